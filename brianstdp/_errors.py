@@ -1,0 +1,13 @@
+"""The errors that brianstdp raises on purpose."""
+
+
+class ParameterError(ValueError):
+    """A parameter, file or request that cannot work. The message names it and says why."""
+
+
+class ConvergenceError(RuntimeError):
+    """The theory found no solution to the required accuracy."""
+
+
+class SimulationError(RuntimeError):
+    """A simulation could not be built, or had to stop."""

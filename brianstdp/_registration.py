@@ -1,0 +1,48 @@
+"""Make ``set_device("brianstdp")`` work whichever of the two packages is imported first.
+
+Importing Brian2 takes over a second, which ``brianstdp --help`` should not pay.
+"""
+
+import importlib
+import importlib.util
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+
+def _register() -> None:
+    # While the device package is itself importing Brian2, this is a no-op and it registers later.
+    importlib.import_module("brianstdp.device")
+
+
+class _AfterBrian2:
+    """Import hook that registers the device as soon as Brian2 has loaded."""
+
+    searching = False
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if name != "brian2" or self.searching:
+            return None
+        self.searching = True
+        try:
+            spec = importlib.util.find_spec(name)
+        finally:
+            self.searching = False
+        if spec is not None and spec.loader is not None:
+            load = spec.loader.exec_module
+
+            def load_then_register(module: ModuleType) -> None:
+                load(module)
+                _register()
+
+            spec.loader.exec_module = load_then_register  # type: ignore[method-assign]
+        return spec
+
+
+def register_device() -> None:
+    """Register the device now if Brian2 is loaded, and otherwise when it is."""
+    if "brian2" in sys.modules:
+        _register()
+    else:
+        sys.meta_path.insert(0, _AfterBrian2())
