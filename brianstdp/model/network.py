@@ -1,0 +1,145 @@
+"""The parameters of the paper's network and training scheme."""
+
+import dataclasses
+import os
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from .._errors import ParameterError
+from .checks import check_names, count
+from .neuron import Neuron
+from .neuron_types import LIF
+from .rule import STDP
+
+_LIF, _STDP = LIF(), STDP()
+
+
+def _parameter(default: Any, kind: str, meaning: str, **bounds: float) -> Any:
+    return field(default=default, metadata={"kind": kind, "meaning": meaning, "bounds": bounds})
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Model:
+    """One description that drives both `train` and the theory. The defaults are the paper's Fig. 5.
+
+    A Poisson cue layer drives the excitatory neurons of a recurrent network through STDP synapses,
+    a supervisor marks the targets, and homeostasis rescales the weights after each episode.
+
+    Plain times are in the neuron's ``tau_m``, rates in ``1/tau_m``, voltages and weights in its
+    ``v_unit``, and noise intensities in ``v_unit**2``. Brian2 quantities are converted at once.
+    ``print(model)`` lists every parameter with its meaning.
+    """
+
+    neuron: Neuron = _LIF
+    rule: STDP = _STDP
+    N_E: int = _parameter(4000, "count", "excitatory neurons", minimum=2)
+    N_I: int = _parameter(1000, "count", "inhibitory neurons", minimum=1)
+    C_E: int = _parameter(200, "count", "excitatory inputs of each neuron", minimum=0)
+    C_I: int = _parameter(50, "count", "inhibitory inputs of each neuron", minimum=0)
+    J: float = _parameter(0.01, "voltage", "weight among excitatory neurons", minimum=0)
+    g: float = _parameter(5.0, "number", "inhibitory weights are -g J", minimum=0)
+    h: float = _parameter(2.0, "number", "excitation onto inhibitory neurons is h J", minimum=0)
+    mu_E: float = _parameter(0.0, "voltage", "drive of excitatory neurons")
+    D_E: float = _parameter(0.1, "variance", "their noise intensity", minimum=0)
+    mu_I: float = _parameter(0.5, "voltage", "drive of inhibitory neurons")
+    D_I: float = _parameter(0.05, "variance", "their noise intensity", minimum=0)
+    M: int = _parameter(200, "count", "Poisson neurons in the cue layer", minimum=2)
+    f_c: float = _parameter(0.05, "number", "fraction of them in a cue", above=0)
+    f_s: float = _parameter(0.1, "number", "fraction of excitatory neurons in a target", above=0)
+    nu_hi: float = _parameter(1.0, "rate", "rate of cue neurons", minimum=0)
+    nu_lo: float = _parameter(0.0, "rate", "rate of the rest of the cue layer", minimum=0)
+    nu_s: float = _parameter(64.0, "rate", "rate of supervision onto each target", minimum=0)
+    J_s: float = _parameter(0.0125, "voltage", "weight of supervision")
+    T: float = _parameter(50.0, "time", "learning time in an episode", above=0)
+    T_warm: float = _parameter(20.0, "time", "time with frozen weights before it", minimum=0)
+    m_0: float = _parameter(0.05, "voltage", "mean plastic weight", above=0)
+    homeostasis: bool = _parameter(True, "flag", "rescale each neuron's mean weight to m_0")
+
+    def __new__(cls, **parameters: Any) -> Self:
+        check_names("parameter", parameters, cls.__dataclass_fields__)
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for name, cls, example in (("neuron", Neuron, "LIF()"), ("rule", STDP, "STDP()")):
+            if not isinstance(part := getattr(self, name), cls):
+                raise ParameterError(f"{name} must be an object such as {example}, got {part!r}.")
+        object.__setattr__(self, "rule", self.rule._plain(self.neuron._units))
+        for parameter in PARAMETERS:
+            object.__setattr__(self, parameter.name, self._converted(parameter))
+        self._check_together()
+
+    def _converted(self, parameter: dataclasses.Field) -> Any:
+        name, value = parameter.name, getattr(self, parameter.name)
+        kind, bounds = parameter.metadata["kind"], parameter.metadata["bounds"]
+        if kind == "count":
+            return count(name, value, **bounds)
+        if kind != "flag":
+            return self.neuron._units.scalar(name, value, kind, **bounds)
+        if not isinstance(value, bool | np.bool_):
+            raise ParameterError(f"{name} must be true or false, got {value!r}.")
+        return bool(value)
+
+    def _check_together(self) -> None:
+        for inputs, size in (("C_E", "N_E"), ("C_I", "N_I")):
+            if getattr(self, inputs) > getattr(self, size):
+                raise ParameterError(
+                    f"{inputs} = {getattr(self, inputs)} exceeds {size} = {getattr(self, size)}: "
+                    "a neuron's inputs come from different neurons."
+                )
+        for fraction, size, role in (("f_c", "M", "cue"), ("f_s", "N_E", "target")):
+            f, n = getattr(self, fraction), getattr(self, size)
+            if f >= 1:
+                raise ParameterError(f"{fraction} must be less than 1, got {f:g}.")
+            if not 0 < round(f * n) < n:
+                left = f"no {role} neuron" if round(f * n) == 0 else f"only {role} neurons"
+                raise ParameterError(
+                    f"{fraction} = {f:g} with {size} = {n} leaves {left} after rounding."
+                )
+        rule = self.rule
+        if self.m_0 < rule.w_min or (rule.w_max is not None and self.m_0 > rule.w_max):
+            raise ParameterError(
+                f"m_0 = {self.m_0:g} lies outside the rule's bounds, w_min = {rule.w_min:g} and "
+                f"w_max = {rule.w_max}."
+            )
+        rule._dependence.potentiation(self.m_0)
+        rule._dependence.depression(self.m_0)
+
+    @property
+    def _cue_size(self) -> int:
+        return round(self.f_c * self.M)
+
+    @property
+    def _target_size(self) -> int:
+        return round(self.f_s * self.N_E)
+
+    def _rounded(self) -> Self:
+        """The model with the fractions that a simulation of it has."""
+        return self.replace(f_c=self._cue_size / self.M, f_s=self._target_size / self.N_E)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some parameters changed."""
+        return dataclasses.replace(self, **changes)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike) -> "Model":
+        """Read a TOML parameter file. What it leaves out keeps its default."""
+        from . import files
+
+        return files.build(files.read(path))
+
+    def __str__(self) -> str:
+        """The model as a full, commented parameter file."""
+        from . import files
+
+        return files.dumps(self)
+
+    def __repr__(self) -> str:
+        values = {f.name: (getattr(self, f.name), f.default) for f in dataclasses.fields(self)}
+        changed = [f"{name}={x!r}" for name, (x, default) in values.items() if x != default]
+        return f"Model({', '.join(changed)})"
+
+
+#: The numbers and flags of `Model`, without its two parts.
+PARAMETERS = tuple(f for f in dataclasses.fields(Model) if f.metadata)

@@ -1,0 +1,57 @@
+"""The built-in neurons: each is a Brian2 equation on the general `Neuron`."""
+
+from typing import Any, ClassVar
+
+from brian2 import Quantity, ms
+
+from .neuron import Neuron
+from .units import Units
+
+_TAU_M = 20 * ms
+# Kind and lower bound of each parameter; the others are voltages.
+_KINDS: dict[str, tuple[str, dict[str, float]]] = {"t_ref": ("time", {"minimum": 0})}
+
+
+class _BuiltIn(Neuron):
+    """Converts the parameters to plain numbers; a subclass gives the equations."""
+
+    _model: ClassVar[str]
+    _reset: ClassVar[str] = "v = v_r"
+    v_t: float
+    v_r: float
+    t_ref: float
+
+    def _define(self, tau_m: Quantity, v_unit: Quantity | None, **parameters: Any) -> None:
+        units = Units.of(tau_m, v_unit)
+        plain = {}
+        for name, value in parameters.items():
+            kind, bounds = _KINDS.get(name, ("voltage", {}))
+            plain[name] = units.scalar(name, value, kind, **bounds)
+        namespace = {name: value for name, value in plain.items() if name != "t_ref"}
+        super().__init__(
+            self._model, "v > v_t", self._reset, plain["t_ref"], namespace, tau_m, v_unit
+        )
+        self._set(**plain, _arguments=plain | {"tau_m": self.tau_m, "v_unit": v_unit})
+
+
+class LIF(_BuiltIn):
+    """The paper's leaky integrate-and-fire neuron, ``tau_m dv/dt = -v``.
+
+    The threshold ``v_t`` and the reset ``v_r`` are in ``v_unit``, the refractory period ``t_ref``
+    in ``tau_m``. All three also take Brian2 quantities.
+    """
+
+    _model = "dv/dt = -v/tau_m : 1"
+
+    def __init__(
+        self,
+        v_t: Any = 1.0,
+        v_r: Any = 0.0,
+        t_ref: Any = 0.0,
+        tau_m: Quantity = _TAU_M,
+        v_unit: Quantity | None = None,
+    ) -> None:
+        self._define(tau_m, v_unit, v_t=v_t, v_r=v_r, t_ref=t_ref)
+
+
+NEURON_TYPES: dict[str, type[Neuron]] = {cls.__name__: cls for cls in (LIF, Neuron)}

@@ -1,0 +1,85 @@
+"""The base of neurons and rules: immutable values that know the arguments they were made from."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from brian2 import Quantity, get_dimensions
+
+from .._errors import ParameterError
+from .checks import check_names
+from .expressions import format_quantity
+from .units import Units, has_units
+
+
+def constants(namespace: Mapping[str, Any] | None) -> dict[str, Any]:
+    """A copy of a user's namespace, which must hold finite numbers and quantities."""
+    if not isinstance(namespace, Mapping | None):
+        raise ParameterError(f"namespace must map names to values, got {namespace!r}.")
+    checked = {}
+    for name, value in (namespace or {}).items():
+        number = Units().scalar(name, np.asarray(value) if has_units(value) else value, "number")
+        checked[name] = Quantity(number, dim=get_dimensions(value)) if has_units(value) else number
+    return checked
+
+
+def _written(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _written(item) for name, item in value.items()}
+    return format_quantity(1 * value) if has_units(value) else value
+
+
+def _rebuild(cls: type, arguments: dict[str, Any]) -> Any:
+    return cls(**arguments)
+
+
+class Part:
+    """Compared, printed, pickled and stored through its constructor's arguments."""
+
+    _arguments: dict[str, Any]
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        check_names(f"{cls.__name__} parameter", kwargs, cls._parameters())
+        return super().__new__(cls)
+
+    @classmethod
+    def _parameters(cls) -> dict[str, Any]:
+        """The constructor's parameters and their defaults."""
+        parameters = list(inspect.signature(cls.__init__).parameters.values())[1:]
+        return {parameter.name: parameter.default for parameter in parameters}
+
+    def _set(self, **attributes: Any) -> None:
+        self.__dict__.update(attributes)
+
+    def _table(self) -> dict[str, Any]:
+        """The arguments as a parameter file holds them."""
+        return _written({k: x for k, x in self._arguments.items() if x is not None})
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some parameters changed."""
+        return type(self)(**(self._arguments | changes))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"{type(self).__name__} is frozen; use replace({name}=...).")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Part) and (type(self), self._table()) == (
+            type(other),
+            other._table(),
+        )
+
+    def __hash__(self) -> int:
+        return hash((type(self), *(x for x in self._table().values() if not isinstance(x, dict))))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (type(self), self._arguments)
+
+    def __repr__(self) -> str:
+        defaults = self._parameters()
+        shown = [
+            f"{name}={value!r}"
+            for name, value in self._arguments.items()
+            if _written(value) != _written(defaults[name]) and _written(value) != {}
+        ]
+        return f"{type(self).__name__}({', '.join(shown)})"

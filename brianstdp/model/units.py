@@ -1,0 +1,94 @@
+"""Conversion between Brian2 quantities and the paper's plain numbers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from brian2 import Quantity, get_dimensions, second, volt
+from brian2.units.fundamentalunits import DIMENSIONLESS
+
+from .._errors import ParameterError
+
+# Powers of tau_m and v_unit in each kind of number.
+_KINDS = {"number": (0, 0), "time": (1, 0), "rate": (-1, 0), "voltage": (0, 1), "variance": (0, 2)}
+_WORDS = {"number": "a plain number", "variance": "a squared voltage"}
+
+
+def has_units(value: Any) -> bool:
+    """Whether ``value`` is a Brian2 quantity with a dimension."""
+    return isinstance(value, Quantity) and value.dim is not DIMENSIONLESS
+
+
+@dataclass(frozen=True)
+class Units:
+    """The scales of plain numbers: ``tau_m`` in seconds and ``v_unit``, if known, in volts."""
+
+    tau_m: float = 0.02
+    v_unit: float | None = None
+
+    @classmethod
+    def of(cls, tau_m: Any, v_unit: Any) -> "Units":
+        """From a user's two quantities, either of which may be None."""
+        scales = {}
+        for name, value, unit in (("tau_m", tau_m, second), ("v_unit", v_unit, volt)):
+            if value is None:
+                continue
+            if (
+                get_dimensions(value) is not unit.dim
+                or np.ndim(value)
+                or not 0 < value / unit < 1e9
+            ):
+                example = (
+                    "a positive time such as 20*ms" if unit is second else "a positive voltage"
+                )
+                raise ParameterError(f"{name} must be {example}, with its unit, got {value!r}.")
+            scales[name] = float(value)
+        return cls(**scales)
+
+    def plain(
+        self,
+        name: str,
+        value: Any,
+        kind: str,
+        minimum: float | None = None,
+        above: float | None = None,
+    ) -> Any:
+        """``value``, a number, array or quantity, as a finite float or array in these units."""
+        if isinstance(value, list | tuple) and any(has_units(item) for item in value):
+            value = [self.plain(name, item, kind) for item in value]
+        if has_units(value):
+            number = np.asarray(value) / self._scale(name, value, kind)
+        else:
+            try:
+                number = np.asarray(value)
+            except ValueError:
+                number = np.asarray(None)
+            if number.dtype.kind not in "iuf":
+                raise ParameterError(f"{name} must be a number, got {value!r}.")
+        bad, need = ~np.isfinite(number), "finite"
+        if not bad.any() and minimum is not None:
+            bad, need = number < minimum, f"at least {minimum:g}"
+        if not bad.any() and above is not None:
+            bad, need = number <= above, f"greater than {above:g}"
+        if bad.any():
+            shown = value if number.ndim == 0 else number[bad][0]
+            raise ParameterError(f"{name} must be {need}, got {shown}.")
+        return float(number) if number.ndim == 0 else number.astype(float)
+
+    def scalar(self, name: str, value: Any, kind: str, **bounds: float | None) -> float:
+        """Like `plain`, for a parameter that takes one value."""
+        number = self.plain(name, value, kind, **bounds)
+        if np.ndim(number):
+            raise ParameterError(f"{name} must be a single value, got {np.size(number)} values.")
+        return number
+
+    def _scale(self, name: str, value: Quantity, kind: str) -> float:
+        time, voltage = _KINDS[kind]
+        if value.dim is not get_dimensions(second**time * volt**voltage):
+            raise ParameterError(f"{name} must be {_WORDS.get(kind, 'a ' + kind)}, got {value}.")
+        if voltage and self.v_unit is None:
+            raise ParameterError(
+                f"{name} is given as {value}, but the neuron has no v_unit to convert it with; "
+                "set v_unit or give a plain number."
+            )
+        return self.tau_m**time * (self.v_unit or 1.0) ** voltage
