@@ -1,0 +1,45 @@
+"""Argument checks and the base of results, shared by the theory's entry points."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from .._errors import ParameterError
+from ..model import Model
+
+
+def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    """Refuse a method or solver that does not exist."""
+    if not isinstance(value, str) or value not in choices:
+        raise ParameterError(f"{name} must be {' or '.join(map(repr, choices))}, got {value!r}.")
+
+
+def check_model(model: Any) -> None:
+    """Refuse anything but a `Model`."""
+    if not isinstance(model, Model):
+        raise ParameterError(f"model must be an object such as Model(), got {model!r}.")
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """Has read-only arrays, and prints one line a field: of one with "axes", only the shape."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def __repr__(self) -> str:
+        lines = []
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if "axes" in field.metadata:
+                axes = zip(field.metadata["axes"], value.shape, strict=True)
+                shown = f"array[{', '.join(f'{axis}: {size}' for axis, size in axes)}]"
+            elif isinstance(value, np.ndarray):
+                shown = f"[{', '.join(f'{x:.5g}' for x in value)}]"
+            else:
+                shown = f"{value:.5g}" if isinstance(value, float) else repr(value)
+            lines.append(f"    {field.name}={shown},\n")
+        return f"{type(self).__name__}(\n{''.join(lines)})"

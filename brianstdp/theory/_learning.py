@@ -1,0 +1,171 @@
+"""Integration of the eight population equations, with the rates held at their working point.
+
+Chebyshev collocation treats all times of a stretch in one array, which is far faster in numpy
+than stepping. Each sweep makes a Picard step for the weights and a Newton step for the rates.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .._errors import ConvergenceError
+from ..model import Model
+from ._network import RUNAWAY, START, Network
+from ._plasticity import coefficients
+
+_DEGREE = 16
+_X = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_X, _DEGREE))
+# From values at the nodes to their integral up to each node, on a stretch of length 1.
+_INTEGRAL = chebyshev.chebvander(_X, _DEGREE + 1) @ chebyshev.chebint(_TO_SERIES, lbnd=-1) / 2
+_SETTLED, _RESOLVED = 1e-9, 1e-7  # relative: change in a sweep, and last terms of the series
+_SWEEPS, _STRETCHES, _JUMPS = 40, 5000, 20
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A part of an episode, at the Chebyshev nodes."""
+
+    start: float
+    length: float
+    # [node, mean or variance, target, cue], since the episode began: weak learning keeps its digits
+    change: np.ndarray
+    rates: np.ndarray  # [node, population]
+
+    def at(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """``change`` and ``rates`` at times within the stretch."""
+        basis = chebyshev.chebvander(2 * (t - self.start) / self.length - 1, _DEGREE) @ _TO_SERIES
+        return np.tensordot(basis, self.change, 1), np.maximum(basis @ self.rates, 0)
+
+    @property
+    def spikes(self) -> np.ndarray:
+        """The integral of the rates."""
+        return self.length * _INTEGRAL[-1] @ self.rates
+
+
+def _size(change: np.ndarray) -> np.ndarray:
+    """The largest entry among the means, and that among the variances."""
+    return abs(change).max(axis=(0, 2, 3))
+
+
+class Learning:
+    """The course of an episode of one model, for any initial variance."""
+
+    def __init__(self, model: Model, correlations: bool) -> None:
+        self.model, self.network, self._correlations = model, Network(model), correlations
+        self._s = 1 / model.rule.tau_c if correlations else 0.0
+        self._highest = np.inf if model.rule.w_max is None else model.rule.w_max
+
+    def run(self, variance: float, similar: list[Stretch] | None = None) -> list[Stretch]:
+        """The stretches that cover the episode. Those of a ``similar`` run are first guesses."""
+        T = self.model.T
+        initial = np.array([np.full((2, 2), self.model.m_0), np.full((2, 2), variance)])
+        change = np.zeros((2, 2, 2))
+        rates = self._settle(initial, np.full(3, START), 0.0)
+        guesses = {stretch.start: stretch for stretch in similar or []}
+        stretches: list[Stretch] = []
+        t, length, jumps, grow = 0.0, T, 0, True
+        for _ in range(_STRETCHES):
+            guess = guesses.pop(t, None) or Stretch(
+                t,
+                min(length, T - t),
+                np.repeat(change[None], len(_X), axis=0),
+                np.repeat(rates[None], len(_X), axis=0),
+            )
+            stretch = self._collocate(initial, change, rates, guess)
+            if stretch is None:
+                length, grow = guess.length / 3, False
+                if length > 1e-6 * (t or min(T, 1.0)):
+                    continue
+                if (jumps := jumps + 1) > _JUMPS:
+                    break
+                stretch = self._jump(initial, change, rates, t, min(9 * length, T - t))
+                rates = self._settle(initial + stretch.change[-1], rates, t)
+            else:
+                rates = stretch.rates[-1]
+            stretches.append(stretch)
+            t, change = t + stretch.length, stretch.change[-1]
+            length, grow = stretch.length * (2 if grow else 1), True
+            if t >= T * (1 - 1e-14):
+                return stretches
+        raise ConvergenceError(
+            f"The population equations could not be followed beyond t = {t:.4g} of T = {T:g}: "
+            "the weights or rates change too abruptly."
+        )
+
+    def _settle(self, weights: np.ndarray, start: np.ndarray, t: float) -> np.ndarray:
+        if not self._within_bounds(weights[0]):
+            raise ConvergenceError(
+                f"A mean weight reaches w_min or w_max at t = {t:.4g}, and the theory does not "
+                "describe clipping."
+            )
+        point = self.network.solve(self.network.drive(*weights), start)
+        if not point.stable:
+            raise ConvergenceError(
+                f"The working point is unstable at t = {t:.4g}, at rates "
+                f"{np.round(point.rates, 4).tolist()}; the theory needs steady activity."
+            )
+        return point.rates
+
+    def _within_bounds(self, mean: np.ndarray) -> bool:
+        return self.model.rule.w_min <= mean.min() and mean.max() <= self._highest
+
+    def _sweep(self, weights: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The weights' time derivative, improved rates, and the Jacobian of the rates' flow."""
+        mean, variance = weights[:, 0], np.maximum(weights[:, 1], 0)
+        state = self.network.state(self.network.drive(mean, variance), rates, self._s)
+        neurons = state.neurons
+        step = np.linalg.solve(state.jacobian, (rates - neurons.rate)[..., None])
+        # Equal to rates + step, but a nearly silent population keeps its relative precision.
+        rates = np.maximum(neurons.rate + ((state.jacobian + np.eye(3)) @ step)[..., 0], 0)
+        r, alpha, beta = (x[:, :2, None] for x in (rates, neurons.alpha, neurons.beta))
+        response = (alpha, beta) if self._correlations else (0.0, 0.0)
+        c = coefficients(self.model.rule, mean, self.network.nu, r, *response)
+        velocity = np.empty_like(weights)
+        velocity[:, 0] = c.drift
+        velocity[:, 1] = (2 * c.drift_slope + c.diffusion_curvature) * variance + 2 * c.diffusion
+        return velocity, rates, state.jacobian
+
+    def _collocate(
+        self, initial: np.ndarray, first: np.ndarray, first_rates: np.ndarray, guess: Stretch
+    ) -> Stretch | None:
+        """The solution on the times of ``guess``, or None if that is too long a stretch."""
+        change, rates = guess.change, guess.rates
+        for sweep in range(_SWEEPS):
+            weights = initial + change
+            if not (self._within_bounds(weights[:, 0]) and abs(weights).max() < 1e50):
+                return None
+            old_change, old_rates = change, rates
+            velocity, rates, jacobian = self._sweep(weights, rates)
+            if not rates.max() < RUNAWAY:
+                return None
+            integral = _INTEGRAL[1:] @ velocity.reshape(len(_X), -1)
+            change = np.repeat(first[None], len(_X), axis=0)
+            change[1:] += guess.length * integral.reshape(-1, 2, 2, 2)
+            moved = max(
+                (_size(change - old_change) / (_size(change) + 1e-280)).max(),
+                abs(rates - old_rates).max() / (rates.max() + 1e-280),
+            )
+            if moved <= _SETTLED:
+                break
+            if moved > 10 * 0.56**sweep:  # on this course the sweeps would run out
+                return None
+        else:
+            return None
+        tail = _TO_SERIES[-2:]
+        resolved = (
+            _size(np.tensordot(tail, change, 1)) <= _RESOLVED * _size(change) + 1e-280
+        ).all() and abs(tail @ rates).max() <= _RESOLVED * rates.max() + 1e-280
+        same_branch = abs(rates[0] - first_rates).max() <= 1e-5 * max(1, first_rates.max())
+        if resolved and same_branch and np.linalg.eigvals(jacobian).real.max() < 0:
+            return Stretch(guess.start, guess.length, change, rates)
+        return None
+
+    def _jump(
+        self, initial: np.ndarray, change: np.ndarray, rates: np.ndarray, t: float, length: float
+    ) -> Stretch:
+        """A tiny Euler step past a point where the rates' branch ends or the rule has a kink."""
+        velocity = self._sweep((initial + change)[None], rates[None])[0]
+        elapsed = length * (_X[:, None, None, None] + 1) / 2
+        return Stretch(t, length, change + elapsed * velocity, np.tile(rates, (len(_X), 1)))

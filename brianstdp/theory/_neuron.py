@@ -1,0 +1,92 @@
+"""Rate, irregularity and linear response of one neuron, and the choice of how to compute them."""
+
+from typing import Any
+
+import numpy as np
+
+from .._errors import ConvergenceError, ParameterError
+from ..model import LIF, Neuron
+from ._lif import LeakyResponse
+from ._response import Response
+
+_LIF = LIF()
+
+
+def response_of(neuron: Neuron) -> Response:
+    """The one place that decides which theory describes a neuron."""
+    if not isinstance(neuron, Neuron):
+        raise ParameterError(f"neuron must be an object such as LIF(), got {neuron!r}.")
+    dynamics = neuron._dynamics
+    if dynamics.linear is not None and dynamics.linear[0] < 0:
+        slope, offset = dynamics.linear
+        return LeakyResponse(dynamics.v_t, dynamics.v_r, dynamics.t_ref, -slope, offset)
+    raise ParameterError(
+        f"The theory covers only leaky integrate-and-fire neurons, not neuron = {neuron!r}."
+    )
+
+
+def _evaluate(what: str, neuron: Neuron, mu: Any, D: Any, **more: Any) -> Any:
+    """Check and broadcast the arguments, call the neuron's method, and restore their shape."""
+    method = getattr(response_of(neuron), what)
+    arguments = {name: _laplace_variable(name, x, neuron) for name, x in more.items()}
+    arguments["mu"] = neuron._units.plain("mu", mu, "voltage")
+    arguments["D"] = neuron._units.plain("D", D, "variance", minimum=0)
+    try:
+        arrays = np.broadcast_arrays(*arguments.values())
+    except ValueError:
+        shapes = ", ".join(f"{name} {np.shape(x)}" for name, x in arguments.items())
+        raise ParameterError(f"The shapes do not broadcast: {shapes}.") from None
+    with np.errstate(all="ignore"):
+        values = np.asarray(method(*(x.ravel() for x in arrays)))
+    if not np.isfinite(values).all():
+        index = np.nonzero(~np.isfinite(values))[-1][0]
+        raise ConvergenceError(
+            f"The {what} at mu = {arrays[-2].flat[index]:g}, D = {arrays[-1].flat[index]:g} is "
+            "beyond the range of floating-point numbers."
+        )
+    values = values.reshape(values.shape[:-1] + arrays[0].shape)
+    return values if arrays[0].ndim else values.tolist()
+
+
+def _laplace_variable(name: str, omega: Any, neuron: Neuron) -> Any:
+    try:
+        is_complex = np.iscomplexobj(omega)
+    except ValueError:  # a ragged list, which `plain` refuses by name
+        is_complex = False
+    if not is_complex:
+        return -1j * neuron._units.plain(name, omega, "rate")
+    parts = [
+        [part(x) for x in omega] if isinstance(omega, list | tuple) else part(omega)
+        for part in (np.real, np.imag)
+    ]
+    real, imaginary = (neuron._units.plain(name, part, "rate") for part in parts)
+    return imaginary - 1j * real
+
+
+def rate(mu: Any, D: Any, *, neuron: Neuron = _LIF) -> Any:
+    """The stationary firing rate, in ``1/tau_m``, under the input ``mu + sqrt(2 D) xi(t)``.
+
+    ``mu`` is in ``v_unit`` and the noise intensity ``D >= 0`` in ``v_unit**2``; they broadcast.
+    A rate below about 1e-308 is returned as 0.
+    """
+    return _evaluate("rate", neuron, mu, D)
+
+
+def cv(mu: Any, D: Any, *, neuron: Neuron = _LIF) -> Any:
+    """The coefficient of variation of the interspike intervals. Arguments as for `rate`.
+
+    A neuron that is silent at ``D = 0`` gets the limit of weak noise: 1 below threshold, 0 at it.
+    """
+    return _evaluate("cv", neuron, mu, D)
+
+
+def susceptibility(omega: Any, mu: Any, D: Any, *, neuron: Neuron = _LIF) -> tuple[Any, Any]:
+    """The complex linear responses ``(alpha, beta)`` of the rate to ``mu`` and to ``D``.
+
+    A modulation ``eps exp(-i omega t)`` of ``mu`` changes the rate by ``alpha`` times as much,
+    and one of ``D`` by ``beta`` times as much. The angular frequency ``omega``, in ``1/tau_m``,
+    may be complex: STDP reads the responses at ``1j/tau_c``, where they are real. At 0 they are
+    the derivatives of `rate`. ``mu`` and ``D`` are as for `rate`; all three broadcast.
+    """
+    alpha, beta = _evaluate("susceptibility", neuron, mu, D, omega=omega)
+    return alpha, beta
