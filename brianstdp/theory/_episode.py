@@ -8,7 +8,7 @@ import numpy as np
 from .._errors import ConvergenceError
 from ..model import Model
 from ._common import Result, check_choice, check_model
-from ._learning import Learning, Stretch
+from ._learning import Learning, Stretch, blend
 
 METHODS = ("diffusion", "rate")
 _SAMPLES = 201
@@ -66,20 +66,22 @@ def stationary(learning: Learning) -> Rescaled:
     if first.gain <= 0:
         return first
     low, high, variance = 0.0, np.inf, 0.1 * scale
+    guess = first.stretches
     for _ in range(60):
-        new = Rescaled(learning, variance, learning.run(variance, last.stretches))
+        new = Rescaled(learning, variance, learning.run(variance, guess))
         low, high = (variance, high) if new.gain > 0 else (low, variance)
         # A jump of the rates is timed less precisely than the rest of the episode.
-        allowed = 1e-7 if high - low > 1e-5 * variance else 1e-3
+        allowed = 1e-6 if high - low > 1e-5 * variance else 1e-3
         if abs(new.gain) <= allowed * first.gain:
             return new
-        if high - low < 1e-9 * variance or low > 1e4 * scale:
+        if high - low < 1e-9 * variance or low > 100 * scale:
             break
         slope = (new.gain - last.gain) / (variance - last.variance)
         variance = variance - new.gain / slope if slope < 0 else np.inf
         if not low < variance < min(high, 10 * new.variance):
             variance = (low + high) / 2 if high < np.inf else 10 * low
-        last = new
+        share = (variance - last.variance) / (new.variance - last.variance)
+        guess, last = blend(last.stretches, new.stretches, min(share, 4.0)), new
     raise ConvergenceError(
         f"The weights have no stationary variance: at {new.variance:.3g}, an episode with "
         f"homeostasis still changes it by {new.gain:.3g}."

@@ -11,7 +11,7 @@ from numpy.polynomial import chebyshev
 
 from .._errors import ConvergenceError
 from ..model import Model
-from ._network import RUNAWAY, START, Network
+from ._network import DAMPING, RUNAWAY, START, Network
 from ._plasticity import coefficients
 
 _DEGREE = 16
@@ -19,7 +19,7 @@ _X = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_X, _DEGREE))
 # From values at the nodes to their integral up to each node, on a stretch of length 1.
 _INTEGRAL = chebyshev.chebvander(_X, _DEGREE + 1) @ chebyshev.chebint(_TO_SERIES, lbnd=-1) / 2
-_SETTLED, _RESOLVED = 1e-9, 1e-7  # relative: change in a sweep, and last terms of the series
+_SETTLED, _RESOLVED = 1e-7, 1e-6  # relative: change in a sweep, and last terms of the series
 _SWEEPS, _STRETCHES, _JUMPS = 40, 5000, 20
 
 
@@ -44,6 +44,20 @@ class Stretch:
         return self.length * _INTEGRAL[-1] @ self.rates
 
 
+def _constant(start: float, length: float, change: np.ndarray, rates: np.ndarray) -> Stretch:
+    return Stretch(start, length, *(np.repeat(x[None], len(_X), axis=0) for x in (change, rates)))
+
+
+def blend(first: list[Stretch], second: list[Stretch], share: float) -> list[Stretch]:
+    """A guess ``share`` of the way from one run to another, where their stretches coincide."""
+    guesses = list(second)
+    for k, (a, b) in enumerate(zip(first, second, strict=False)):
+        if (a.start, a.length) == (b.start, b.length):
+            rates = np.maximum(a.rates + share * (b.rates - a.rates), 0)
+            guesses[k] = Stretch(b.start, b.length, a.change + share * (b.change - a.change), rates)
+    return guesses
+
+
 def _size(change: np.ndarray) -> np.ndarray:
     """The largest entry among the means, and that among the variances."""
     return abs(change).max(axis=(0, 2, 3))
@@ -62,17 +76,15 @@ class Learning:
         T = self.model.T
         initial = np.array([np.full((2, 2), self.model.m_0), np.full((2, 2), variance)])
         change = np.zeros((2, 2, 2))
-        rates = self._settle(initial, np.full(3, START), 0.0)
+        if similar:
+            rates = self._settle(initial, similar[0].rates[0], 0.0, step=1e3)
+        else:
+            rates = self._settle(initial, np.full(3, START), 0.0)
         guesses = {stretch.start: stretch for stretch in similar or []}
         stretches: list[Stretch] = []
         t, length, jumps, grow = 0.0, T, 0, True
         for _ in range(_STRETCHES):
-            guess = guesses.pop(t, None) or Stretch(
-                t,
-                min(length, T - t),
-                np.repeat(change[None], len(_X), axis=0),
-                np.repeat(rates[None], len(_X), axis=0),
-            )
+            guess = guesses.pop(t, None) or _constant(t, min(length, T - t), change, rates)
             stretch = self._collocate(initial, change, rates, guess)
             if stretch is None:
                 length, grow = guess.length / 3, False
@@ -91,16 +103,18 @@ class Learning:
                 return stretches
         raise ConvergenceError(
             f"The population equations could not be followed beyond t = {t:.4g} of T = {T:g}: "
-            "the weights or rates change too abruptly."
+            "the weights or rates change too abruptly for so long an episode."
         )
 
-    def _settle(self, weights: np.ndarray, start: np.ndarray, t: float) -> np.ndarray:
+    def _settle(
+        self, weights: np.ndarray, start: np.ndarray, t: float, step: float = DAMPING
+    ) -> np.ndarray:
         if not self._within_bounds(weights[0]):
             raise ConvergenceError(
                 f"A mean weight reaches w_min or w_max at t = {t:.4g}, and the theory does not "
                 "describe clipping."
             )
-        point = self.network.solve(self.network.drive(*weights), start)
+        point = self.network.solve(self.network.drive(*weights), start, step=step)
         if not point.stable:
             raise ConvergenceError(
                 f"The working point is unstable at t = {t:.4g}, at rates "
@@ -149,7 +163,7 @@ class Learning:
             )
             if moved <= _SETTLED:
                 break
-            if moved > 10 * 0.56**sweep:  # on this course the sweeps would run out
+            if moved > 10 * 0.63**sweep:  # on this course the sweeps would run out
                 return None
         else:
             return None

@@ -28,7 +28,7 @@ from ._response import Linearisation, Response
 _SILENT = 39.0  # the rate underflows
 _RARE = 10.0  # spikes are escapes over a barrier, up to exp(-50)
 # The quadrature along the real axis serves 0 <= Re s <= _LARGEST and |Im s| <= _FASTEST.
-_LARGEST, _FASTEST = 30.0, 2.0
+_LARGEST, _FASTEST = 30.0, 4.0
 _CHUNK = 512  # points whose integrands stay in the processor's cache
 
 
@@ -54,13 +54,17 @@ def _weights(grid: tuple[int, int, int], s: float) -> np.ndarray:
 class _Integrand:
     """That of ``G(0)`` at ``u = scale * t``, as [point, node], divided by ``exp(shift)``."""
 
-    def __init__(self, a: np.ndarray, gap: float, D: np.ndarray, order: float) -> None:
+    def __init__(
+        self, a: np.ndarray, gap: float, D: np.ndarray, order: float, frequency: float = 0.0
+    ) -> None:
+        order += 4 * frequency  # oscillation needs finer steps, as a high power does
         self.scale = 1 / (np.maximum(a, 0) / (4 + order / 2) + np.sqrt(D))
         self.linear, self.quadratic = a * self.scale, D * self.scale * self.scale
         self.gap = gap * self.scale
         peak = np.maximum(-self.linear, 0)
         self.shift = peak**2 / 2
         low = -math.ceil(math.log(min(self.gap.max(), 1e300) + 4 + order)) - 2
+        low -= math.ceil(7 * frequency)  # and the double-exponential end cannot follow it
         self.grid = (low, math.ceil(peak.max() + 12 + math.sqrt(order)), math.ceil(order))
         self.t, self.weights = _nodes(*self.grid)
         exponent = (self.quadratic[:, None] * (-0.5 * self.t) - self.linear[:, None]) * self.t
@@ -143,7 +147,7 @@ class LeakyResponse(Response):
         ratios = np.zeros((2, len(a)), complex)  # G(s + 1)/N and G(s + 2)/N
         smooth = (s.real >= 0) & (s.real <= _LARGEST) & (abs(s.imag) <= _FASTEST)
         for i in _chunks((r > 0) & smooth):
-            f = _Integrand(a[i], gap, D[i], (s[i].real + 4 * abs(s[i].imag)).max())
+            f = _Integrand(a[i], gap, D[i], s[i].real.max(), abs(s[i].imag).max())
             terms = f.values * f.weights * np.exp(s[i, None] * np.log(f.t))
             N = terms.sum(axis=1) + (f.refractory(s[i], t_ref) if t_ref else 0)
             ratios[:, i] = terms @ f.t / N * f.scale, terms @ f.t**2 / N * f.scale * f.scale

@@ -38,7 +38,7 @@ class Memory(Result):
 
 def _traces(stored: Rescaled, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """``K - m_0`` and ``G`` of the cue synapses: the paper's two recursions, solved."""
-    # The logarithms keep slow forgetting exact; a loss of 1 or more cannot occur.
+    # The logarithms keep slow forgetting exact.
     log_mean, log_square = np.log1p(-stored.mean_loss), np.log1p(-stored.square_loss)
     k = ages[:, None].astype(float)
     mean, variance = stored.excess_mean[:, 1], stored.excess_variance[:, 1]
@@ -89,7 +89,9 @@ def memory(model: Model, method: str = "diffusion", *, max_age: int | None = Non
         return n * mean, n * variance
 
     capacity = _recall.capacity(sums, model.f_s)
-    if max_age is None and (max_age := max(3 * capacity, _SHORTEST)) > _LONGEST:
+    if max_age is None:
+        max_age = max(3 * capacity, _SHORTEST)
+    if max_age > _LONGEST:
         raise ParameterError(
             f"The capacity is {capacity}, too many ages to list; give a max_age up to {_LONGEST}."
         )

@@ -13,7 +13,7 @@ from ._response import Linearisation
 
 START = 0.1
 RUNAWAY = 1e6  # spikes per tau_m
-_DAMPING = 0.3
+DAMPING = 0.3
 _TOLERANCE = 1e-11
 _ITERATIONS = {"newton": 1000, "damped": 5000}
 
@@ -79,14 +79,15 @@ class Network:
         gain += neurons.by_D[..., None] * self._D_by_rate
         return State(mu, D, neurons, gain - np.eye(3))
 
-    def solve(self, drive: np.ndarray, rates: np.ndarray, solver: str = "newton") -> WorkingPoint:
-        """Follow ``dr/dt = Phi(r) - r`` from ``rates`` to a fixed point.
+    def solve(
+        self, drive: np.ndarray, rates: np.ndarray, solver: str = "newton", step: float = DAMPING
+    ) -> WorkingPoint:
+        """Follow ``dr/dt = Phi(r) - r`` from ``rates`` to a fixed point, trying ``step`` first.
 
         The damped iteration is the explicit Euler scheme for this flow. The implicit one becomes
         Newton's method as its step grows, but unlike that stays in the basin of the start.
         """
         implicit = solver == "newton"
-        step = _DAMPING
         state = self.state(drive, rates)
         for _ in range(_ITERATIONS[solver]):
             flow = state.neurons.rate - rates
@@ -108,7 +109,7 @@ class Network:
                 change = np.linalg.solve(np.eye(3) / used - state.jacobian, flow)
             else:
                 # The best damping for each decaying mode; twice as much would not converge.
-                used = min([step, _DAMPING, *(-1 / modes[modes.real < 0]).real])
+                used = min([step, DAMPING, *(-1 / modes[modes.real < 0]).real])
                 change = used * flow
             proposed = np.maximum(rates + change, 0)
             following = self.state(drive, proposed)
