@@ -6,7 +6,7 @@ The public interface is what ``__all__`` lists here, in `brianstdp.theory` and i
 import importlib
 from typing import Any
 
-from ._errors import ConvergenceError, ParameterError, SimulationError
+from ._errors import ConvergenceError, ParameterError, SimulationError, StorageError
 from ._registration import register_device as _register_device
 
 __version__ = "0.1.0"
@@ -29,7 +29,7 @@ _HOMES = {
 }
 _MODULES = ("theory", "plots")
 
-__all__ = ["ConvergenceError", "ParameterError", "SimulationError"]
+__all__ = ["ConvergenceError", "ParameterError", "SimulationError", "StorageError"]
 __all__ += [*_HOMES, *_MODULES]
 
 

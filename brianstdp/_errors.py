@@ -11,3 +11,7 @@ class ConvergenceError(RuntimeError):
 
 class SimulationError(RuntimeError):
     """A simulation could not be built, or had to stop."""
+
+
+class StorageError(OSError):
+    """A result could not be written or read. What was stored before is intact."""

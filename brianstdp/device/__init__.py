@@ -1,1 +1,7 @@
-"""The Brian2 device."""
+"""A Brian2 device that makes standalone code faster for any model. It knows nothing of STDP."""
+
+from brian2.devices.device import all_devices
+
+from .device import TunedDevice
+
+all_devices.setdefault("brianstdp", TunedDevice())

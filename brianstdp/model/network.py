@@ -129,6 +129,13 @@ class Model:
 
         return files.build(files.read(path))
 
+    @classmethod
+    def loads(cls, text: str) -> "Model":
+        """Read the text of a parameter file, such as ``str(model)`` or a result's ``model``."""
+        from . import files
+
+        return files.build(files.loads(text))
+
     def __str__(self) -> str:
         """The model as a full, commented parameter file."""
         from . import files

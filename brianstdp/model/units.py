@@ -58,6 +58,8 @@ class Units:
             value = [self.plain(name, item, kind) for item in value]
         if has_units(value):
             number = np.asarray(value) / self._scale(name, value, kind)
+            if number.ndim == 0:  # so that 16.8 ms is the same model as 0.84
+                number = np.asarray(float(f"{number:.15g}"))
         else:
             try:
                 number = np.asarray(value)

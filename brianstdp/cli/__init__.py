@@ -1,0 +1,25 @@
+"""The ``brianstdp`` command."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+
+from .._errors import ConvergenceError, ParameterError, SimulationError, StorageError
+from .arguments import parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 2 for a user's mistake and 1 if the work itself failed."""
+    arguments = parser().parse_args(argv)
+    try:
+        from . import commands  # only now, so that --help does not wait for Brian2
+
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda text, *_: print(f"brianstdp: {text}", file=sys.stderr)
+            return getattr(commands, arguments.command)(arguments)
+    except (ParameterError, StorageError, ConvergenceError, SimulationError) as error:
+        print(f"brianstdp: {error}", file=sys.stderr)
+        return 2 if isinstance(error, ParameterError | StorageError) else 1
+    except KeyboardInterrupt:
+        print("brianstdp: Interrupted; the same command continues from here.", file=sys.stderr)
+        return 130

@@ -1,0 +1,70 @@
+"""The command line's grammar. It imports nothing heavy."""
+
+import argparse
+from typing import Any, NoReturn
+
+from .. import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a later flag shares it.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}; see {self.prog} --help.\n")
+
+
+def _add_model(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "file", nargs="?", metavar="MODEL.toml", help="parameter file (default: the paper's model)"
+    )
+    command.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change a parameter, such as T=17 or rule.tau_c=16.8ms; may be repeated",
+    )
+
+
+def _add_simulation(command: argparse.ArgumentParser, out: str) -> None:
+    add = command.add_argument
+    add("--episodes", type=int, default=600, metavar="N", help="pairs to store (default: 600)")
+    add("--trials", type=int, default=1, metavar="N", help="independent repetitions (default: 1)")
+    add("--seed", type=int, metavar="N", help="default: a fresh one, or that of the resumed run")
+    add("--dt", metavar="TIME", help="time step in tau_m, or such as 0.2ms (default: automatic)")
+    add("--scheme", default="crossing", help="crossing (default), or the paper's euler")
+    add("--max-age", type=int, metavar="N", help="episodes for which a pair is followed")
+    add(
+        "--out", default=out, metavar="DIR", help=f"output folder, resumed if used (default: {out})"
+    )
+    add("--jobs", type=int, metavar="N", help="processes on this machine (default: one per core)")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster of this scheduler")
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser of all commands."""
+    top = _Parser(
+        prog="brianstdp",
+        description="Simulate STDP and associative memory with Brian2, beside mean-field theory.",
+    )
+    top.add_argument("--version", action="version", version=f"brianstdp {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text)
+
+    run = command("run", "train the network, compare with theory, write result.nc and memory.png")
+    theory = command("theory", "predict capacity, early accuracy, weight variance and forgetting")
+    plot = command("plot", "draw the picture of a stored result again")
+    model = command("model", "print the full, commented parameter file")
+    for each in (run, theory, model):
+        _add_model(each)
+    _add_simulation(run, "results")
+    for each in (theory,):
+        each.add_argument("--method", default="diffusion", help="diffusion (the paper) or rate")
+    for each in (run, theory):
+        each.add_argument("--json", action="store_true", help="print one JSON object, not a table")
+    plot.add_argument("folder", metavar="DIR", help="output folder, or the netCDF file in it")
+    return top

@@ -1,0 +1,104 @@
+"""What each command does. Results go to standard output, and all else to standard error."""
+
+import contextlib
+import io
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._errors import ParameterError
+from ..model import Model, files
+from ..model.expressions import parse_quantity
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _assignment(flag: str, text: str) -> tuple[str, str]:
+    name, sign, value = text.partition("=")
+    if not (sign and name.strip() and value.strip()):
+        raise ParameterError(f"{flag} needs NAME=VALUE, got {text!r}.")
+    return name.strip(), value
+
+
+def _model(arguments: Namespace) -> Model:
+    table = {} if arguments.file is None else files.read(arguments.file)
+    pairs = (_assignment("--set", text) for text in arguments.set)
+    return files.build(files.changed(table, {k: files.parse_value(x) for k, x in pairs}))
+
+
+@contextlib.contextmanager
+def _simulation_options(arguments: Namespace) -> Iterator[dict[str, Any]]:
+    names = ("episodes", "trials", "seed", "scheme", "max_age", "out", "jobs")
+    options = {name: getattr(arguments, name) for name in names}
+    options["dt"] = None if arguments.dt is None else parse_quantity("dt", arguments.dt)
+    if arguments.scheduler is None:
+        yield options
+        return
+    try:
+        from distributed import Client
+
+        client = Client(arguments.scheduler, timeout=10, set_as_default=False)
+    except ImportError:
+        raise ParameterError("--scheduler needs Dask: install the extra [cluster].") from None
+    except (OSError, ValueError):
+        raise ParameterError(f"No Dask scheduler answers at {arguments.scheduler}.") from None
+    with client:
+        yield options | {"executor": client}
+
+
+def _draw(dataset: "xr.Dataset", folder: Path) -> Path:
+    from matplotlib.figure import Figure
+
+    from .. import plots
+    from .._results.storage import write_bytes
+
+    figure = Figure(figsize=(12, 3.6), layout="constrained")
+    plots.memory(dataset, figure.subplots(1, 3))
+    path = folder / "memory.png"
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=120)
+    write_bytes(path, picture.getvalue())
+    return path
+
+
+def run(arguments: Namespace) -> int:
+    chosen = _model(arguments)
+    from .._results import report, summary
+    from .._runs import train
+
+    with _simulation_options(arguments) as options:
+        averages = summary(train(chosen, **options))
+    compared = report.compare(averages)
+    print(json.dumps(compared) if arguments.json else report.table(compared), flush=True)
+    picture = _draw(averages, Path(arguments.out))
+    print(
+        f"Seed {compared['seed']}; the averages leave out the first {compared['burn_in']} episodes. "
+        f"Wrote {picture.with_name('result.nc')} and {picture}.",
+        file=sys.stderr,
+    )
+    return 0
+
+
+def theory(arguments: Namespace) -> int:
+    from .._results import report
+
+    scalars = report.predicted(_model(arguments), arguments.method)
+    print(json.dumps(scalars) if arguments.json else report.table({"theory": scalars}))
+    return 0
+
+
+def plot(arguments: Namespace) -> int:
+    from .._results import load
+
+    path = Path(arguments.folder)
+    print(_draw(load(path), path if path.is_dir() else path.parent))
+    return 0
+
+
+def model(arguments: Namespace) -> int:
+    print(_model(arguments), end="")
+    return 0

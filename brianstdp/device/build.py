@@ -1,0 +1,128 @@
+"""Compiles a generated project, or takes its binary from the cache."""
+
+import contextlib
+import hashlib
+import os
+import platform
+import shlex
+import shutil
+import signal
+import subprocess
+import tempfile
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+from brian2 import prefs
+
+from .._errors import SimulationError
+
+_KEPT = 200  # binaries, of about 300 kB each
+
+
+def cache_folder() -> Path:
+    """``BRIANSTDP_CACHE``, or ``brianstdp`` in the user's cache folder."""
+    if chosen := os.environ.get("BRIANSTDP_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "brianstdp"
+
+
+def compiler() -> list[str]:
+    """The command that make will compile with, if it and make exist."""
+    command = shlex.split(os.environ.get("CXX", ""))
+    command = command or ["g++" if shutil.which("g++") else "c++"]
+    make = shlex.split(prefs.devices.cpp_standalone.make_cmd_unix)[0]
+    for program in (command[0], make):
+        if shutil.which(program) is None:
+            raise SimulationError(
+                f"Simulation needs a C++ compiler and make, but {program} was not found: install "
+                "build-essential (Debian, Ubuntu), gcc-c++ and make (Fedora), or run "
+                "xcode-select --install (macOS). The theory works without them."
+            )
+    return command
+
+
+@cache
+def _toolchain(command: tuple[str, ...], flags: tuple[str, ...]) -> bytes:
+    """The compiler's macros under ``flags``: they name it, and the instructions it may use."""
+    native = [flag for flag in flags if flag.startswith("-m")]
+    probe = [*command, *native, "-dM", "-E", "-x", "c++", os.devnull]
+    macros = subprocess.run(probe, capture_output=True, check=False).stdout
+    return b"\n".join(sorted(macros.splitlines())) + repr(platform.libc_ver()).encode()
+
+
+def cache_key(project: Path, files: Iterable[str], flags: list[str]) -> str:
+    """A hash of everything that decides the binary: code, flags, compiler and processor."""
+    digest = hashlib.sha256(_toolchain(tuple(compiler()), tuple(flags)))
+    digest.update(repr(prefs.devices.cpp_standalone.extra_make_args_unix).encode())
+    for name in sorted({*files, "makefile"}):
+        digest.update(name.encode() + b"\0" + (project / name).read_bytes() + b"\0")
+    return digest.hexdigest()[:32]
+
+
+def fetch(key: str, project: Path) -> bool:
+    """Put the cached binary into ``project``, if there is a sound one."""
+    for stored in cache_folder().glob(f"{key}-*"):
+        with contextlib.suppress(OSError):
+            binary = stored.read_bytes()
+            if stored.name.endswith(_checksum(binary)):
+                (project / "main").unlink(missing_ok=True)
+                (project / "main").write_bytes(binary)
+                (project / "main").chmod(0o755)
+                # Older than any source, so that make relinks if the project changes later.
+                os.utime(project / "main", (0, 0))
+                with contextlib.suppress(OSError):
+                    stored.touch()
+                return True
+    return False
+
+
+def store(key: str, project: Path) -> None:
+    """Keep the project's binary. A cache that cannot be written only costs time."""
+    with contextlib.suppress(OSError):
+        folder = cache_folder()
+        folder.mkdir(parents=True, exist_ok=True)
+        binary = (project / "main").read_bytes()
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            Path(scratch, "main").write_bytes(binary)
+            Path(scratch, "main").replace(folder / f"{key}-{_checksum(binary)}")
+        ours = folder.glob(f"{'[0-9a-f]' * 32}-{'[0-9a-f]' * 16}")
+        for old in sorted(ours, key=os.path.getmtime)[:-_KEPT]:
+            old.unlink()
+
+
+def _checksum(binary: bytes) -> str:
+    return hashlib.sha256(binary).hexdigest()[:16]
+
+
+def make(project: Path, clean: bool) -> None:
+    """Run make with one job for each core, and raise the compiler's message if it fails."""
+    options = prefs.devices.cpp_standalone
+    jobs = f"-j{os.cpu_count() or 1}"
+    arguments = [
+        jobs if argument == "-j" else argument for argument in options.extra_make_args_unix
+    ]
+    command = shlex.split(" ".join([options.make_cmd_unix, *arguments]))
+    if clean:
+        subprocess.run([*command, "clean"], cwd=project, capture_output=True, check=False)
+    environment = os.environ | {"CXX": shlex.join(compiler())}
+    environment.pop("MAKEFLAGS", None)
+    # In its own process group, so that an interrupt can end the compilers along with make.
+    with subprocess.Popen(
+        command,
+        cwd=project,
+        env=environment,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        errors="replace",
+        process_group=0,
+    ) as process:
+        try:
+            errors = process.communicate()[1]
+        except BaseException:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+            raise
+    if process.returncode:
+        raise SimulationError(f"Project compilation failed:\n{errors[-3000:]}")

@@ -1,0 +1,66 @@
+// Elementary functions as plain arithmetic, so that the loops which call them vectorise.
+#ifndef BRIANSTDP_MATHS_H
+#define BRIANSTDP_MATHS_H
+
+#include <cmath>
+#include <cstdint>
+#include <cstring>
+
+// Put before a loop whose iterations do not depend on each other.
+#if defined(__clang__)
+#define BRIANSTDP_INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
+#elif defined(__GNUC__)
+#define BRIANSTDP_INDEPENDENT _Pragma("GCC ivdep")
+#else
+#define BRIANSTDP_INDEPENDENT
+#endif
+
+namespace brianstdp {
+
+// One object for the whole program, which C++11 can give a header only through a template.
+template <typename T, typename Tag = void> struct Global { static T value; };
+template <typename T, typename Tag> T Global<T, Tag>::value;
+
+template <typename To, typename From> inline To same_bits(From from) {
+    To to;
+    std::memcpy(&to, &from, sizeof to);
+    return to;
+}
+
+inline int lowest_bit(uint64_t bits) {
+#if defined(__GNUC__)
+    return __builtin_ctzll(bits);
+#else
+    int k = 0;
+    while (!(bits >> k & 1)) k++;
+    return k;
+#endif
+}
+
+// log(x) in single precision, for normal x > 0.
+inline float rough_log(float x) {
+    // x = m 2^e with m in [sqrt(1/2), sqrt(2)), then log m = 2 atanh((m - 1)/(m + 1)).
+    const int32_t e = (same_bits<int32_t>(x) - 0x3f3504f3) >> 23;
+    const float m = same_bits<float>(same_bits<uint32_t>(x) - (uint32_t(e) << 23));
+    const float s = (m - 1.f) / (m + 1.f), z = s * s;
+    return e * 0.69314718056f + s * (2.f + z * (2.f / 3 + z * (2.f / 5 + z * (2.f / 7))));
+}
+
+// exp(x) to 1e-13, and to 1e-15 for |x| < 10. Results below 1e-307 become zero.
+inline double exp(double x) {
+    const double y = x < -707. ? -707. : x > 710. ? 710. : x;
+    // The low bits of this sum are the integer n nearest to y/log(2). Going through the bits
+    // keeps -ffast-math from cancelling the shift.
+    const uint64_t bits = same_bits<uint64_t>(y * 1.4426950408889634 + 6755399441055744.);
+    const double n = same_bits<double>(bits ^ uint64_t(1) << 63) + 6755399441055744.;
+    const double r = y + n * 0.6931471805599453, r2 = r * r;
+    const double even = 1 + r2 * (1. / 2 + r2 * (1. / 24 + r2 * (1. / 720 + r2 * (1. / 40320
+                        + r2 * (1. / 3628800 + r2 * (1. / 479001600))))));
+    const double odd = 1 + r2 * (1. / 6 + r2 * (1. / 120 + r2 * (1. / 5040 + r2 * (1. / 362880
+                       + r2 * (1. / 39916800)))));
+    const double result = (2 * even + 2 * r * odd) * same_bits<double>((bits + 1022) << 52);
+    return x < -707. ? 0. : result;
+}
+
+}  // namespace brianstdp
+#endif

@@ -1,0 +1,88 @@
+"""Operations that run once in a period, counted in whole steps, on every device.
+
+A second, slower clock would do this in Brian2, but standalone code compares clocks to within
+1e-14 s, and after a minute of model time the slow one slips by a step.
+"""
+
+from typing import Any
+
+import numpy as np
+from brian2 import get_device
+from brian2.core.variables import Variables
+from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
+from brian2.groups.group import CodeRunner
+
+from .codeobject import PortableCodeObject
+
+
+class Periodic(CodeRunner):
+    """Run ``code`` for all of ``group`` in the steps where ``step % period == phase``."""
+
+    _template = "periodic"
+
+    def __init__(self, group: Any, code: str, period: int, phase: int, **options: Any) -> None:
+        self._compiled = isinstance(get_device(), CPPStandaloneDevice)
+        super().__init__(
+            group,
+            self._template if self._compiled else "stateupdate",
+            code,
+            user_code="",
+            clock=group.clock,
+            check_units=False,
+            codeobj_class=PortableCodeObject if self._compiled else None,
+            **options,
+        )
+        self.add_dependency(group)
+        self.variables = Variables(self)
+        self.variables.add_reference("_step", self.clock, "timestep")
+        self._period, self._phase = period, phase
+
+    def _constant(self, name: str, value: float) -> None:
+        self.variables._variables.pop(name, None)
+        self.variables.add_constant(name, float(value))
+
+    def create_code_objects(self, run_namespace: Any) -> None:
+        self._constant("_period", self._period)
+        self._constant("_phase", self._phase)
+        super().create_code_objects(run_namespace)
+
+    def run(self) -> None:
+        if self.clock.variables["timestep"].get_value()[0] % self._period == self._phase:
+            self._act()
+
+    def _act(self) -> None:
+        super().run()
+
+
+class Rescale(Periodic):
+    """In the last step of each period, scale a synaptic variable to a mean for each target."""
+
+    _template = "rescale"
+
+    def __init__(
+        self,
+        synapses: Any,
+        variable: str,
+        mean: float,
+        bounds: tuple[float, float],
+        name: str,
+    ) -> None:
+        super().__init__(synapses, "", 1, 0, when="end", name=name)
+        self._mean, self._bounds = mean, bounds
+        self.variables.add_reference("_scaled", synapses, variable)
+
+    def create_code_objects(self, run_namespace: Any) -> None:
+        if self._compiled:
+            self._constant("_mean", self._mean)
+            self._constant("_lowest", self._bounds[0])
+            self._constant("_highest", self._bounds[1])
+            self._constant("_end", self.group.target.stop)
+            super().create_code_objects(run_namespace)
+
+    def _act(self) -> None:
+        values = self.variables["_scaled"].get_value()
+        targets = self.group.variables["_synaptic_post"].get_value()
+        total = np.bincount(targets, values).astype(float)
+        wanted = self._mean * np.bincount(targets)
+        factor = np.divide(wanted, total, out=np.ones_like(total), where=total != 0)
+        values[:] = np.clip(values * factor[targets], *self._bounds)

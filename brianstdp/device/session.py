@@ -1,0 +1,255 @@
+"""Drive a Brian2 network from Python, step range by step range, on any of the three devices.
+
+A compiled network is built once and stays alive as a child process, so a protocol of any length
+costs one build. The caller's own device, clock and random state are left as they were.
+"""
+
+import contextlib
+import fcntl
+import importlib
+import struct
+import subprocess
+import tempfile
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from brian2 import Clock, Network, second
+from brian2.core.variables import ArrayVariable, DynamicArrayVariable
+from brian2.devices.cpp_standalone.device import CPPStandaloneDevice, CPPWriter
+
+from .._errors import ParameterError, SimulationError
+from . import build
+from .device import TunedDevice, write_header
+from .numbers import seed_words
+
+DEVICES = ("brianstdp", "cpp_standalone", "runtime")
+_SET, _GET, _SEED, _RUN, _CALL = range(5)
+_brian = importlib.import_module("brian2.devices.device")
+# Brian2 has one active device for the whole process.
+_turn = threading.RLock()
+Net = TypeVar("Net", bound=Network)
+
+
+def check_device(name: str, here: bool = True) -> None:
+    """Refuse a device that is unknown, or that is to be built ``here`` and cannot be."""
+    if name not in DEVICES:
+        raise ParameterError(f"device must be one of {', '.join(DEVICES)}, got {name!r}.")
+    if here and name != "runtime":
+        build.compiler()
+
+
+class Session(Generic[Net]):
+    """A live network. This class runs it in runtime mode."""
+
+    def __init__(self, network: Net, clock: Clock, on_call: Sequence[Any]) -> None:
+        self.network = network
+        self._clock, self._on_call = clock, list(on_call)
+
+    def set(self, group: Any, name: str, values: Any) -> None:
+        """Assign to all of a variable, in SI units."""
+        group.variables[name].get_value()[:] = np.ravel(values)
+
+    def get(self, group: Any, name: str, out: np.ndarray | None = None) -> np.ndarray:
+        """A copy of a variable, in SI units, written to ``out`` if that is given."""
+        values = group.variables[name].get_value()
+        if out is None:
+            return values.copy()
+        out[...] = values.reshape(out.shape)
+        return out
+
+    def seed(self, seed: Any) -> None:
+        """Make all further noise depend on this integer or ``SeedSequence`` alone."""
+        _brian.runtime_device.seed(seed_words(seed))
+
+    def run(self, first: int, steps: int) -> None:
+        """Simulate ``steps`` time steps, numbered from ``first``."""
+        for operation in self._on_call:
+            operation.active = False
+        self.network.t_ = first * self._clock.dt_
+        Network.run(self.network, steps * self._clock.dt, namespace={})
+        if round(self.network.t_ / self._clock.dt_) != first + steps:
+            raise KeyboardInterrupt  # Brian2 answers Ctrl-C by returning early
+
+    def call(self, operation: Any, step: int) -> None:
+        """Run one of the operations that `run` leaves out, as in time step ``step``."""
+        self._clock.variables["timestep"].set_value(step)
+        operation.before_run({})
+        operation.run()
+
+
+class _CompiledSession(Session[Net]):
+    """The same calls, passed to the program of ``include/server.h``."""
+
+    def build(self, device: CPPStandaloneDevice, folder: Path) -> None:
+        Network.run(self.network, 0 * second, namespace={})
+        # Arrays that are read only or belong to the clock are of no use to a protocol.
+        arrays = [x for x in device.arrays if not x.read_only]
+        self._arrays = {array: k for k, array in enumerate(arrays)}
+        self._sizes = {x: self._size(device, x) for x in arrays}
+        device.insert_code("main", self._server_code(device))
+        device.headers.append('"brianlib/server.h"')
+        copy_files = device.copy_source_files
+
+        def copy_with_server(writer: CPPWriter, directory: str) -> None:
+            copy_files(writer, directory)
+            write_header(writer, "server.h")
+
+        device.copy_source_files = copy_with_server
+        device.build(directory=str(folder), run=False)
+
+    @staticmethod
+    def _size(device: CPPStandaloneDevice, array: ArrayVariable) -> int | None:
+        if not isinstance(array, DynamicArrayVariable) or array.scalar:
+            return int(array.size)
+        return None
+
+    def _server_code(self, device: CPPStandaloneDevice) -> str:
+        lines = ["brianstdp::Server _server;"]
+        for array in self._arrays:
+            name = device.get_array_name(array, access_data=False)
+            dynamic = isinstance(array, DynamicArrayVariable)
+            data, size = (f"{name}.data()", f"{name}.size()") if dynamic else (name, f"_num_{name}")
+            lines.append(f"_server.arrays.push_back({{{data}, {size} * sizeof({name}[0])}});")
+        stepped = [x for x in self.network.sorted_objects if x.active and x not in self._on_call]
+        for queue, members in (("each_step", stepped), ("on_call", self._on_call)):
+            for member in members:
+                lines += [f"_server.{queue}.push_back(_run_{x.name});" for x in member.code_objects]
+        step, t, dt = (
+            f"{device.get_array_name(self._clock.variables[name])}[0]"
+            for name in ("timestep", "t", "dt")
+        )
+        tuned = isinstance(device, TunedDevice) and device._tuned
+        stock = "[](const std::vector<uint32_t>& w) { _random_generators[0].seed(w[0]); }"
+        lines += [
+            f"_server.set_step = [](int64_t step) {{ {step} = step; {t} = step * {dt}; }};",
+            f"_server.seed = {'_seed_all' if tuned else stock};",
+            "_server.serve();",
+        ]
+        return "\n".join(lines)
+
+    @contextlib.contextmanager
+    def serving(self, folder: Path) -> Iterator[None]:
+        self._log = folder / "errors.txt"
+        with self._log.open("w") as log:
+            # In its own process group, Ctrl-C reaches Python alone, which then ends the child.
+            self._process: Any = subprocess.Popen(
+                [folder / "main"],
+                cwd=folder,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                process_group=0,
+            )
+        try:
+            for pipe in (self._process.stdin, self._process.stdout):
+                with contextlib.suppress(AttributeError, OSError):  # Linux only; fewer switches
+                    fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 1 << 20)
+            self._receive(bytearray(8))
+            yield
+        finally:
+            self._process.kill()
+            self._process.wait()
+            for pipe in (self._process.stdin, self._process.stdout):
+                with contextlib.suppress(OSError):
+                    pipe.close()
+
+    def _request(self, *request: int, data: Any = b"", answer: Any = None) -> None:
+        # A program that has died shows in the missing answer.
+        with contextlib.suppress(BrokenPipeError):
+            self._process.stdin.write(struct.pack("=3q", *request))
+            self._process.stdin.write(data)
+            self._process.stdin.flush()
+        if answer is not None:
+            self._receive(answer)
+        self._receive(bytearray(8))
+
+    def _receive(self, buffer: Any) -> None:
+        view = memoryview(buffer).cast("B")
+        if self._process.stdout.readinto(view) != len(view):
+            status = self._process.wait()
+            hint = " (it was killed, perhaps for lack of memory)" if status == -9 else ""
+            raise SimulationError(
+                f"The compiled simulation ended with status {status}{hint}. "
+                + self._log.read_text(errors="replace")[-500:]
+            )
+
+    def set(self, group: Any, name: str, values: Any) -> None:
+        array = group.variables[name]
+        flat = np.broadcast_to(np.ravel(values), self._sizes[array] or len(group))
+        flat = np.ascontiguousarray(flat, array.dtype)
+        self._request(_SET, self._arrays[array], flat.nbytes, data=flat.data)
+
+    def get(self, group: Any, name: str, out: np.ndarray | None = None) -> np.ndarray:
+        array = group.variables[name]
+        if out is None:
+            out = np.empty(self._sizes[array] or len(group), array.dtype)
+        self._request(_GET, self._arrays[array], out.nbytes, answer=out)
+        return out
+
+    def seed(self, seed: Any) -> None:
+        words = seed_words(seed)
+        self._request(_SEED, len(words), 0, data=words.data)
+
+    def run(self, first: int, steps: int) -> None:
+        self._request(_RUN, first, steps)
+
+    def call(self, operation: Any, step: int) -> None:
+        self._request(_CALL, self._on_call.index(operation), step)
+
+
+@contextlib.contextmanager
+def _active(device: Any, dt: float) -> Iterator[Clock]:
+    """Switch device and clock without ``set_device``, which writes to the device it returns to."""
+    with _turn:
+        before = _brian.active_device, device.defaultclock
+        _brian.active_device = device  # type: ignore[attr-defined]
+        try:
+            device.defaultclock = Clock(dt * second, name="defaultclock")
+            if isinstance(device, CPPStandaloneDevice):
+                device.activate(build_on_run=False)
+            yield device.defaultclock
+        finally:
+            _brian.active_device, device.defaultclock = before  # type: ignore[attr-defined]
+
+
+@contextlib.contextmanager
+def open_session(
+    assemble: Callable[[], Net],
+    dt: float,
+    device: str = "brianstdp",
+    on_call: Callable[[Net], Sequence[Any]] = lambda network: (),
+) -> Iterator[Session[Net]]:
+    """Build the network that ``assemble`` returns, on a default clock of ``dt`` seconds.
+
+    All its objects need that clock, and fixed names so that the build cache recognises them.
+    ``on_call`` picks single operations that run through `Session.call` alone.
+    """
+    check_device(device)
+    if device == "runtime":
+        with _active(_brian.runtime_device, dt) as clock:
+            random_state = _brian.runtime_device.get_random_state()
+            try:
+                network = assemble()
+                yield Session(network, clock, on_call(network))
+            finally:
+                _brian.runtime_device.set_random_state(random_state)
+        return
+    with tempfile.TemporaryDirectory(prefix="brianstdp-") as name, contextlib.ExitStack() as stack:
+        compiled = TunedDevice() if device == "brianstdp" else CPPStandaloneDevice()
+        try:
+            with _active(compiled, dt) as clock:
+                network = assemble()
+                session = _CompiledSession(network, clock, on_call(network))
+                session.build(compiled, Path(name))
+            stack.enter_context(session.serving(Path(name)))
+        except OSError as error:
+            raise SimulationError(f"Cannot build the simulation in {name}: {error}.") from error
+        # The program holds its own copy now, and a killed run should leave no large files.
+        compiled.static_arrays.clear()
+        compiled.array_cache.clear()
+        for file in [*Path(name).glob("static_arrays/*"), *Path(name).glob("brianlib/*.gch")]:
+            file.unlink()
+        yield session

@@ -1,0 +1,42 @@
+"""What all plots share."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+)
+TIME, WEIGHT = r"$\tau_m$", r"$v_\mathrm{unit}$"
+
+
+def axes(ax: Axes | None) -> Axes:
+    """``ax``, or the axes of a new figure."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(5, 3.6), layout="constrained")[1]
+    return ax
+
+
+def points(
+    ax: Axes, x: Any, y: Any, error: Any, colour: str, label: str | None, **style: Any
+) -> None:
+    """Simulated values with their standard errors."""
+    style = {"fmt": "o", "markersize": 3.5, "elinewidth": 1, "capsize": 1.5} | style
+    ax.errorbar(x, y, error, color=colour, label=label, **style)
+
+
+def finish(ax: Axes, x: str, y: str) -> Axes:
+    """Label the axes and add the legend."""
+    ax.set(xlabel=x, ylabel=y)
+    ax.spines[["top", "right"]].set_visible(False)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, fontsize="small")
+    return ax
