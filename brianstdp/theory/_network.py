@@ -44,6 +44,26 @@ class State(NamedTuple):
     jacobian: np.ndarray  # of Phi(r) - r
 
 
+class _Ceiling:
+    """The largest damping. It falls when explicit steps circle a fixed point without nearing it."""
+
+    def __init__(self) -> None:
+        self.value = DAMPING
+        self._path: list[np.ndarray] = []
+        self._elapsed, self._largest, self._before = 0.0, 0.0, np.inf
+
+    def observe(self, rates: np.ndarray, step: float, residual: float) -> None:
+        self._path.append(rates)
+        self._elapsed, self._largest = self._elapsed + step, max(self._largest, residual)
+        if self._elapsed > 4:  # a few relaxation times
+            travelled = abs(np.diff(self._path, axis=0)).sum()
+            circling = abs(rates - self._path[0]).sum() < travelled / 2
+            if circling and self._largest > self._before / 2:
+                self.value = self._elapsed / len(self._path) / 2
+            self._path, self._before = [], self._largest
+            self._elapsed = self._largest = 0.0
+
+
 class Network:
     """The map ``Phi`` from rates to rates. All methods take leading axes."""
 
@@ -89,6 +109,7 @@ class Network:
         """
         implicit = solver == "newton"
         state = self.state(drive, rates)
+        ceiling = _Ceiling()
         for _ in range(_ITERATIONS[solver]):
             flow = state.neurons.rate - rates
             residual = float(abs(flow).max())
@@ -109,12 +130,15 @@ class Network:
                 change = np.linalg.solve(np.eye(3) / used - state.jacobian, flow)
             else:
                 # The best damping for each decaying mode; twice as much would not converge.
-                used = min([step, DAMPING, *(-1 / modes[modes.real < 0]).real])
+                # The floor carries the rates across places where a mode is neutral.
+                inverse = -1 / modes[modes.real < 0]
+                used = min([step, ceiling.value, *np.maximum(inverse.real, 0.03 * abs(inverse))])
                 change = used * flow
             proposed = np.maximum(rates + change, 0)
             following = self.state(drive, proposed)
             surprise = following.neurons.rate - proposed - flow - state.jacobian @ change
             if abs(surprise).max() <= 0.3 * residual:
+                ceiling.observe(rates, used, residual)
                 rates, state, step = proposed, following, used * (3 if implicit else 1.5)
             else:
                 step = used / 4

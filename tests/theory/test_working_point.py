@@ -108,3 +108,10 @@ def test_running_out_of_steps_raises_with_the_residual(solver, monkeypatch):
 def test_bad_arguments(arguments):
     with pytest.raises(ParameterError, match=f"{next(iter(arguments))} must"):
         theory.working_point(Model(), **arguments)
+
+
+def test_damping_neither_stalls_nor_circles_on_a_wide_spiral():
+    model = Model(C_E=1000, C_I=250, J=0.0707, g=3.575, h=1.098, mu_E=2.573, mu_I=0.423, D_I=0.1)
+    point = theory.working_point(model, solver="damped")
+    assert_allclose(phi(model, point.rates), point.rates, atol=1e-8)
+    assert point.stable and abs(point.eigenvalues.imag).max() > 5
