@@ -24,6 +24,7 @@ _HOMES = {
     "Homeostasis": "simulation",
     "TrainingNetwork": "simulation",
     "train": "_runs",
+    "sample_episode": "_runs",
     "load": "_results",
     "summary": "_results",
 }

@@ -35,7 +35,8 @@ class _Process:
         return self.child.poll() is None and (self.future is None or self.future.done())
 
     def start(self, task: Any) -> Future:
-        self.future = future = Future()
+        future: Future = Future()
+        self.future = future
         future.set_running_or_notify_cancel()
         threading.Thread(target=self._exchange, args=(task, future), daemon=True).start()
         return future

@@ -105,7 +105,7 @@ def drive(chains: Iterable[Chain], workers: Workers) -> None:
         with contextlib.suppress(StopIteration):
             future = workers.submit(resume(value), done)
             running[id(future)] = future, chain
-            future.add_done_callback(lambda _, key=id(future): finished.put(key))
+            future.add_done_callback(lambda _: finished.put(id(future)))
 
     try:
         while True:

@@ -76,7 +76,7 @@ def run(arguments: Namespace) -> int:
     print(json.dumps(compared) if arguments.json else report.table(compared), flush=True)
     picture = _draw(averages, Path(arguments.out))
     print(
-        f"Seed {compared['seed']}; the averages leave out the first {compared['burn_in']} episodes. "
+        f"Seed {compared['seed']}; averages leave out the first {compared['burn_in']} episodes. "
         f"Wrote {picture.with_name('result.nc')} and {picture}.",
         file=sys.stderr,
     )

@@ -1,5 +1,6 @@
 """The ``brianstdp`` device: ``cpp_standalone`` with faster templates and a build cache."""
 
+import copy
 import time
 from importlib import resources
 from pathlib import Path
@@ -11,11 +12,11 @@ from brian2.codegen.cpp_prefs import get_compiler_and_args
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice, CPPWriter
 
-from . import build, numbers
+from . import build, bundle, numbers
 from .codeobject import TunedCodeObject
 from .loops import split_condition
 
-_PRECOMPILED = "brianlib/brianstdp.h.gch"
+_FRAME = ("objects.cpp", "network.cpp", "run.cpp", "synapses_classes.cpp", "main.cpp")
 # Brian2's own generator is seeded too, for C++ code that users insert.
 _START = """
 auto _seed_all = [](const std::vector<uint32_t>& words) {
@@ -38,6 +39,8 @@ class TunedDevice(CPPStandaloneDevice):
 
     With OpenMP threads it generates the same code as ``cpp_standalone``.
     """
+
+    main_queue: list[tuple[str, Any]]
 
     @property
     def _tuned(self) -> bool:
@@ -118,6 +121,20 @@ class TunedDevice(CPPStandaloneDevice):
             for name in ("brianstdp.h", "maths.h", "numbers.h", "pathway.h", "random.h"):
                 write_header(writer, name)
 
+    def generate_makefile(self, writer: CPPWriter, *args: Any, **kwargs: Any) -> None:
+        if self._tuned:
+            once = {x[0].name for action, x in self.main_queue if action == "run_code_object"}
+            generated = {name for name in writer.source_files if name.startswith("code_objects/")}
+            steps = {f"code_objects/{name}.cpp" for name in self.code_objects.keys() - once}
+            # A copy, because Brian2 later deletes the project by the original's list of files.
+            writer = copy.copy(writer)
+            writer.source_files = writer.source_files - generated - set(_FRAME)
+            for name, files in ((bundle.STEPS, steps), (bundle.SETUP, generated - steps)):
+                paths = (Path(writer.project_dir, file) for file in files)
+                writer.write(name, bundle.join_code_objects(paths))
+            writer.write(bundle.FRAME, bundle.join_plain(_FRAME))
+        super().generate_makefile(writer, *args, **kwargs)
+
     def compile_source(self, directory: str, compiler: str, debug: bool, clean: bool) -> None:
         started, project = time.time(), Path(directory)
         key = None if self._uses_foreign_code() else self._key(project)
@@ -129,6 +146,7 @@ class TunedDevice(CPPStandaloneDevice):
 
     def _key(self, project: Path) -> str:
         files = {*self.writer.source_files, *self.writer.header_files, "brianlib/spikequeue.h"}
+        files |= set(bundle.BUNDLES if self._tuned else ())
         return build.cache_key(project, files, self.extra_compile_args + get_compiler_and_args()[1])
 
     def _uses_foreign_code(self) -> bool:
@@ -144,8 +162,10 @@ class TunedDevice(CPPStandaloneDevice):
     def delete(self, code: bool = True, *args: Any, **kwargs: Any) -> None:
         if code and self.project_dir is not None and self.writer is not None:
             project = Path(self.project_dir)
-            (project / _PRECOMPILED).unlink(missing_ok=True)
-            # A cached build has no object files, and Brian2 warns of each that it cannot delete.
+            for name in bundle.BUNDLES:
+                for suffix in (".cpp", ".o", ".d"):
+                    (project / name).with_suffix(suffix).unlink(missing_ok=True)
+            # Brian2 expects an object file for each source, and warns of any it cannot delete.
             for source in self.writer.source_files:
                 (project / source).with_suffix(".o").touch()
             (project / "make.deps").touch()

@@ -88,7 +88,6 @@ class _CompiledSession(Session[Net]):
         # Arrays that are read only or belong to the clock are of no use to a protocol.
         arrays = [x for x in device.arrays if not x.read_only]
         self._arrays = {array: k for k, array in enumerate(arrays)}
-        self._sizes = {x: self._size(device, x) for x in arrays}
         device.insert_code("main", self._server_code(device))
         device.headers.append('"brianlib/server.h"')
         copy_files = device.copy_source_files
@@ -99,12 +98,6 @@ class _CompiledSession(Session[Net]):
 
         device.copy_source_files = copy_with_server
         device.build(directory=str(folder), run=False)
-
-    @staticmethod
-    def _size(device: CPPStandaloneDevice, array: ArrayVariable) -> int | None:
-        if not isinstance(array, DynamicArrayVariable) or array.scalar:
-            return int(array.size)
-        return None
 
     def _server_code(self, device: CPPStandaloneDevice) -> str:
         lines = ["brianstdp::Server _server;"]
@@ -143,16 +136,19 @@ class _CompiledSession(Session[Net]):
                 stderr=log,
                 process_group=0,
             )
+        pipes: list[Any] = [self._process.stdin, self._process.stdout]
         try:
-            for pipe in (self._process.stdin, self._process.stdout):
+            for pipe in pipes:
                 with contextlib.suppress(AttributeError, OSError):  # Linux only; fewer switches
                     fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 1 << 20)
+            self._bytes = np.empty(len(self._arrays), np.int64)
+            self._receive(self._bytes)
             self._receive(bytearray(8))
             yield
         finally:
             self._process.kill()
             self._process.wait()
-            for pipe in (self._process.stdin, self._process.stdout):
+            for pipe in pipes:
                 with contextlib.suppress(OSError):
                     pipe.close()
 
@@ -176,16 +172,19 @@ class _CompiledSession(Session[Net]):
                 + self._log.read_text(errors="replace")[-500:]
             )
 
+    def _size(self, array: ArrayVariable) -> int:
+        return self._bytes[self._arrays[array]] // np.dtype(array.dtype).itemsize
+
     def set(self, group: Any, name: str, values: Any) -> None:
         array = group.variables[name]
-        flat = np.broadcast_to(np.ravel(values), self._sizes[array] or len(group))
+        flat = np.broadcast_to(np.ravel(values), self._size(array))
         flat = np.ascontiguousarray(flat, array.dtype)
         self._request(_SET, self._arrays[array], flat.nbytes, data=flat.data)
 
     def get(self, group: Any, name: str, out: np.ndarray | None = None) -> np.ndarray:
         array = group.variables[name]
         if out is None:
-            out = np.empty(self._sizes[array] or len(group), array.dtype)
+            out = np.empty(self._size(array), array.dtype)
         self._request(_GET, self._arrays[array], out.nbytes, answer=out)
         return out
 
@@ -250,6 +249,6 @@ def open_session(
         # The program holds its own copy now, and a killed run should leave no large files.
         compiled.static_arrays.clear()
         compiled.array_cache.clear()
-        for file in [*Path(name).glob("static_arrays/*"), *Path(name).glob("brianlib/*.gch")]:
+        for file in Path(name).glob("static_arrays/*"):
             file.unlink()
         yield session

@@ -71,7 +71,7 @@ def _check(what: str, node: ast.expr, comparison: bool = False) -> None:
             children = [left, right]
         case _ if comparison:
             raise ParameterError(f"{what} needs a comparison here, got {ast.unparse(node)!r}.")
-        case ast.Constant(value) if type(value) in (int, float) and abs(value) < 1e308:
+        case ast.Constant(int() | float() as value) if type(value) is not bool and value < 1e308:
             children = []
         case ast.Name(name) if not name.startswith("_"):
             children = []

@@ -29,8 +29,8 @@ def points(
     ax: Axes, x: Any, y: Any, error: Any, colour: str, label: str | None, **style: Any
 ) -> None:
     """Simulated values with their standard errors."""
-    style = {"fmt": "o", "markersize": 3.5, "elinewidth": 1, "capsize": 1.5} | style
-    ax.errorbar(x, y, error, color=colour, label=label, **style)
+    usual: dict[str, Any] = {"fmt": "o", "markersize": 3.5, "elinewidth": 1, "capsize": 1.5}
+    ax.errorbar(x, y, error, color=colour, label=label, **usual | style)
 
 
 def finish(ax: Axes, x: str, y: str) -> Axes:

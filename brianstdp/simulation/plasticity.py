@@ -58,6 +58,8 @@ class STDPSynapses(Synapses):
     `Population` dates its spikes within the step, and one that a jump causes has lag 0 to it.
     """
 
+    w: Any
+
     def __init__(
         self,
         source: Any,

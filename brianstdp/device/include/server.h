@@ -24,6 +24,10 @@ struct Server {
     // Ends with Python, however that ends, and without writing every array to disk.
     void serve() {
         const pid_t parent = getppid();
+        for (const Array& array : arrays) {
+            const int64_t bytes = array.bytes;
+            send(&bytes, sizeof bytes);
+        }
         for (;;) {
             const int64_t ready = 0;
             send(&ready, sizeof ready);

@@ -1,0 +1,55 @@
+"""Fixtures that all tests share."""
+
+import importlib
+import json
+from pathlib import Path
+
+import brian2 as b2
+import matplotlib
+import pytest
+
+import brianstdp as bs
+
+matplotlib.use("Agg")
+# Cython would compile every statement of every test.
+b2.prefs.codegen.target = "numpy"
+b2.prefs.devices.cpp_standalone.extra_make_args_unix = ["-j2"]
+
+
+@pytest.fixture
+def on(tmp_path):
+    """``on(name)`` makes a device active as a script would, until the test ends."""
+    devices = importlib.import_module("brian2.devices.device")
+
+    def activate(name, **options):
+        if name != "runtime":
+            options = {"directory": str(tmp_path / "a project"), "with_output": False} | options
+        b2.set_device(name)
+        b2.get_device().reinit()
+        b2.get_device().activate(**options)
+        b2.defaultclock.dt = 0.4 * b2.ms
+        b2.start_scope()
+
+    yield activate
+    b2.get_device().reinit()
+    b2.set_device("runtime")
+    devices.previous_devices.clear()
+    b2.defaultclock.dt = 0.1 * b2.ms
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """``reference(name)`` gives the rows of a file of independent values."""
+    folder = Path(__file__).parent / "reference"
+    return lambda name: json.loads((folder / f"{name}.json").read_text())["rows"]
+
+
+@pytest.fixture(scope="session")
+def small():
+    """A network that learns and forgets within some twenty episodes of a millisecond each."""
+    return bs.Model(N_E=200, N_I=50, C_E=40, C_I=10, M=40, f_c=0.2, T=20, T_warm=4)
+
+
+@pytest.fixture(scope="session")
+def trained(small):
+    return bs.train(small, 150, seed=1, max_age=40, progress=False)

@@ -1,0 +1,114 @@
+import brian2 as b2
+import numpy as np
+import pytest
+from brian2 import ms, mV
+
+import brianstdp as bs
+
+DT = 0.02  # the fixture's step, in tau_m
+DEVICES = ["runtime", "cpp_standalone", "brianstdp"]
+
+
+def generator(raster):
+    steps, neurons = np.nonzero(raster)
+    return b2.SpikeGeneratorGroup(raster.shape[1], neurons, steps * b2.defaultclock.dt)
+
+
+def sum_over_pairs(w, pre, post, grow=lambda w: 2e-3, shrink=lambda w: 8e-3 * w, top=np.inf):
+    """The paper's Eq. (1), pair by pair. Times are in tau_m, and a tie is causal."""
+    for t, is_post in sorted([(t, False) for t in pre] + [(t, True) for t in post]):
+        if is_post:
+            w += grow(w) * sum(np.exp(-(t - s) / 0.84) for s in pre if s <= t)
+        else:
+            w -= shrink(w) * sum(np.exp(-(t - s) / 1.685) for s in post if s < t)
+        w = min(max(w, 0), top)
+    return w
+
+
+@pytest.mark.parametrize("device", DEVICES)
+def test_given_spikes_change_weights_as_the_sum_over_pairs(on, device):
+    """One build checks every layout, another rule, the three smallest lags and homeostasis."""
+    on(device)
+    rng = np.random.default_rng(1)
+    pre, post = rng.random((400, 7)) < 0.03, rng.random((400, 9)) < 0.03
+    pre[:, :2] = post[:, :4] = False
+    pre[100, 0] = post[99, 0] = post[100, 1] = post[101, 2] = True
+    pre[398, 1] = post[399, 3] = True
+    source, target = generator(pre), generator(post)
+    bounded = bs.STDP(
+        0.02, 0.1, potentiation="delta_c*(1 - w/2)", depression="r_ac*w**mu",
+        namespace={"mu": 0.4}, w_max=0.11,
+    )  # fmt: skip
+    dense, scaled = (bs.STDPSynapses(source, target, bs.STDP(), None) for _ in range(2))
+    parts = b2.Subgroup(source, 2, 7), b2.Subgroup(target, 4, 8)
+    sparse = bs.STDPSynapses(*parts, bounded, None)
+    dense.connect()
+    scaled.connect()
+    sparse.connect(i=[4, 0, 2, 0, 3, 1], j=[0, 3, 1, 0, 3, 2])
+    dense.w = scaled.w = sparse.w = 0.1
+    homeostasis = bs.Homeostasis(scaled, 0.05, every=400 * DT)
+    b2.Network(source, target, dense, scaled, sparse, homeostasis).run(400 * b2.defaultclock.dt)
+
+    def expected(i, j, **rule):
+        times = (DT * np.flatnonzero(raster) for raster in (pre[:, i], post[:, j]))
+        return sum_over_pairs(0.1, *times, **rule)
+
+    matrix = np.array([[expected(i, j) for j in range(9)] for i in range(7)])
+    np.testing.assert_allclose(dense.w[:].reshape(7, 9), matrix, rtol=1e-9)
+    lags = [-8e-4 * np.exp(-DT / 1.685), 2e-3, 2e-3 * np.exp(-DT / 0.84)]
+    np.testing.assert_allclose(dense.w[:3] - 0.1, lags, rtol=1e-9)
+    # The pair in the last two steps counts before homeostasis.
+    assert matrix[1, 3] > 0.1
+    np.testing.assert_allclose(scaled.w[:].reshape(7, 9), 0.05 * matrix / matrix.mean(0), rtol=1e-9)
+    rule = {"grow": lambda w: 0.02 * (1 - w / 2), "shrink": lambda w: 0.1 * w**0.4, "top": 0.11}
+    others = [expected(i + 2, j + 4, **rule) for i, j in zip(sparse.i[:], sparse.j[:], strict=True)]
+    np.testing.assert_allclose(sparse.w[:], others, rtol=1e-9)
+
+
+@pytest.mark.parametrize("device", DEVICES)
+def test_a_population_pairs_at_the_true_spike_times(on, device):
+    on(device)
+    pre = np.zeros((60, 1), bool)
+    pre[9] = True
+    source = generator(pre)
+    ramp = bs.Neuron("dv/dt = 0*v/tau_m : volt", "v > 20*mV", "v = 0*mV", v_unit=20 * mV)
+    cells = bs.Population(2, ramp, mu=[0, 0.93])
+    synapses = bs.STDPSynapses(source, cells)
+    synapses.connect()
+    synapses.w = [30, 2] * mV
+    spikes = b2.SpikeMonitor(cells)
+    b2.Network(source, cells, synapses, spikes).run(60 * b2.defaultclock.dt)
+    assert list(spikes.count) == [1, 1]
+    # The jump arrives at 0.2. It fires the first neuron at once, and the second at 0.9/0.93.
+    lag = 0.9 / 0.93 - 0.2
+    np.testing.assert_allclose(synapses.w[:], [1.502, 0.1 + 2e-3 * np.exp(-lag / 0.84)], rtol=1e-9)
+
+
+def test_learning_can_be_frozen_on_an_ordinary_group_with_its_own_w(on):
+    on("runtime")
+    source = generator(np.ones((10, 1), bool))
+    cells = b2.NeuronGroup(1, "v : volt\nw : amp", threshold="True", reset="")
+    with pytest.raises(bs.ParameterError, match="give v_unit"):
+        bs.STDPSynapses(source, cells)
+    synapses = bs.STDPSynapses(source, cells, v_unit=10 * mV)
+    synapses.connect()
+    synapses.w = "0.1 + i"
+    synapses.learning = 0
+    b2.Network(source, cells, synapses).run(4 * ms)
+    assert synapses.w[0] == 0.1
+    assert cells.v[0] / mV == pytest.approx(10)
+
+
+def test_delays_and_other_mistakes_are_refused(on):
+    on("runtime")
+    source, cells = b2.PoissonGroup(2, 1 * b2.Hz), bs.Population(2)
+    with pytest.raises(bs.ParameterError, match="no delays"):
+        bs.STDPSynapses(source, cells, delay=1 * ms)
+    with pytest.raises(bs.ParameterError, match="no variable 'V'"):
+        bs.STDPSynapses(source, cells, target_var="V")
+    synapses = bs.STDPSynapses(source, cells)
+    synapses.connect()
+    with pytest.raises(bs.ParameterError, match="no delays"):
+        synapses.delay = 1 * ms
+    with pytest.raises(TypeError, match="read-only"):
+        synapses.post.delay = 1 * ms
