@@ -14,11 +14,11 @@ tau_m = 20 * ms
 tau_c, tau_ac, delta_c, r_ac = 16.8 * ms, 33.7 * ms, 2e-3, 8e-3
 N_E, N_I, C_E, C_I, M = 4000, 1000, 200, 50, 200
 J, g, h = 0.01, 5, 2
-dt, duration = (float(argument) * tau_m for argument in sys.argv[1:])
+step, duration = (float(argument) * tau_m for argument in sys.argv[1:])
 
 b2.set_device("cpp_standalone", build_on_run=False)
 b2.prefs.devices.cpp_standalone.extra_make_args_unix = ["-j2"]
-b2.defaultclock.dt = dt
+b2.defaultclock.dt = step
 b2.seed(1)
 
 neurons = b2.NeuronGroup(

@@ -2,7 +2,7 @@
 
 from .network import Model
 from .neuron import Neuron
-from .neuron_types import LIF
+from .neuron_types import EIF, LIF, PIF, QIF, AdEx
 from .rule import STDP
 
-__all__ = ["LIF", "STDP", "Model", "Neuron"]
+__all__ = ["EIF", "LIF", "PIF", "QIF", "AdEx", "STDP", "Model", "Neuron"]

@@ -9,7 +9,12 @@ from .units import Units
 
 _TAU_M = 20 * ms
 # Kind and lower bound of each parameter; the others are voltages.
-_KINDS: dict[str, tuple[str, dict[str, float]]] = {"t_ref": ("time", {"minimum": 0})}
+_KINDS: dict[str, tuple[str, dict[str, float]]] = {
+    "t_ref": ("time", {"minimum": 0}),
+    "Delta_T": ("voltage", {"above": 0}),
+    "a": ("number", {}),
+    "tau_w": ("time", {"above": 0}),
+}
 
 
 class _BuiltIn(Neuron):
@@ -54,4 +59,87 @@ class LIF(_BuiltIn):
         self._define(tau_m, v_unit, v_t=v_t, v_r=v_r, t_ref=t_ref)
 
 
-NEURON_TYPES: dict[str, type[Neuron]] = {cls.__name__: cls for cls in (LIF, Neuron)}
+class PIF(_BuiltIn):
+    """The perfect integrate-and-fire neuron, ``tau_m dv/dt = 0``. Parameters as for `LIF`."""
+
+    _model = "dv/dt = 0/tau_m : 1"
+
+    def __init__(
+        self,
+        v_t: Any = 1.0,
+        v_r: Any = 0.0,
+        t_ref: Any = 0.0,
+        tau_m: Quantity = _TAU_M,
+        v_unit: Quantity | None = None,
+    ) -> None:
+        self._define(tau_m, v_unit, v_t=v_t, v_r=v_r, t_ref=t_ref)
+
+
+class QIF(_BuiltIn):
+    """The quadratic integrate-and-fire neuron, ``tau_m dv/dt = v**2``. Parameters as for `LIF`."""
+
+    _model = "dv/dt = v**2/tau_m : 1"
+
+    def __init__(
+        self,
+        v_t: Any = 10.0,
+        v_r: Any = -10.0,
+        t_ref: Any = 0.0,
+        tau_m: Quantity = _TAU_M,
+        v_unit: Quantity | None = None,
+    ) -> None:
+        self._define(tau_m, v_unit, v_t=v_t, v_r=v_r, t_ref=t_ref)
+
+
+class EIF(_BuiltIn):
+    """The exponential integrate-and-fire neuron.
+
+    ``tau_m dv/dt = -v + Delta_T exp((v - v_T)/Delta_T)``, with the onset ``v_T`` and the sharpness
+    ``Delta_T`` of the spike in ``v_unit``. The other parameters are as for `LIF`.
+    """
+
+    _model = "dv/dt = (-v + Delta_T*exp((v - v_T)/Delta_T))/tau_m : 1"
+
+    def __init__(
+        self,
+        Delta_T: Any = 0.1,
+        v_T: Any = 1.0,
+        v_t: Any = 1.5,
+        v_r: Any = 0.0,
+        t_ref: Any = 0.0,
+        tau_m: Quantity = _TAU_M,
+        v_unit: Quantity | None = None,
+    ) -> None:
+        self._define(tau_m, v_unit, Delta_T=Delta_T, v_T=v_T, v_t=v_t, v_r=v_r, t_ref=t_ref)
+
+
+class AdEx(_BuiltIn):
+    """`EIF` with an adaptation variable ``w``, which is subtracted from ``tau_m dv/dt``.
+
+    ``tau_w dw/dt = a v - w``, and each spike adds ``b`` to ``w``. ``a`` is a plain number, ``b`` is
+    in ``v_unit`` and ``tau_w`` in ``tau_m``. Its theory needs a table from `measure_response`.
+    """
+
+    _model = """dv/dt = (-v + Delta_T*exp((v - v_T)/Delta_T) - w)/tau_m : 1
+    dw/dt = (a*v - w)/(tau_w*tau_m) : 1"""
+    _reset = "v = v_r; w += b"
+
+    def __init__(
+        self,
+        a: Any = 0.1,
+        b: Any = 0.05,
+        tau_w: Any = 5.0,
+        Delta_T: Any = 0.1,
+        v_T: Any = 1.0,
+        v_t: Any = 1.5,
+        v_r: Any = 0.0,
+        t_ref: Any = 0.0,
+        tau_m: Quantity = _TAU_M,
+        v_unit: Quantity | None = None,
+    ) -> None:
+        self._define(tau_m, v_unit, a=a, b=b, tau_w=tau_w, Delta_T=Delta_T, v_T=v_T, v_t=v_t, v_r=v_r, t_ref=t_ref)
+
+
+NEURON_TYPES: dict[str, type[Neuron]] = {
+    cls.__name__: cls for cls in (LIF, PIF, QIF, EIF, AdEx, Neuron)
+}

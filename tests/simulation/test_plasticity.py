@@ -40,14 +40,16 @@ def test_given_spikes_change_weights_as_the_sum_over_pairs(on, device):
         namespace={"mu": 0.4}, w_max=0.11,
     )  # fmt: skip
     dense, scaled = (bs.STDPSynapses(source, target, bs.STDP(), None) for _ in range(2))
-    parts = b2.Subgroup(source, 2, 7), b2.Subgroup(target, 4, 8)
-    sparse = bs.STDPSynapses(*parts, bounded, None)
+    # The same spikes from a group that can be sliced.
+    table = {"fired": b2.TimedArray(np.hstack([pre, post]), dt=b2.defaultclock.dt)}
+    both = b2.NeuronGroup(16, "", threshold="fired(t, i) > 0", reset="", namespace=table)
+    sparse = bs.STDPSynapses(both[2:7], both[11:15], bounded, None)
     dense.connect()
     scaled.connect()
     sparse.connect(i=[4, 0, 2, 0, 3, 1], j=[0, 3, 1, 0, 3, 2])
     dense.w = scaled.w = sparse.w = 0.1
     homeostasis = bs.Homeostasis(scaled, 0.05, every=400 * DT)
-    b2.Network(source, target, dense, scaled, sparse, homeostasis).run(400 * b2.defaultclock.dt)
+    b2.Network(source, target, both, dense, scaled, sparse, homeostasis).run(160 * ms)
 
     def expected(i, j, **rule):
         times = (DT * np.flatnonzero(raster) for raster in (pre[:, i], post[:, j]))
