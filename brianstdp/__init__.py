@@ -20,6 +20,7 @@ _HOMES = {
     "QIF": "model",
     "EIF": "model",
     "AdEx": "model",
+    "ResponseTable": "model",
     "STDP": "model",
     "Population": "simulation",
     "STDPSynapses": "simulation",
@@ -29,6 +30,9 @@ _HOMES = {
     "TrainingNetwork": "simulation",
     "train": "_runs",
     "sample_episode": "_runs",
+    "simulate_synapses": "_runs",
+    "measure_response": "_runs",
+    "kramers_moyal": "_results",
     "load": "_results",
     "summary": "_results",
 }

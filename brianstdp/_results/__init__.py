@@ -1,6 +1,7 @@
 """Results: their layout, their files, and their summary."""
 
+from .increments import kramers_moyal
 from .storage import load
 from .summarise import summary
 
-__all__ = ["load", "summary"]
+__all__ = ["kramers_moyal", "load", "summary"]

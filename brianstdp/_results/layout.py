@@ -43,7 +43,7 @@ def result_bytes(model: Model, trials: int, episodes: int, max_age: int) -> int:
     return trials * (episodes * per_episode + 8 * model.M * model.N_E)
 
 
-def attributes(kind: str, model: Model, **settings: Any) -> dict[str, Any]:
+def attributes(kind: str, model: Model | str, **settings: Any) -> dict[str, Any]:
     """What every stored dataset says about itself."""
     if settings.get("seed", 0) >= 2**63:  # netCDF has no wider integer
         settings["seed"] = str(settings["seed"])

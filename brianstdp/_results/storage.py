@@ -12,29 +12,10 @@ from pathlib import Path
 import xarray as xr
 
 from .._errors import ParameterError, StorageError
+from .._files import cannot_write, write_bytes
 from .layout import FORMAT_VERSION
 
 RESULT, SWEEP = "result.nc", "sweep.nc"
-
-
-def _cannot_write(path: Path, error: OSError) -> StorageError:
-    return StorageError(f"Cannot write {path}: {error.strerror}. What was saved before is intact.")
-
-
-def write_bytes(path: Path, data: bytes | memoryview) -> None:
-    """Replace a file atomically."""
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise _cannot_write(path, error) from None
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
 
 
 class _Image(io.BytesIO):
@@ -108,7 +89,7 @@ def locked(folder: Path) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
         file = (folder / ".lock").open("w")
     except OSError as error:
-        raise _cannot_write(folder, error) from None
+        raise cannot_write(folder, error) from None
     with file:
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

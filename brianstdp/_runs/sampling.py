@@ -8,13 +8,13 @@ import xarray as xr
 from .._errors import ParameterError
 from .._results import layout
 from ..model import Model
-from ..model.checks import count
+from ..model.checks import check_type, count
 from ..simulation.protocol import Setup, open_protocol
 from ..simulation.readout import population_statistics
 from ..simulation.resources import check_memory, network_bytes
 from ..simulation.streams import Purpose, draw_pair, draw_weights, stream
 from .scheduler import progress_bar, stoppable
-from .settings import check_model, settle
+from .settings import settle
 
 
 def sample_episode(
@@ -45,7 +45,7 @@ def sample_episode(
         ``weight_mean`` and ``weight_variance`` over (repeat, time, target, cue), with time in
         ``tau_m``; ``rescaled_mean`` and ``rescaled_variance`` after homeostasis; and ``rate``.
     """
-    check_model(model)
+    check_type("model", model, Model, "Model()")
     repeats, samples = count("repeats", repeats, minimum=1), count("samples", samples, minimum=2)
     check_memory("The network", network_bytes(model) + 64 * repeats * samples)
     given = {"seed": seed, "dt": dt, "max_age": 0, "initial_variance": initial_variance}

@@ -28,12 +28,6 @@ class Settings:
     initial_variance: float
 
 
-def check_model(model: Any) -> None:
-    """Refuse anything but a `Model`."""
-    if not isinstance(model, Model):
-        raise ParameterError(f"model must be a Model, such as Model.load(path), got {model!r}.")
-
-
 def settle(model: Model, scheme: str, device: str, stored: Any = None, **given: Any) -> Settings:
     """Check ``given``. What is None comes from the ``stored`` attributes, or else the model."""
     if stored is not None:

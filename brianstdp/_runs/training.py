@@ -11,12 +11,12 @@ from .._errors import ParameterError
 from .._results import layout, storage
 from ..device.session import check_device
 from ..model import Model
-from ..model.checks import count
+from ..model.checks import check_type, count
 from ..simulation.resources import check_memory, network_bytes
 from .patterns import check_patterns
 from .run import Run
 from .scheduler import Workers, choose_workers, drive, progress_bar, stoppable
-from .settings import check_model, settle
+from .settings import settle
 
 
 def train(
@@ -74,7 +74,7 @@ def train(
     xarray.Dataset
         As docs/results.md describes. `summary` averages it.
     """
-    check_model(model)
+    check_type("model", model, Model, "Model()")
     episodes, trials = count("episodes", episodes, minimum=1), count("trials", trials, minimum=1)
     workers = choose_workers(executor, jobs, trials)
     given = {"seed": seed, "dt": dt, "max_age": max_age, "initial_variance": initial_variance}

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._errors import ParameterError
+from .._files import write_bytes
 from ..model import Model, files
 from ..model.expressions import parse_quantity
 
@@ -54,7 +55,6 @@ def _draw(dataset: "xr.Dataset", folder: Path) -> Path:
     from matplotlib.figure import Figure
 
     from .. import plots
-    from .._results.storage import write_bytes
 
     figure = Figure(figsize=(12, 3.6), layout="constrained")
     plots.memory(dataset, figure.subplots(1, 3))

@@ -26,7 +26,7 @@ from .device import TunedDevice, write_header
 from .numbers import seed_words
 
 DEVICES = ("brianstdp", "cpp_standalone", "runtime")
-_SET, _GET, _SEED, _RUN, _CALL = range(5)
+_SET, _GET, _SEED, _RUN, _CALL, _DRAIN = range(6)
 _brian = importlib.import_module("brian2.devices.device")
 # Brian2 has one active device for the whole process.
 _turn = threading.RLock()
@@ -45,7 +45,7 @@ class Session(Generic[Net]):
     """A live network. This class runs it in runtime mode."""
 
     def __init__(self, network: Net, clock: Clock, on_call: Sequence[Any]) -> None:
-        self.network = network
+        self.network, self.dt = network, clock.dt_
         self._clock, self._on_call = clock, list(on_call)
 
     def set(self, group: Any, name: str, values: Any) -> None:
@@ -59,6 +59,10 @@ class Session(Generic[Net]):
             return values.copy()
         out[...] = values.reshape(out.shape)
         return out
+
+    def drain(self, monitor: Any, name: str) -> np.ndarray:
+        """Take a variable's record out of a spike monitor, so that it does not grow."""
+        raise NotImplementedError("Only a compiled network can be drained.")
 
     def seed(self, seed: Any) -> None:
         """Make all further noise depend on this integer or ``SeedSequence`` alone."""
@@ -85,8 +89,7 @@ class _CompiledSession(Session[Net]):
 
     def build(self, device: CPPStandaloneDevice, folder: Path) -> None:
         Network.run(self.network, 0 * second, namespace={})
-        # Arrays that are read only or belong to the clock are of no use to a protocol.
-        arrays = [x for x in device.arrays if not x.read_only]
+        arrays = [x for x in device.arrays if x not in device.dynamic_arrays_2d]
         self._arrays = {array: k for k, array in enumerate(arrays)}
         device.insert_code("main", self._server_code(device))
         device.headers.append('"brianlib/server.h"')
@@ -103,9 +106,8 @@ class _CompiledSession(Session[Net]):
         lines = ["brianstdp::Server _server;"]
         for array in self._arrays:
             name = device.get_array_name(array, access_data=False)
-            dynamic = isinstance(array, DynamicArrayVariable)
-            data, size = (f"{name}.data()", f"{name}.size()") if dynamic else (name, f"_num_{name}")
-            lines.append(f"_server.arrays.push_back({{{data}, {size} * sizeof({name}[0])}});")
+            size = "" if isinstance(array, DynamicArrayVariable) else f", _num_{name}"
+            lines.append(f"_server.add({name}{size});")
         stepped = [x for x in self.network.sorted_objects if x.active and x not in self._on_call]
         for queue, members in (("each_step", stepped), ("on_call", self._on_call)):
             for member in members:
@@ -163,8 +165,7 @@ class _CompiledSession(Session[Net]):
         self._receive(bytearray(8))
 
     def _receive(self, buffer: Any) -> None:
-        view = memoryview(buffer).cast("B")
-        if self._process.stdout.readinto(view) != len(view):
+        if self._process.stdout.readinto(buffer) != memoryview(buffer).nbytes:
             status = self._process.wait()
             hint = " (it was killed, perhaps for lack of memory)" if status == -9 else ""
             raise SimulationError(
@@ -187,6 +188,13 @@ class _CompiledSession(Session[Net]):
             out = np.empty(self._size(array), array.dtype)
         self._request(_GET, self._arrays[array], out.nbytes, answer=out)
         return out
+
+    def drain(self, monitor: Any, name: str) -> np.ndarray:
+        array, size = monitor.variables[name], np.empty(1, np.int64)
+        self._request(_DRAIN, self._arrays[array], 0, answer=size)
+        values = np.empty(size[0] // np.dtype(array.dtype).itemsize, array.dtype)
+        self._request(_DRAIN, self._arrays[array], 1, answer=values)
+        return values
 
     def seed(self, seed: Any) -> None:
         words = seed_words(seed)

@@ -22,6 +22,12 @@ def count(name: str, value: Any, minimum: int = 0) -> int:
     return int(value)
 
 
+def check_type(name: str, value: Any, cls: type, example: str) -> None:
+    """Refuse a value of another class, such as the class itself."""
+    if not isinstance(value, cls):
+        raise ParameterError(f"{name} must be an object such as {example}, got {value!r}.")
+
+
 def nearest(name: str, known: Iterable[str]) -> str:
     """A clause that names the closest valid name, or all of them if none is close."""
     known = list(known)

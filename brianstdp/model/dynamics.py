@@ -100,6 +100,13 @@ class Dynamics:
         return lambda v: function(np.asarray(v, float), *self.rest[1:]) + np.zeros(np.shape(v))
 
     @cached_property
+    def slowest_time(self) -> float:
+        """The longest time constant of the further variables on their own, in ``tau_m``."""
+        rest = dict(zip(self.symbols, self.rest, strict=True))
+        rates = [-f.diff(x).subs(rest) for f, x in zip(self.rhs[1:], self.symbols[1:], strict=True)]
+        return max((1 / float(x) for x in rates if x.is_positive), default=0.0)
+
+    @cached_property
     def stiffness(self) -> float:
         """The fastest relaxation or oscillation between reset and threshold, per ``tau_m``.
 

@@ -15,8 +15,10 @@ from .._errors import ParameterError
 from .checks import check_names
 from .expressions import parse_quantity
 from .network import PARAMETERS, Model
+from .neuron import Neuron
 from .neuron_types import NEURON_TYPES
 from .part import Part
+from .response import ResponseTable
 from .rule import STDP
 
 Table = dict[str, Any]
@@ -38,13 +40,22 @@ def _decode(data: bytes) -> str:
     return re.sub(r"\r\n?", "\n", data.decode(encoding, errors="replace"))
 
 
-def read(path: str | os.PathLike) -> Table:
-    """The table of a parameter file, however an editor encoded it."""
+def read(path: str | os.PathLike, follow: bool = True) -> Table:
+    """The table of a parameter file, however an editor encoded it, with its neuron's ``file``."""
     try:
         data = Path(path).read_bytes()
     except OSError as error:
         raise ParameterError(f"Cannot read the parameter file {path}: {error.strerror}.") from None
-    return loads(_decode(data), str(path))
+    table = loads(_decode(data), str(path))
+    neuron = table.get("neuron")
+    if follow and isinstance(neuron, dict) and "file" in neuron:
+        if len(neuron) > 1 or not isinstance(neuron["file"], str):
+            raise ParameterError(f'[neuron] in {path} must hold file = "name.toml" alone.')
+        other = read(Path(path).parent / neuron["file"], follow=False)
+        if "neuron" not in other:
+            raise ParameterError(f"{neuron['file']} has no [neuron] table.")
+        table["neuron"] = other["neuron"]
+    return table
 
 
 def loads(text: str, source: str = "The model") -> Table:
@@ -81,6 +92,8 @@ def changed(table: Table, changes: Mapping[str, Any]) -> Table:
         elif dotted == "neuron" and isinstance(value, str):
             value = {"type": value}
         *path, name = dotted.split(".")
+        if path[:1] == ["neuron"] and name != "response" and "response" in table.get("neuron", ()):
+            raise ParameterError(f"Cannot set {dotted}: the response table would no longer fit.")
         inner = table
         for step in path:
             inner = inner.setdefault(step, {})
@@ -114,31 +127,36 @@ def _part(what: str, cls: Any, table: Table) -> Any:
     return cls(**_values(table))
 
 
+def build_parts(table: Table) -> tuple[Neuron, STDP]:
+    """The neuron and the rule of a parameter file's table."""
+    neuron, rule = table.get("neuron", {}), table.get("rule", {})
+    if isinstance(neuron, str):
+        neuron = {"type": neuron}
+    response = neuron.get("response", {}) if isinstance(neuron, dict) else {}
+    for what, part in (("neuron", neuron), ("rule", rule), ("neuron.response", response)):
+        if not isinstance(part, dict):
+            raise ParameterError(f"{what} must be a table, [{what}], got {part!r}.")
+    kind = neuron.get("type", "Neuron" if "equations" in neuron else "LIF")
+    check_names("neuron type", [kind], NEURON_TYPES)
+    own = {name: x for name, x in neuron.items() if name not in ("type", "response")}
+    built = _part("neuron", NEURON_TYPES[kind], own)
+    return ResponseTable(built, response) if response else built, _part("rule", STDP, rule)
+
+
 def build(table: Table) -> Model:
     """The model that a parameter file's table describes."""
-    table = dict(table)
     for name in table:
         for what, cls in (("rule", STDP), ("neuron", NEURON_TYPES["LIF"])):
             if name in cls._parameters():
                 raise ParameterError(f"{name} belongs to the {what}: write {what}.{name}.")
     check_names("parameter", table, Model.__dataclass_fields__)
-    neuron, rule = table.pop("neuron", {}), table.pop("rule", {})
-    if isinstance(neuron, str):
-        neuron = {"type": neuron}
-    for what, part in (("neuron", neuron), ("rule", rule)):
-        if not isinstance(part, dict):
-            raise ParameterError(f"{what} must be a table, [{what}], got {part!r}.")
-    neuron = dict(neuron)
-    kind = neuron.pop("type", "Neuron" if "equations" in neuron else "LIF")
-    check_names("neuron type", [kind], NEURON_TYPES)
-    return Model(
-        neuron=_part("neuron", NEURON_TYPES[kind], neuron),
-        rule=_part("rule", STDP, rule),
-        **_values(table, {"homeostasis"}),
-    )
+    neuron, rule = build_parts(table)
+    return Model(**_values(table, {"homeostasis", "neuron"}) | {"neuron": neuron, "rule": rule})
 
 
 def _part_table(part: Part) -> Table:
+    if isinstance(part, ResponseTable):
+        return _part_table(part.neuron) | {"response": part._arguments["response"]}
     return ({} if isinstance(part, STDP) else {"type": type(part).__name__}) | part._table()
 
 
@@ -175,5 +193,10 @@ def dumps(model: Model) -> str:
         unit = _UNITS.get(parameter.metadata["kind"])
         comment = parameter.metadata["meaning"] + (f" ({unit})" if unit else "")
         lines.append(f"{_line(parameter.name, table[parameter.name]):<20} # {comment}")
-    lines += _section("neuron", table["neuron"]) + _section("rule", table["rule"])
-    return "\n".join(lines) + "\n"
+    return "\n".join([*lines, "", dumps_parts(neuron=model.neuron, rule=model.rule)])
+
+
+def dumps_parts(**parts: Part) -> str:
+    """The tables of a neuron or a rule, which are a parameter file by themselves."""
+    lines = [line for title, part in parts.items() for line in _section(title, _part_table(part))]
+    return "\n".join(lines[1:]) + "\n"

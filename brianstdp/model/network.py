@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._errors import ParameterError
-from .checks import check_names, count
+from .checks import check_names, check_type, count
 from .neuron import Neuron
 from .neuron_types import LIF
 from .rule import STDP
@@ -62,9 +62,8 @@ class Model:
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
-        for name, cls, example in (("neuron", Neuron, "LIF()"), ("rule", STDP, "STDP()")):
-            if not isinstance(part := getattr(self, name), cls):
-                raise ParameterError(f"{name} must be an object such as {example}, got {part!r}.")
+        check_type("neuron", self.neuron, Neuron, "LIF()")
+        check_type("rule", self.rule, STDP, "STDP()")
         object.__setattr__(self, "rule", self.rule._plain(self.neuron._units))
         for parameter in PARAMETERS:
             object.__setattr__(self, parameter.name, self._converted(parameter))

@@ -137,7 +137,18 @@ class AdEx(_BuiltIn):
         tau_m: Quantity = _TAU_M,
         v_unit: Quantity | None = None,
     ) -> None:
-        self._define(tau_m, v_unit, a=a, b=b, tau_w=tau_w, Delta_T=Delta_T, v_T=v_T, v_t=v_t, v_r=v_r, t_ref=t_ref)
+        self._define(
+            tau_m,
+            v_unit,
+            a=a,
+            b=b,
+            tau_w=tau_w,
+            Delta_T=Delta_T,
+            v_T=v_T,
+            v_t=v_t,
+            v_r=v_r,
+            t_ref=t_ref,
+        )
 
 
 NEURON_TYPES: dict[str, type[Neuron]] = {

@@ -9,7 +9,7 @@ from brian2 import Hz, Network, PoissonGroup, Subgroup, TimedArray, get_device, 
 from .._errors import ParameterError
 from ..device.periodic import Periodic
 from ..model import Model
-from ..model.checks import count
+from ..model.checks import check_type, count
 from .homeostasis import Homeostasis
 from .inputs import StaticSynapses, Supervision
 from .plasticity import STDPSynapses
@@ -61,8 +61,7 @@ class TrainingNetwork(Network):
         name: str = "training*",
         _trial: int = 0,
     ) -> None:
-        if not isinstance(model, Model):
-            raise ParameterError(f"model must be a Model, got {model!r}.")
+        check_type("model", model, Model, "Model()")
         units, device = model.neuron._units, get_device()
         variance = units.scalar("initial_variance", initial_variance, "variance", minimum=0)
         self._timing = timing(model, device.defaultclock.dt_ / units.tau_m, scheme)

@@ -8,6 +8,7 @@ from brian2.utils.stringtools import word_substitute
 
 from .._errors import ParameterError
 from ..model import STDP
+from ..model.checks import check_type
 from ..model.units import has_units
 from .groups import Statement, units_of, weight_scale, whole
 
@@ -75,8 +76,7 @@ class STDPSynapses(Synapses):
         target = source if target is None else target
         if delay is not None:
             raise ParameterError(_NO_DELAY)
-        if not isinstance(rule, STDP):
-            raise ParameterError(f"rule must be an object such as STDP(), got {rule!r}.")
+        check_type("rule", rule, STDP, "STDP()")
         for role, group in (("source", source), ("target", target)):
             if "spike" not in getattr(group, "events", ()):
                 raise ParameterError(f"{role} must be a Brian2 group that spikes, got {group!r}.")

@@ -8,7 +8,7 @@ from brian2 import NeuronGroup, second
 from .._errors import ParameterError
 from ..device.codeobject import rough_sqrt
 from ..model import LIF, Neuron
-from ..model.checks import count
+from ..model.checks import check_type, count
 from .groups import Statement
 from .scheme import check_step, statements
 
@@ -53,8 +53,7 @@ class Population(NeuronGroup):
         name: str = "population*",
     ) -> None:
         N = count("N", N, minimum=1)
-        if not isinstance(neuron, Neuron):
-            raise ParameterError(f"neuron must be an object such as LIF(), got {neuron!r}.")
+        check_type("neuron", neuron, Neuron, "LIF()")
         units, dynamics = neuron._units, neuron._dynamics
         mu = per_neuron("mu", units.plain("mu", mu, "voltage"), N)
         D = per_neuron("D", units.plain("D", D, "variance", minimum=0), N)

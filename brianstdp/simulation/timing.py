@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._errors import ParameterError
-from ..model import STDP, Model
+from ..model import STDP, Model, Neuron
 from .scheme import EULER_STEP, check_scheme, check_step
 
 # A Poisson source gives at most one spike a step, so its variance is low by rate*dt.
@@ -25,36 +25,48 @@ class Timing:
         return self.warm + self.learn
 
 
-def source_step(rule: STDP, nu: float) -> float:
-    """The step that a Poisson source of rate ``nu`` and the rule's windows allow by default."""
-    return min(0.05 / max(nu, 1e-9), min(rule.tau_c, rule.tau_ac) / 10)
+def whole_steps(name: str, duration: float, step: float, step_name: str = "dt") -> int:
+    """The steps in ``duration``, which must be whole to a thousandth of it."""
+    steps = round(duration / step)
+    if abs(steps * step - duration) > 1e-3 * duration:
+        raise ParameterError(
+            f"{name} = {duration:g} must be a whole number of steps of {step_name} = {step:g}."
+        )
+    return steps
 
 
-def check_source_step(rule: STDP, name: str, nu: float, dt: float) -> None:
-    """Refuse a step that resolves neither the source nor the STDP windows."""
+def choose_step(
+    neuron: Neuron,
+    rule: STDP,
+    D: float,
+    nu: float,
+    period: float,
+    dt: Any,
+    scheme: str,
+    source: str = "nu",
+) -> float:
+    """Check ``dt``, or choose the largest good step that divides ``period``."""
+    check_scheme(scheme)
+    window = min(rule.tau_c, rule.tau_ac)
+    if dt is None:
+        dt = min(neuron._dynamics.step(D), _BUSIEST_SOURCE / 10 / max(nu, 1e-9), window / 10)
+        dt = min(dt, EULER_STEP) if scheme == "euler" else dt
+        dt = period / math.ceil(period / dt - 1e-9)
+    dt = neuron._units.scalar("dt", dt, "time", above=0)
+    check_step(neuron, dt, D)
     if nu * dt > _BUSIEST_SOURCE:
         raise ParameterError(
-            f"dt = {dt:g} is too large for {name} = {nu:g}: a Poisson source fires at most once a "
-            f"step, so dt must be at most {_BUSIEST_SOURCE / nu:.3g}."
+            f"dt = {dt:g} is too large for {source} = {nu:g}: a Poisson source fires at most once "
+            f"a step, so dt must be at most {_BUSIEST_SOURCE / nu:.3g}."
         )
-    window = min(rule.tau_c, rule.tau_ac)
     if dt > window / 2:
         raise ParameterError(f"dt = {dt:g} is too large for an STDP window of {window:g}.")
+    return dt
 
 
 def timing(model: Model, dt: Any = None, scheme: str = "crossing") -> Timing:
-    """Check ``dt`` against the model, or choose the largest good step that divides ``T``."""
-    check_scheme(scheme)
-    neuron, D = model.neuron, max(model.D_E, model.D_I)
-    busiest = max(("nu_hi", "nu_lo"), key=lambda name: getattr(model, name))
-    if dt is None:
-        dt = min(neuron._dynamics.step(D), source_step(model.rule, getattr(model, busiest)))
-        dt = min(dt, EULER_STEP) if scheme == "euler" else dt
-        dt = model.T / math.ceil(model.T / dt - 1e-9)
-    dt = neuron._units.scalar("dt", dt, "time", above=0)
-    check_step(neuron, dt, D)
-    check_source_step(model.rule, busiest, getattr(model, busiest), dt)
-    learn = round(model.T / dt)
-    if abs(learn * dt - model.T) > 1e-3 * model.T:
-        raise ParameterError(f"T = {model.T:g} must be a whole number of steps of dt = {dt:g}.")
-    return Timing(dt, round(model.T_warm / dt), learn)
+    """The episodes of ``model`` in steps of ``dt``, or of the default step."""
+    D, source = max(model.D_E, model.D_I), "nu_hi" if model.nu_hi >= model.nu_lo else "nu_lo"
+    nu = getattr(model, source)
+    dt = choose_step(model.neuron, model.rule, D, nu, model.T, dt, scheme, source)
+    return Timing(dt, round(model.T_warm / dt), whole_steps("T", model.T, dt))

@@ -13,13 +13,26 @@
 namespace brianstdp {
 
 struct Server {
-    enum Command { SET, GET, SEED, RUN, CALL };
-    struct Array { void* data; size_t bytes; };
+    enum Command { SET, GET, SEED, RUN, CALL, DRAIN };
+    struct Array {
+        void* data;
+        size_t bytes;
+        void* vector;  // of a dynamic array, with the function that measures or empties it
+        void (*drain)(void*, bool);
+    };
 
     std::vector<Array> arrays;
     std::vector<void (*)()> each_step, on_call;
     std::function<void(int64_t)> set_step;
     std::function<void(const std::vector<uint32_t>&)> seed;
+
+    template <typename T> void add(T* data, size_t size) {
+        arrays.push_back({data, size * sizeof(T), nullptr, nullptr});
+    }
+
+    template <typename T> void add(std::vector<T>& values) {
+        arrays.push_back({values.data(), values.size() * sizeof(T), &values, drain<T>});
+    }
 
     // Ends with Python, however that ends, and without writing every array to disk.
     void serve() {
@@ -50,6 +63,8 @@ struct Server {
                     for (auto function : each_step) function();
                     if (step % 256 == 0 && getppid() != parent) std::_Exit(0);
                 }
+            } else if (request[0] == DRAIN) {
+                arrays[a].drain(arrays[a].vector, b);
             } else {
                 set_step(b);
                 on_call[a]();
@@ -58,6 +73,14 @@ struct Server {
     }
 
 private:
+    template <typename T> static void drain(void* vector, bool contents) {
+        std::vector<T>& values = *static_cast<std::vector<T>*>(vector);
+        const int64_t bytes = values.size() * sizeof(T);
+        if (!contents) return send(&bytes, sizeof bytes);
+        send(values.data(), bytes);
+        values.clear();
+    }
+
     static void receive(void* data, size_t bytes) {
         if (std::fread(data, 1, bytes, stdin) != bytes) std::_Exit(0);
     }
