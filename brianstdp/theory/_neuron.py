@@ -1,28 +1,42 @@
 """Rate, irregularity and linear response of one neuron, and the choice of how to compute them."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from .._errors import ConvergenceError, ParameterError
-from ..model import LIF, Neuron
+from ..model import LIF, Neuron, ResponseTable
+from ._general import GeneralResponse
 from ._lif import LeakyResponse
+from ._pif import PerfectResponse
 from ._response import Response
+from ._table import TableResponse
 
 _LIF = LIF()
+_general = lru_cache(maxsize=16)(GeneralResponse)  # surveys each equation once
 
 
 def response_of(neuron: Neuron) -> Response:
     """The one place that decides which theory describes a neuron."""
+    if isinstance(neuron, ResponseTable):
+        return TableResponse(neuron)
     if not isinstance(neuron, Neuron):
         raise ParameterError(f"neuron must be an object such as LIF(), got {neuron!r}.")
     dynamics = neuron._dynamics
-    if dynamics.linear is not None and dynamics.linear[0] < 0:
-        slope, offset = dynamics.linear
-        return LeakyResponse(dynamics.v_t, dynamics.v_r, dynamics.t_ref, -slope, offset)
-    raise ParameterError(
-        f"The theory covers only leaky integrate-and-fire neurons, not neuron = {neuron!r}."
-    )
+    if len(dynamics.variables) > 1:
+        raise ParameterError(
+            f"This neuron has the variables {', '.join(dynamics.variables)}, and a theory follows "
+            "from the equations only where v is the only one. Measure its response with "
+            "table = brianstdp.measure_response(neuron, mu=..., D=...), and pass the table as "
+            "the neuron."
+        )
+    if dynamics.linear is None or dynamics.linear[0] > 0:
+        return _general(dynamics)
+    slope, offset = dynamics.linear
+    if slope == 0:
+        return PerfectResponse(dynamics.v_t - dynamics.v_r, dynamics.t_ref, offset)
+    return LeakyResponse(dynamics.v_t, dynamics.v_r, dynamics.t_ref, -slope, offset)
 
 
 def _evaluate(what: str, neuron: Neuron, mu: Any, D: Any, **more: Any) -> Any:
