@@ -43,7 +43,7 @@ class Rescaled:
         growth = shift @ cues
         if (learning.model.m_0 + growth).min() <= 0:
             raise ConvergenceError("The mean weight falls to zero, so homeostasis has no scale.")
-        loss = growth / (learning.model.m_0 + growth)
+        self.loss = loss = growth / (learning.model.m_0 + growth)
         self.gamma = 1 - loss
         #: One minus the mean of gamma, and of its square.
         self.mean_loss = float(targets @ loss)
@@ -119,7 +119,7 @@ def episode(model: Model, *, initial_variance: Any = None, method: str = "diffus
     return Episode(
         initial_variance=variance,
         gamma=Rescaled(learning, variance, stretches).gamma if model.homeostasis else np.ones(2),
-        mean_rates=np.sum([stretch.spikes for stretch in stretches], axis=0) / model.T,
+        mean_rates=np.sum([part.integral(part.rates) for part in stretches], axis=0) / model.T,
         t=t,
         mean=model.m_0 + change[:, 0],
         variance=np.maximum(variance + change[:, 1], 0),

@@ -7,7 +7,7 @@ than stepping. Each sweep makes a Picard step for the weights and a Newton step 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, legendre
 
 from .._errors import ConvergenceError
 from ..model import Model
@@ -17,8 +17,13 @@ from ._plasticity import coefficients
 _DEGREE = 16
 _X = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_X, _DEGREE))
+_TO_ANTIDERIVATIVE = chebyshev.chebint(_TO_SERIES, lbnd=-1) / 2
 # From values at the nodes to their integral up to each node, on a stretch of length 1.
-_INTEGRAL = chebyshev.chebvander(_X, _DEGREE + 1) @ chebyshev.chebint(_TO_SERIES, lbnd=-1) / 2
+_INTEGRAL = chebyshev.chebvander(_X, _DEGREE + 1) @ _TO_ANTIDERIVATIVE
+# Finer nodes for integrands with an exponential factor: values there, and integrals from there on.
+_FINE, _FINE_WEIGHTS = legendre.leggauss(48)
+_TO_FINE = chebyshev.chebvander(_FINE, _DEGREE) @ _TO_SERIES
+_REMAINDER = _INTEGRAL[-1] - chebyshev.chebvander(_FINE, _DEGREE + 1) @ _TO_ANTIDERIVATIVE
 _SETTLED, _RESOLVED = 1e-7, 1e-6  # relative: change in a sweep, and last terms of the series
 _SWEEPS, _STRETCHES, _JUMPS = 40, 5000, 20
 
@@ -38,10 +43,14 @@ class Stretch:
         basis = chebyshev.chebvander(2 * (t - self.start) / self.length - 1, _DEGREE) @ _TO_SERIES
         return np.tensordot(basis, self.change, 1), np.maximum(basis @ self.rates, 0)
 
-    @property
-    def spikes(self) -> np.ndarray:
-        """The integral of the rates."""
-        return self.length * _INTEGRAL[-1] @ self.rates
+    def integral(self, values: np.ndarray) -> np.ndarray:
+        """Over the stretch, of ``values`` given as [node, ...]."""
+        return self.length * _INTEGRAL[-1] @ values
+
+    def relax(self, first: np.ndarray, gain: np.ndarray, source: np.ndarray) -> np.ndarray:
+        """The last value of ``y`` under ``dy/dt = gain y + source``, both given as [node, ...]."""
+        kept = np.exp(self.length * _REMAINDER @ gain) * (_TO_FINE @ source)
+        return first * np.exp(self.integral(gain)) + self.length / 2 * _FINE_WEIGHTS @ kept
 
 
 def _constant(start: float, length: float, change: np.ndarray, rates: np.ndarray) -> Stretch:

@@ -9,9 +9,12 @@ from ..model import Model
 from ..model.checks import count
 from . import _recall
 from ._common import Result, check_choice, check_model
-from ._episode import METHODS, Rescaled, stationary
+from ._episode import METHODS, stationary
 from ._learning import Learning
+from ._refined import check_refined, refined_traces
+from ._traces import Traces
 
+MEMORY_METHODS = (*METHODS, "refined")
 _SHORTEST, _LONGEST = 300, 10**7
 
 
@@ -36,35 +39,8 @@ class Memory(Result):
     summed_variance: np.ndarray = field(metadata={"axes": ("age", "target")})
 
 
-def _traces(stored: Rescaled, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """``K - m_0`` and ``G`` of the cue synapses: the paper's two recursions, solved."""
-    # The logarithms keep slow forgetting exact.
-    log_mean, log_square = np.log1p(-stored.mean_loss), np.log1p(-stored.square_loss)
-    k = ages[:, None].astype(float)
-    mean, variance = stored.excess_mean[:, 1], stored.excess_variance[:, 1]
-    scattered = -np.expm1(k * min(2 * log_mean - log_square, 0)) * mean**2
-    fading = np.exp(k * log_square) * (variance + scattered)
-    return np.exp(k * log_mean) * mean, stored.variance + fading
-
-
-def memory(model: Model, method: str = "diffusion", *, max_age: int | None = None) -> Memory:
-    """The predicted memory of a network that has already stored many pairs.
-
-    Parameters
-    ----------
-    method : {"diffusion", "rate"}
-        The paper's theory, or the same without cross-correlations of the spike trains.
-    max_age : int, optional
-        The arrays cover the ages 0 to ``max_age``, in episodes: by default three times the
-        capacity, and at least 300. The capacity does not depend on it.
-
-    Raises `ParameterError` for a model without homeostasis or with ``f_s >= 0.5``, and
-    `ConvergenceError` if its activity or its weights have no stationary state.
-    """
-    check_model(model)
-    check_choice("method", method, METHODS)
-    if max_age is not None and (max_age := count("max_age", max_age)) > _LONGEST:
-        raise ParameterError(f"max_age must be at most {_LONGEST}, got {max_age}.")
+def traces_of(model: Model, method: str) -> Traces:
+    """How a pair fades in the stationary network, by one of `MEMORY_METHODS`."""
     if not model.homeostasis:
         raise ParameterError(
             "The memory theory needs homeostasis = True, from which its forgetting comes; "
@@ -75,35 +51,59 @@ def memory(model: Model, method: str = "diffusion", *, max_age: int | None = Non
             f"With f_s = {model.f_s:g}, guessing reaches an accuracy of 0.5, so there is no "
             "capacity; f_s must be less than 0.5."
         )
-    stored = stationary(Learning(model, correlations=method == "diffusion"))
+    if method == "refined":
+        check_refined(model)
+    learning = Learning(model, correlations=method != "rate")
+    stored = stationary(learning)
+    if method == "refined":
+        return refined_traces(learning, stored)
     if stored.square_loss < 0:
         raise ConvergenceError(
             "Learning depresses the weights, so homeostasis scales them up (gamma = "
             f"{stored.gamma[0]:.5g}, {stored.gamma[1]:.5g}) and the theory's traces never fade. "
             "Lower m_0 or strengthen potentiation."
         )
-    n = model.f_c * model.M
+    return Traces.independent(stored, model.f_c * model.M)
 
-    def sums(ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        mean, variance = _traces(stored, ages)
-        return n * mean, n * variance
 
-    capacity = _recall.capacity(sums, model.f_s)
+def memory(model: Model, method: str = "diffusion", *, max_age: int | None = None) -> Memory:
+    """The predicted memory of a network that has already stored many pairs.
+
+    Parameters
+    ----------
+    method : {"diffusion", "rate", "refined"}
+        The paper's theory; the same without cross-correlations of the spike trains; or the same
+        with the correlations between synapses, which is closer to simulation and needs
+        ``nu_lo = 0``.
+    max_age : int, optional
+        The arrays cover the ages 0 to ``max_age``, in episodes: by default three times the
+        capacity, and at least 300. The capacity does not depend on it.
+
+    Raises `ParameterError` for a model without homeostasis or with ``f_s >= 0.5``, and
+    `ConvergenceError` if its activity or its weights have no stationary state.
+    """
+    check_model(model)
+    check_choice("method", method, MEMORY_METHODS)
+    if max_age is not None and (max_age := count("max_age", max_age)) > _LONGEST:
+        raise ParameterError(f"max_age must be at most {_LONGEST}, got {max_age}.")
+    traces = traces_of(model, method)
+    capacity = _recall.capacity(traces.summed, model.f_s)
     if max_age is None:
         max_age = max(3 * capacity, _SHORTEST)
     if max_age > _LONGEST:
         raise ParameterError(
             f"The capacity is {capacity}, too many ages to list; give a max_age up to {_LONGEST}."
         )
-    mean, variance = _traces(stored, np.arange(max_age + 1))
-    accuracy = _recall.accuracy(n * mean, n * variance, model.f_s)
+    ages = np.arange(max_age + 1)
+    (mean, variance), sums = traces.weights(ages), traces.summed(ages)
+    accuracy = _recall.accuracy(*sums, model.f_s)
     return Memory(
         capacity=capacity,
         early_accuracy=float(accuracy[0]),
-        stationary_variance=float(stored.variance),
-        forgetting_rate=stored.mean_loss,
+        stationary_variance=float(traces.stationary_variance),
+        forgetting_rate=traces.loss,
         accuracy=accuracy,
         trace_mean=model.m_0 + mean,
         trace_variance=variance,
-        summed_variance=n * variance,
+        summed_variance=sums[1],
     )
