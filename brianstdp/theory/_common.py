@@ -21,6 +21,11 @@ def check_model(model: Any) -> None:
         raise ParameterError(f"model must be an object such as Model(), got {model!r}.")
 
 
+def _short(value: Any) -> str:
+    value = value.tolist() if isinstance(value, np.generic) else value
+    return f"{value:.5g}" if isinstance(value, float | complex) else repr(value)
+
+
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """Has read-only arrays, and prints one line a field: of one with "axes", only the shape."""
@@ -33,13 +38,15 @@ class Result:
     def __repr__(self) -> str:
         lines = []
         for field in dataclasses.fields(self):
+            if field.name.startswith("_"):
+                continue
             value = getattr(self, field.name)
             if "axes" in field.metadata:
                 axes = zip(field.metadata["axes"], value.shape, strict=True)
                 shown = f"array[{', '.join(f'{axis}: {size}' for axis, size in axes)}]"
-            elif isinstance(value, np.ndarray):
-                shown = f"[{', '.join(f'{x:.5g}' for x in value)}]"
+            elif isinstance(value, np.ndarray | tuple):
+                shown = f"[{', '.join(map(_short, value))}]"
             else:
-                shown = f"{value:.5g}" if isinstance(value, float) else repr(value)
+                shown = _short(value)
             lines.append(f"    {field.name}={shown},\n")
         return f"{type(self).__name__}(\n{''.join(lines)})"

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ConvergenceError
+from .._errors import ConvergenceError, ParameterError
 from ..model import Model
 from ._common import Result, check_choice, check_model
 from ._learning import Learning, Stretch, blend
@@ -66,9 +66,15 @@ def stationary(learning: Learning) -> Rescaled:
     if first.gain <= 0:
         return first
     low, high, variance = 0.0, np.inf, 0.1 * scale
-    guess = first.stretches
+    guess, refusals = first.stretches, 0
     for _ in range(60):
-        new = Rescaled(learning, variance, learning.run(variance, guess))
+        try:
+            new = Rescaled(learning, variance, learning.run(variance, guess))
+        except ParameterError:  # a trial may leave a table's range although the solution does not
+            if (refusals := refusals + 1) > 8:
+                raise
+            high, variance = variance, (low + variance) / 2
+            continue
         low, high = (variance, high) if new.gain > 0 else (low, variance)
         # A jump of the rates is timed less precisely than the rest of the episode.
         allowed = 1e-6 if high - low > 1e-5 * variance else 1e-3

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from .._errors import ConvergenceError
+from .._errors import ConvergenceError, ParameterError
 from ..model import Model
 from ._network import DAMPING, RUNAWAY, START, Network
 from ._plasticity import coefficients
@@ -80,10 +80,12 @@ class Learning:
         self._s = 1 / model.rule.tau_c if correlations else 0.0
         self._highest = np.inf if model.rule.w_max is None else model.rule.w_max
 
-    def run(self, variance: float, similar: list[Stretch] | None = None) -> list[Stretch]:
+    def run(
+        self, variance: float, similar: list[Stretch] | None = None, mean: float | None = None
+    ) -> list[Stretch]:
         """The stretches that cover the episode. Those of a ``similar`` run are first guesses."""
-        T = self.model.T
-        initial = np.array([np.full((2, 2), self.model.m_0), np.full((2, 2), variance)])
+        T, mean = self.model.T, self.model.m_0 if mean is None else mean
+        initial = np.array([np.full((2, 2), mean), np.full((2, 2), variance)])
         change = np.zeros((2, 2, 2))
         if similar:
             rates = self._settle(initial, similar[0].rates[0], 0.0, step=1e3)
@@ -135,7 +137,7 @@ class Learning:
         return self.model.rule.w_min <= mean.min() and mean.max() <= self._highest
 
     def _sweep(self, weights: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The weights' time derivative, improved rates, and the Jacobian of the rates' flow."""
+        """The weights' time derivative, better rates, their Jacobian, and the size of its terms."""
         mean, variance = weights[:, 0], np.maximum(weights[:, 1], 0)
         state = self.network.state(self.network.drive(mean, variance), rates, self._s)
         neurons = state.neurons
@@ -148,7 +150,8 @@ class Learning:
         velocity = np.empty_like(weights)
         velocity[:, 0] = c.drift
         velocity[:, 1] = (2 * c.drift_slope + c.diffusion_curvature) * variance + 2 * c.diffusion
-        return velocity, rates, state.jacobian
+        gross = np.array([abs(c.drift_slope * mean).max(), c.diffusion.max()])
+        return velocity, rates, state.jacobian, gross
 
     def _collocate(
         self, initial: np.ndarray, first: np.ndarray, first_rates: np.ndarray, guess: Stretch
@@ -160,14 +163,19 @@ class Learning:
             if not (self._within_bounds(weights[:, 0]) and abs(weights).max() < 1e50):
                 return None
             old_change, old_rates = change, rates
-            velocity, rates, jacobian = self._sweep(weights, rates)
+            try:
+                velocity, rates, jacobian, gross = self._sweep(weights, rates)
+            except ParameterError:  # beyond a table or the rule; `run` raises if it ends up there
+                return None
             if not rates.max() < RUNAWAY:
                 return None
             integral = _INTEGRAL[1:] @ velocity.reshape(len(_X), -1)
             change = np.repeat(first[None], len(_X), axis=0)
             change[1:] += guess.length * integral.reshape(-1, 2, 2, 2)
+            # At a fixed point the change is a difference of larger terms, which set its precision.
+            size = _size(change) + 1e-4 * guess.length * gross + 1e-280
             moved = max(
-                (_size(change - old_change) / (_size(change) + 1e-280)).max(),
+                (_size(change - old_change) / size).max(),
                 abs(rates - old_rates).max() / (rates.max() + 1e-280),
             )
             if moved <= _SETTLED:
@@ -177,9 +185,9 @@ class Learning:
         else:
             return None
         tail = _TO_SERIES[-2:]
-        resolved = (
-            _size(np.tensordot(tail, change, 1)) <= _RESOLVED * _size(change) + 1e-280
-        ).all() and abs(tail @ rates).max() <= _RESOLVED * rates.max() + 1e-280
+        resolved = (_size(np.tensordot(tail, change, 1)) <= _RESOLVED * size).all() and abs(
+            tail @ rates
+        ).max() <= _RESOLVED * rates.max() + 1e-280
         same_branch = abs(rates[0] - first_rates).max() <= 1e-5 * max(1, first_rates.max())
         if resolved and same_branch and np.linalg.eigvals(jacobian).real.max() < 0:
             return Stretch(guess.start, guess.length, change, rates)

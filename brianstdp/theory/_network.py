@@ -8,6 +8,7 @@ import numpy as np
 from .._errors import ConvergenceError, ParameterError
 from ..model import Model
 from ._common import Result, check_choice, check_model
+from ._continued import Continued
 from ._neuron import response_of
 from ._response import Linearisation
 
@@ -15,6 +16,7 @@ START = 0.1
 RUNAWAY = 1e6  # spikes per tau_m
 DAMPING = 0.3
 _TOLERANCE = 1e-11
+_REFUSALS = 4  # shortened steps, before the relaxation counts as leaving a neuron's range
 _ITERATIONS = {"newton": 1000, "damped": 5000}
 
 
@@ -69,6 +71,7 @@ class Network:
 
     def __init__(self, model: Model) -> None:
         self.response = response_of(model.neuron)
+        self._beyond: Continued | None = None
         #: The shares of the two roles of postsynaptic and of presynaptic neurons.
         self.targets = np.array([1 - model.f_s, model.f_s])
         self.cues = np.array([1 - model.f_c, model.f_c])
@@ -90,10 +93,15 @@ class Network:
         drive[1] += self._D
         return drive
 
-    def state(self, drive: np.ndarray, rates: np.ndarray, s: float = 0.0) -> State:
+    def _inputs(self, drive: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return drive[0] + rates @ self._mu_by_rate.T, drive[1] + rates @ self._D_by_rate.T
+
+    def state(
+        self, drive: np.ndarray, rates: np.ndarray, s: float = 0.0, beyond: Continued | None = None
+    ) -> State:
         """Total inputs, ``Phi``, and the susceptibilities at ``s``."""
-        mu, D = drive[0] + rates @ self._mu_by_rate.T, drive[1] + rates @ self._D_by_rate.T
-        flat = self.response.linearise(s, mu.ravel(), D.ravel())
+        mu, D = self._inputs(drive, rates)
+        flat = (beyond or self.response).linearise(s, mu.ravel(), D.ravel())
         neurons = Linearisation(*(x.reshape(mu.shape) for x in flat))
         gain = neurons.by_mu[..., None] * self._mu_by_rate
         gain += neurons.by_D[..., None] * self._D_by_rate
@@ -107,9 +115,30 @@ class Network:
         The damped iteration is the explicit Euler scheme for this flow. The implicit one becomes
         Newton's method as its step grows, but unlike that stays in the basin of the start.
         """
+        try:
+            return self._relax(drive, rates, solver, step)
+        except ParameterError as error:
+            refusal = error
+        # The way leads outside the neuron's range, but the fixed point may lie inside.
+        self._beyond = self._beyond or Continued(self.response, *self._inputs(drive, rates))
+        try:
+            point = self._relax(drive, rates, solver, step, self._beyond)
+        except ConvergenceError:
+            raise refusal from None
+        self.response.linearise(0.0, point.mu, point.D)  # raises if it does not
+        return point
+
+    def _relax(
+        self,
+        drive: np.ndarray,
+        rates: np.ndarray,
+        solver: str,
+        step: float,
+        beyond: Continued | None = None,
+    ) -> WorkingPoint:
         implicit = solver == "newton"
-        state = self.state(drive, rates)
-        ceiling = _Ceiling()
+        state = self.state(drive, rates, beyond=beyond)
+        ceiling, refusals = _Ceiling(), 0
         for _ in range(_ITERATIONS[solver]):
             flow = state.neurons.rate - rates
             residual = float(abs(flow).max())
@@ -135,7 +164,13 @@ class Network:
                 used = min([step, ceiling.value, *np.maximum(inverse.real, 0.03 * abs(inverse))])
                 change = used * flow
             proposed = np.maximum(rates + change, 0)
-            following = self.state(drive, proposed)
+            try:
+                following = self.state(drive, proposed, beyond=beyond)
+            except ParameterError:  # beyond the range of a measured neuron
+                step, refusals = used / 4, refusals + 1
+                if refusals > _REFUSALS:
+                    raise
+                continue
             surprise = following.neurons.rate - proposed - flow - state.jacobian @ change
             if abs(surprise).max() <= 0.3 * residual:
                 ceiling.observe(rates, used, residual)

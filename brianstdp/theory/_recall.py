@@ -30,6 +30,11 @@ def accuracy(mean: np.ndarray, variance: np.ndarray, f_s: float) -> np.ndarray:
 
 def capacity(sums: Sums, f_s: float) -> int:
     """The age nearest to where the accuracy falls through 0.5, or 0 if it is never that high."""
+    return max(round(crossing(sums, f_s)), 0)
+
+
+def crossing(sums: Sums, f_s: float) -> float:
+    """That age before rounding. If there is none, the early accuracy minus 0.5."""
     # At 0.5 the threshold is the targets' mean, so their lead alone decides the side.
     needed = -ndtri(f_s / (2 * (1 - f_s)))
 
@@ -39,11 +44,11 @@ def capacity(sums: Sums, f_s: float) -> int:
     ages = np.array([0, *(2**k for k in range(51))])
     index = last_recalled(ages)
     if index < 0:
-        return 0
+        return float(accuracy(*sums(ages[:1]), f_s)[0] - 0.5)
     if index == len(ages) - 1:
         raise ConvergenceError(f"The accuracy is still above 0.5 after {ages[-1]:.0e} episodes.")
     while ages[index + 1] - ages[index] > 1:
         ages = np.unique(np.linspace(ages[index], ages[index + 1], 129).round().astype(int))
         index = last_recalled(ages[:-1])
-    pair = ages[index : index + 2]
-    return int(pair[abs(accuracy(*sums(pair), f_s) - 0.5).argmin()])
+    after, before = accuracy(*sums(ages[[index + 1, index]]), f_s)
+    return float(ages[index] + np.interp(0.5, [after, before], [1, 0]))
