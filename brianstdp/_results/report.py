@@ -11,6 +11,8 @@ from ..model import Model
 from .layout import POPULATIONS
 
 SCALARS = ("capacity", "early_accuracy", "stationary_variance", "forgetting_rate")
+MEASURED_SCALARS = (*SCALARS, *(f"{name}_rate" for name in POPULATIONS))
+METHODS = ("diffusion", "rate", "refined")
 _ROWS = {
     "non_target_rate": "non-target rate (1/tau_m)",
     "target_rate": "target rate (1/tau_m)",
@@ -21,12 +23,12 @@ _ROWS = {
     "capacity": "capacity (episodes)",
 }
 #: The columns of theory, with the method of `theory.memory` behind each.
-THEORIES = {"theory": "diffusion"}
+THEORIES = {"theory": "diffusion", "refined": "refined"}
 
 
 def predicted(model: Model, method: str) -> dict[str, Any]:
     """The four scalars of `theory.memory`."""
-    memory = theory.memory(model, method=method)
+    memory = theory.memory(model, method=method, max_age=0)
     return {name: getattr(memory, name) for name in SCALARS}
 
 

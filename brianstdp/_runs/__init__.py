@@ -1,8 +1,19 @@
 """Whole runs: trials, checkpoints, sweeps, and the processes that do the work."""
 
 from .measuring import measure_response
+from .patterns import draw_patterns
+from .recalling import recall
 from .sampling import sample_episode
+from .sweeping import sweep
 from .synapses import simulate_synapses
 from .training import train
 
-__all__ = ["measure_response", "sample_episode", "simulate_synapses", "train"]
+__all__ = [
+    "draw_patterns",
+    "measure_response",
+    "recall",
+    "sample_episode",
+    "simulate_synapses",
+    "sweep",
+    "train",
+]

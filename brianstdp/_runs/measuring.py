@@ -63,7 +63,7 @@ def measure_response(
     warm_up = units.scalar("warm_up", warm_up, "time", minimum=0)
     if warm_up < 3 * (slowest := neuron._dynamics.slowest_time):
         raise ParameterError(
-            f"warm_up = {warm_up:g} is too short for a neuron that adapts over {slowest:.3g} tau_m; "
+            f"warm_up = {warm_up:g} is too short for adaptation over {slowest:.3g} tau_m; "
             f"give at least {3 * slowest:.3g}."
         )
     dt = choose_step(neuron, rule, D[-1], 0, duration, dt, "crossing")

@@ -43,7 +43,7 @@ def settle(model: Model, scheme: str, device: str, stored: Any = None, **given: 
     seed = resolve_seed(given["seed"])
     if max_age is None or variance is None:
         try:
-            memory = theory.memory(model._rounded())
+            memory = theory.memory(model._rounded(), max_age=0)
             capacity, stationary = memory.capacity, memory.stationary_variance
         except (ParameterError, ConvergenceError):
             capacity, stationary = 0, 0.0
@@ -55,19 +55,12 @@ def settle(model: Model, scheme: str, device: str, stored: Any = None, **given: 
     return settings
 
 
-def _flat(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for name, value in table.items():
-        flat |= (
-            _flat(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
-        )
-    return flat
-
-
 def check_same(stored: dict[str, Any], model: Model, **settings: Any) -> None:
     """Refuse to continue what is stored with another model or other settings."""
-    old = _flat(files.table_of(Model.loads(stored["model"]))) | {k: stored[k] for k in settings}
-    new = _flat(files.table_of(model)) | settings
+    old = files.flat(files.table_of(Model.loads(stored["model"]))) | {
+        k: stored[k] for k in settings
+    }
+    new = files.flat(files.table_of(model)) | settings
     differences = [
         f"{name} is {str(old.get(name))[:40]} there and {str(new.get(name))[:40]} here"
         for name in old | new

@@ -79,7 +79,7 @@ def simulate_synapses(
         All of `kramers_moyal` and ``rate_by_weight``; ``rate`` and ``cv`` of all neurons together
         (``cv`` is NaN if they fired no two intervals); ``cross_correlation`` over ``delay`` of the
         neuron after its source; each of these with ``<name>_error``. Also ``weight_mean`` and
-        ``weight_variance`` at about 100 values of ``time``, ``final_weights``, and ``trajectories``.
+        ``weight_variance`` at about 100 values of ``time``, ``final_weights`` and ``trajectories``.
     """
     check_type("neuron", neuron, Neuron, "LIF()")
     check_type("rule", rule, STDP, "STDP()")

@@ -57,13 +57,27 @@ def parser() -> argparse.ArgumentParser:
 
     run = command("run", "train the network, compare with theory, write result.nc and memory.png")
     theory = command("theory", "predict capacity, early accuracy, weight variance and forgetting")
+    sweep = command("sweep", "vary parameters; write sweep.nc, sweep.csv and sweep.png")
     plot = command("plot", "draw the picture of a stored result again")
     model = command("model", "print the full, commented parameter file")
-    for each in (run, theory, model):
+    for each in (run, theory, sweep, model):
         _add_model(each)
-    _add_simulation(run, "results")
-    for each in (theory,):
-        each.add_argument("--method", default="diffusion", help="diffusion (the paper) or rate")
+    _add_simulation(run, "results/run")
+    sweep.add_argument(
+        "--vary",
+        action="extend",
+        nargs="+",
+        required=True,
+        metavar="NAME=VALUES",
+        help="a list A,B,C or a range START:STOP:COUNT; may be repeated",
+    )
+    sweep.add_argument("--simulate", action="store_true", help="also simulate each point")
+    sweep.add_argument("--no-theory", action="store_true", help="only simulate")
+    _add_simulation(sweep, "results/sweep")
+    for each in (theory, sweep):
+        each.add_argument(
+            "--method", default="diffusion", help="diffusion (the paper), rate or refined"
+        )
     for each in (run, theory):
         each.add_argument("--json", action="store_true", help="print one JSON object, not a table")
     plot.add_argument("folder", metavar="DIR", help="output folder, or the netCDF file in it")

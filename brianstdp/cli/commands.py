@@ -1,21 +1,16 @@
 """What each command does. Results go to standard output, and all else to standard error."""
 
 import contextlib
-import io
 import json
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .._errors import ParameterError
-from .._files import write_bytes
 from ..model import Model, files
 from ..model.expressions import parse_quantity
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def _assignment(flag: str, text: str) -> tuple[str, str]:
@@ -51,20 +46,6 @@ def _simulation_options(arguments: Namespace) -> Iterator[dict[str, Any]]:
         yield options | {"executor": client}
 
 
-def _draw(dataset: "xr.Dataset", folder: Path) -> Path:
-    from matplotlib.figure import Figure
-
-    from .. import plots
-
-    figure = Figure(figsize=(12, 3.6), layout="constrained")
-    plots.memory(dataset, figure.subplots(1, 3))
-    path = folder / "memory.png"
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=120)
-    write_bytes(path, picture.getvalue())
-    return path
-
-
 def run(arguments: Namespace) -> int:
     chosen = _model(arguments)
     from .._results import report, summary
@@ -74,7 +55,9 @@ def run(arguments: Namespace) -> int:
         averages = summary(train(chosen, **options))
     compared = report.compare(averages)
     print(json.dumps(compared) if arguments.json else report.table(compared), flush=True)
-    picture = _draw(averages, Path(arguments.out))
+    from ..plots._pictures import write_picture  # after the run, which should start at once
+
+    picture = write_picture(averages, Path(arguments.out))
     print(
         f"Seed {compared['seed']}; averages leave out the first {compared['burn_in']} episodes. "
         f"Wrote {picture.with_name('result.nc')} and {picture}.",
@@ -91,11 +74,30 @@ def theory(arguments: Namespace) -> int:
     return 0
 
 
+def sweep(arguments: Namespace) -> int:
+    chosen, vary = _model(arguments), {}
+    for name, text in (_assignment("--vary", text) for text in arguments.vary):
+        if name in vary:
+            raise ParameterError(f"--vary names {name} twice.")
+        vary[name] = files.parse_values(name, text)
+    from .._runs import sweep
+
+    what = {"theory": not arguments.no_theory, "simulate": arguments.simulate}
+    with _simulation_options(arguments) as options:
+        result = sweep(chosen, vary, method=arguments.method, **what, **options)
+    shown = [x for x in result.data_vars if "capacity" in str(x) or str(x).endswith("accuracy")]
+    table = result[shown].to_dataframe(list(vary)).reset_index()
+    print(table.to_string(index=False, max_rows=40, na_rep="-", float_format="{:.4g}".format))
+    print(f"Wrote sweep.nc, sweep.csv and sweep.png in {arguments.out}.", file=sys.stderr)
+    return int((result.failure != "").any())
+
+
 def plot(arguments: Namespace) -> int:
     from .._results import load
+    from ..plots._pictures import write_picture
 
     path = Path(arguments.folder)
-    print(_draw(load(path), path if path.is_dir() else path.parent))
+    print(write_picture(load(path), path if path.is_dir() else path.parent))
     return 0
 
 

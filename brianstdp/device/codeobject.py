@@ -39,14 +39,25 @@ def _implement(name: str, code: str, **options: object) -> None:
 
 _implement("rand", "inline double _rand(int) { return *brianstdp::uniforms().take(1); }")
 _implement("randn", "inline double _randn(int) { return *brianstdp::normals().take(1); }")
+# Without the stock version's early returns, this becomes a maximum and a minimum.
+_implement(
+    "clip",
+    DEFAULT_FUNCTIONS["clip"].implementations[CPPCodeGenerator].get_code(None)
+    + """
+    inline double _clip(double x, double low, double high) {
+        const double capped = high < x ? high : x;
+        return low == -INFINITY ? capped : low > capped ? low : capped;
+    }
+    """,
+)
 _implement(
     "poisson",
     "namespace _stock {\n"
     + DEFAULT_FUNCTIONS["poisson"].implementations[CPPCodeGenerator].get_code(None)
     + """}
     inline int32_t _poisson(double mean, int32_t index) {
-        auto& table = brianstdp::Global<brianstdp::PoissonTable>::value;
-        return table.covers(mean) ? table.draw() : _stock::_poisson(mean, index);
+        auto& stream = brianstdp::Global<brianstdp::PoissonStream>::value;
+        return stream.covers(mean) ? stream.draw() : _stock::_poisson(mean, index);
     }
     """,
     dependencies={"_rand": DEFAULT_FUNCTIONS["rand"]},

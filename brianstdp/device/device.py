@@ -118,8 +118,8 @@ class TunedDevice(CPPStandaloneDevice):
     def copy_source_files(self, writer: CPPWriter, directory: str) -> None:
         super().copy_source_files(writer, directory)
         if self._tuned:
-            for name in ("brianstdp.h", "maths.h", "numbers.h", "pathway.h", "random.h"):
-                write_header(writer, name)
+            for name in ("brianstdp", "aligned", "maths", "numbers", "pathway", "random"):
+                write_header(writer, f"{name}.h")
 
     def generate_makefile(self, writer: CPPWriter, *args: Any, **kwargs: Any) -> None:
         if self._tuned:
@@ -132,7 +132,7 @@ class TunedDevice(CPPStandaloneDevice):
             for name, files in ((bundle.STEPS, steps), (bundle.SETUP, generated - steps)):
                 paths = (Path(writer.project_dir, file) for file in files)
                 writer.write(name, bundle.join_code_objects(paths))
-            writer.write(bundle.FRAME, bundle.join_plain(_FRAME))
+            writer.write(bundle.FRAME, bundle.join_plain(["brianlib/aligned.h", *_FRAME]))
         super().generate_makefile(writer, *args, **kwargs)
 
     def compile_source(self, directory: str, compiler: str, debug: bool, clean: bool) -> None:

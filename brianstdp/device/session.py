@@ -5,15 +5,16 @@ costs one build. The caller's own device, clock and random state are left as the
 """
 
 import contextlib
-import fcntl
 import importlib
+import mmap
+import os
 import struct
 import subprocess
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import IO, Any, Generic, TypeVar
 
 import numpy as np
 from brian2 import Clock, Network, second
@@ -52,13 +53,13 @@ class Session(Generic[Net]):
         """Assign to all of a variable, in SI units."""
         group.variables[name].get_value()[:] = np.ravel(values)
 
-    def get(self, group: Any, name: str, out: np.ndarray | None = None) -> np.ndarray:
-        """A copy of a variable, in SI units, written to ``out`` if that is given."""
-        values = group.variables[name].get_value()
-        if out is None:
-            return values.copy()
-        out[...] = values.reshape(out.shape)
-        return out
+    def view(self, group: Any, name: str) -> np.ndarray:
+        """A variable in SI units, to be read before the session's next call."""
+        return group.variables[name].get_value()
+
+    def get(self, group: Any, name: str) -> np.ndarray:
+        """A copy of a variable, in SI units."""
+        return self.view(group, name).copy()
 
     def drain(self, monitor: Any, name: str) -> np.ndarray:
         """Take a variable's record out of a spike monitor, so that it does not grow."""
@@ -128,7 +129,7 @@ class _CompiledSession(Session[Net]):
     @contextlib.contextmanager
     def serving(self, folder: Path) -> Iterator[None]:
         self._log = folder / "errors.txt"
-        with self._log.open("w") as log:
+        with self._log.open("w") as log, _scratch_file() as shared:
             # In its own process group, Ctrl-C reaches Python alone, which then ends the child.
             self._process: Any = subprocess.Popen(
                 [folder / "main"],
@@ -136,28 +137,25 @@ class _CompiledSession(Session[Net]):
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
+                pass_fds=[shared.fileno()],
                 process_group=0,
             )
-        pipes: list[Any] = [self._process.stdin, self._process.stdout]
-        try:
-            for pipe in pipes:
-                with contextlib.suppress(AttributeError, OSError):  # Linux only; fewer switches
-                    fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 1 << 20)
-            self._bytes = np.empty(len(self._arrays), np.int64)
-            self._receive(self._bytes)
-            self._receive(bytearray(8))
-            yield
-        finally:
-            self._process.kill()
-            self._process.wait()
-            for pipe in pipes:
-                with contextlib.suppress(OSError):
-                    pipe.close()
+            try:
+                self._bytes = np.empty(len(self._arrays), np.int64)
+                self._receive(self._bytes)
+                shared.truncate(size := int(self._bytes.max()))
+                self._shared = mmap.mmap(shared.fileno(), size)
+                self._request(shared.fileno(), size)
+                yield
+            finally:
+                self._process.kill()
+                with contextlib.suppress(OSError), self._process:
+                    pass  # closes the pipes and waits
 
     def _request(self, *request: int, data: Any = b"", answer: Any = None) -> None:
         # A program that has died shows in the missing answer.
         with contextlib.suppress(BrokenPipeError):
-            self._process.stdin.write(struct.pack("=3q", *request))
+            self._process.stdin.write(struct.pack(f"={len(request)}q", *request))
             self._process.stdin.write(data)
             self._process.stdin.flush()
         if answer is not None:
@@ -173,21 +171,19 @@ class _CompiledSession(Session[Net]):
                 + self._log.read_text(errors="replace")[-500:]
             )
 
-    def _size(self, array: ArrayVariable) -> int:
-        return self._bytes[self._arrays[array]] // np.dtype(array.dtype).itemsize
+    def _view(self, array: ArrayVariable) -> np.ndarray:
+        size = self._bytes[self._arrays[array]] // np.dtype(array.dtype).itemsize
+        return np.frombuffer(self._shared, array.dtype, size)
 
     def set(self, group: Any, name: str, values: Any) -> None:
         array = group.variables[name]
-        flat = np.broadcast_to(np.ravel(values), self._size(array))
-        flat = np.ascontiguousarray(flat, array.dtype)
-        self._request(_SET, self._arrays[array], flat.nbytes, data=flat.data)
+        self._view(array)[:] = np.ravel(values)
+        self._request(_SET, self._arrays[array], 0)
 
-    def get(self, group: Any, name: str, out: np.ndarray | None = None) -> np.ndarray:
+    def view(self, group: Any, name: str) -> np.ndarray:
         array = group.variables[name]
-        if out is None:
-            out = np.empty(self._size(array), array.dtype)
-        self._request(_GET, self._arrays[array], out.nbytes, answer=out)
-        return out
+        self._request(_GET, self._arrays[array], 0)
+        return self._view(array)
 
     def drain(self, monitor: Any, name: str) -> np.ndarray:
         array, size = monitor.variables[name], np.empty(1, np.int64)
@@ -205,6 +201,12 @@ class _CompiledSession(Session[Net]):
 
     def call(self, operation: Any, step: int) -> None:
         self._request(_CALL, self._on_call.index(operation), step)
+
+
+def _scratch_file() -> IO[bytes]:
+    if hasattr(os, "memfd_create"):  # never written to disk
+        return os.fdopen(os.memfd_create("brianstdp"), "r+b")
+    return tempfile.TemporaryFile()
 
 
 @contextlib.contextmanager

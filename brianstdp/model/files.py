@@ -11,19 +11,23 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from brian2 import Quantity, get_dimensions
+
 from .._errors import ParameterError
-from .checks import check_names
+from .checks import check_names, count
 from .expressions import parse_quantity
 from .network import PARAMETERS, Model
 from .neuron import Neuron
-from .neuron_types import NEURON_TYPES
+from .neuron_types import NEURON_KINDS, NEURON_TYPES
 from .part import Part
 from .response import ResponseTable
-from .rule import STDP
+from .rule import RULE_KINDS, STDP
+from .units import has_units
 
 Table = dict[str, Any]
 _TEXT = {"type", "equations", "threshold", "reset", "potentiation", "depression"}
-_UNITS = {"time": "tau_m", "rate": "1/tau_m", "voltage": "v_unit", "variance": "v_unit**2"}
+UNITS = {"time": "tau_m", "rate": "1/tau_m", "voltage": "v_unit", "variance": "v_unit**2"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -81,6 +85,22 @@ def parse_value(text: str) -> Any:
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
     return text[1:-1] if re.fullmatch(r"\".*\"|'.*'", text) else text
+
+
+def parse_values(name: str, text: str) -> list[Any]:
+    """The values of ``A,B,C`` or ``START:STOP:COUNT`` on the command line."""
+    is_text = name.rpartition(".")[2] in {*_TEXT, "neuron"}
+    items = [parse_value(item) for item in text.split("," if is_text or ":" not in text else ":")]
+    values = [x if is_text or isinstance(x, bool) else parse_quantity(name, x) for x in items]
+    if is_text or ":" not in text:
+        return values
+    if len(values) != 3 or get_dimensions(values[0]) is not get_dimensions(values[1]):
+        raise ParameterError(f"{name} needs START:STOP:COUNT with ends of one unit, got {text!r}.")
+    start, stop = values[:2]
+    steps = np.linspace(float(start), float(stop), count(f"COUNT of {name}", values[2], minimum=2))
+    # Rounded, so that a point of a finer grid is recognised as one already computed.
+    rounded = [float(f"{step:.12g}") for step in steps]
+    return [Quantity(x, dim=start.dim) for x in rounded] if has_units(start) else rounded
 
 
 def changed(table: Table, changes: Mapping[str, Any]) -> Table:
@@ -151,7 +171,8 @@ def build(table: Table) -> Model:
                 raise ParameterError(f"{name} belongs to the {what}: write {what}.{name}.")
     check_names("parameter", table, Model.__dataclass_fields__)
     neuron, rule = build_parts(table)
-    return Model(**_values(table, {"homeostasis", "neuron"}) | {"neuron": neuron, "rule": rule})
+    numbers = {name: x for name, x in table.items() if name not in ("neuron", "rule")}
+    return Model(neuron=neuron, rule=rule, **_values(numbers, {"homeostasis"}))
 
 
 def _part_table(part: Part) -> Table:
@@ -164,6 +185,22 @@ def table_of(model: Model) -> Table:
     """Every parameter of ``model``, such that ``build(table_of(model)) == model``."""
     numbers = {parameter.name: getattr(model, parameter.name) for parameter in PARAMETERS}
     return numbers | {"neuron": _part_table(model.neuron), "rule": _part_table(model.rule)}
+
+
+def flat(table: Table, prefix: str = "") -> Table:
+    """A table with dotted names in place of its parts."""
+    found: Table = {}
+    for name, value in table.items():
+        found |= (
+            flat(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
+        )
+    return found
+
+
+def part_kind(dotted: str) -> str:
+    """What a plain number measures in a parameter of the rule or of a built-in neuron."""
+    part, _, name = dotted.partition(".")
+    return {"rule": RULE_KINDS, "neuron": NEURON_KINDS}.get(part, {}).get(name, ("",))[0]
 
 
 def _line(name: str, value: Any) -> str:
@@ -190,7 +227,7 @@ def dumps(model: Model) -> str:
         "",
     ]
     for parameter in PARAMETERS:
-        unit = _UNITS.get(parameter.metadata["kind"])
+        unit = UNITS.get(parameter.metadata["kind"])
         comment = parameter.metadata["meaning"] + (f" ({unit})" if unit else "")
         lines.append(f"{_line(parameter.name, table[parameter.name]):<20} # {comment}")
     return "\n".join([*lines, "", dumps_parts(neuron=model.neuron, rule=model.rule)])

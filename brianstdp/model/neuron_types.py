@@ -9,7 +9,7 @@ from .units import Units
 
 _TAU_M = 20 * ms
 # Kind and lower bound of each parameter; the others are voltages.
-_KINDS: dict[str, tuple[str, dict[str, float]]] = {
+NEURON_KINDS: dict[str, tuple[str, dict[str, float]]] = {
     "t_ref": ("time", {"minimum": 0}),
     "Delta_T": ("voltage", {"above": 0}),
     "a": ("number", {}),
@@ -30,7 +30,7 @@ class _BuiltIn(Neuron):
         units = Units.of(tau_m, v_unit)
         plain = {}
         for name, value in parameters.items():
-            kind, bounds = _KINDS.get(name, ("voltage", {}))
+            kind, bounds = NEURON_KINDS.get(name, ("voltage", {}))
             plain[name] = units.scalar(name, value, kind, **bounds)
         namespace = {name: value for name, value in plain.items() if name != "t_ref"}
         super().__init__(

@@ -14,7 +14,7 @@ from . import expressions
 from .part import Part, constants
 from .units import Units, has_units
 
-_KINDS: dict[str, tuple[str, dict[str, float]]] = {
+RULE_KINDS: dict[str, tuple[str, dict[str, float]]] = {
     "delta_c": ("voltage", {"minimum": 0}),
     "r_ac": ("number", {"minimum": 0}),
     "tau_c": ("time", {"above": 0}),
@@ -22,7 +22,7 @@ _KINDS: dict[str, tuple[str, dict[str, float]]] = {
     "w_min": ("voltage", {}),
     "w_max": ("voltage", {}),
 }
-_RESERVED = {"w", "i", "j", "N", "learning", "delay", *_KINDS}
+_RESERVED = {"w", "i", "j", "N", "learning", "delay", *RULE_KINDS}
 
 
 class STDP(Part):
@@ -68,7 +68,7 @@ class STDP(Part):
         w_min: Any = 0.0,
         w_max: Any = None,
     ) -> None:
-        given = dict(zip(_KINDS, (delta_c, r_ac, tau_c, tau_ac, w_min, w_max), strict=True))
+        given = dict(zip(RULE_KINDS, (delta_c, r_ac, tau_c, tau_ac, w_min, w_max), strict=True))
         namespace = constants(namespace)
         for name in namespace:
             expressions.check_identifier(name, _RESERVED)
@@ -97,7 +97,7 @@ class STDP(Part):
 
     @property
     def _constants(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in _KINDS}
+        own = {name: getattr(self, name) for name in RULE_KINDS}
         return {name: x for name, x in own.items() if x is not None} | self.namespace
 
     def _plain(self, units: Units) -> "STDP":
@@ -117,7 +117,7 @@ def _convert(values: Mapping[str, Any], units: Units) -> dict[str, float]:
     numbers = {}
     for name, value in values.items():
         if name != "w_max" or value is not None:
-            kind, bounds = _KINDS.get(name, ("voltage", {}))
+            kind, bounds = RULE_KINDS.get(name, ("voltage", {}))
             numbers[name] = units.scalar(name, value, kind, **bounds)
     return numbers
 

@@ -13,7 +13,13 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = (
     "#CC79A7",
     "#56B4E9",
 )
-TIME, WEIGHT = r"$\tau_m$", r"$v_\mathrm{unit}$"
+SYMBOLS = {
+    "tau_m": r"$\tau_m$",
+    "1/tau_m": r"$1/\tau_m$",
+    "v_unit": r"$v_\mathrm{unit}$",
+    "v_unit**2": r"$v_\mathrm{unit}^2$",
+}
+TIME, WEIGHT = SYMBOLS["tau_m"], SYMBOLS["v_unit"]
 
 
 def axes(ax: Axes | None) -> Axes:

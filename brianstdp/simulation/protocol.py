@@ -35,14 +35,13 @@ class Protocol:
     def __init__(self, session: Session[TrainingNetwork]) -> None:
         self._session, self._network = session, session.network
         self.model, self.timing = self._network.model, self._network._timing
-        self._weights = np.empty((self.model.M, self.model.N_E))
 
     def load(self, weights: np.ndarray) -> None:
         self._session.set(self._network.synapses, "w", weights)
 
     def weights(self) -> np.ndarray:
-        """The current weights, in an array that the next call overwrites."""
-        return self._session.get(self._network.synapses, "w", self._weights)
+        """The current weights, to be read before any other step of the protocol."""
+        return self._session.view(self._network.synapses, "w").reshape(self.model.M, -1)
 
     def begin(self, cue: np.ndarray, target: np.ndarray, noise: Any) -> None:
         """Start an episode that shows a pair, and whose noise depends on ``noise`` alone."""
@@ -69,9 +68,9 @@ class Protocol:
         if not np.isfinite(self._session.get(self._network.neurons, "v")).all():
             raise SimulationError("The voltages are no longer finite; check the neuron and rule.")
 
-    def rates(self) -> np.ndarray:
-        """Of non-target, target and inhibitory neurons, over a finished episode's learning."""
-        return self._per_neuron(self.spike_counts) / (self.timing.learn * self.timing.dt)
+    def rates(self, steps: int | None = None) -> np.ndarray:
+        """Of non-target, target and inhibitory neurons, over the learning time or ``steps``."""
+        return self._per_neuron(self.spike_counts) / ((steps or self.timing.learn) * self.timing.dt)
 
     def rescale(self) -> None:
         """End the episode with homeostasis, if the model has it."""

@@ -69,9 +69,14 @@ def statements(neuron: Neuron, scheme: str) -> Statements:
     # _margin is the product of the gaps to the threshold at both ends of the step, less a reach.
     update += [*step, f"_margin = _gap*({level} - v) - D*({_REACH}*{h}*_per_tau)"]
     threshold = f"_margin <= 0 and _margin + {spread}*({_REACH} + log(1 - rand())) <= 0"
+    # The mean crossing time of the bridge, with Boyd's approximation of erfcx. Both terms of the
+    # fraction carry a factor of the second gap, so that the first need not be stored.
     dating = [
         f"_product = abs(_margin + {_REACH}*{spread})",
-        f"_age = {h}*(1 - _product/(_product + ({level} - v)**2 + 1e-300))",
+        f"_square = ({level} - v)**2 + 1e-150",
+        "_path = _product + _square",
+        f"_root = sqrt(_path**2 + 4*pi*{spread}*_square)",
+        f"_age = {h}*(1 - pi*_product/((pi - 1)*_path + _root))",
         f"v = {level}",
     ]
     reset += _hold("_t_ref - _age") if refractory else []

@@ -16,6 +16,7 @@ class Purpose(IntEnum):
     WEIGHTS = 1
     PATTERN = 2
     NOISE = 3
+    RECALL = 4
 
 
 def resolve_seed(seed: Any) -> int:

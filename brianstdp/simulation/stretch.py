@@ -45,7 +45,7 @@ def simulate(protocol: Protocol, stretch: Stretch) -> Outcome:
         for cue, target in zip(stretch.cues[: stretch.known], stretch.targets, strict=False)
     ]
     episodes: list[dict[str, np.ndarray]] = []
-    weights = stretch.weights
+    weights = stretch.weights.copy()
     protocol.load(weights)
     for cue, target in zip(
         *(x[stretch.known :] for x in (stretch.cues, stretch.targets)), strict=True
@@ -57,17 +57,15 @@ def simulate(protocol: Protocol, stretch: Stretch) -> Outcome:
             protocol.run_until(protocol.timing.episode)
         except SimulationError as error:
             where = f"Trial {setup.trial} stopped in episode {episode}."
-            return Outcome(episodes, weights.copy(), SimulationError(f"{where} {error}"))
-        weights = protocol.weights()
-        mean, variance = population_statistics(weights, pairs[-1])
+            return Outcome(episodes, weights, SimulationError(f"{where} {error}"))
+        mean, variance = population_statistics(protocol.weights(), pairs[-1])
         if not np.isfinite(variance).all():
             raise SimulationError(f"The weights are no longer finite in episode {episode}.")
-        if setup.model.homeostasis:
-            protocol.rescale()
-            weights = protocol.weights()
+        protocol.rescale()
+        weights[:] = protocol.weights()
         recalled = recall_by_weights(weights, pairs[::-1][: stretch.max_age + 1])
         learned = {"rate": protocol.rates(), "weight_mean": mean, "weight_variance": variance}
         episodes.append(learned | recalled)
         if time.monotonic() > deadline:
             break
-    return Outcome(episodes, weights.copy())
+    return Outcome(episodes, weights)

@@ -52,7 +52,7 @@ class TableResponse(Response):
             if outside.any():
                 raise ParameterError(
                     f"{name} = {values[outside][0]:.4g} lies outside the response table, which "
-                    f"covers {axis[0]:g} to {axis[-1]:g}. Call measure_response with a wider {name}."
+                    f"covers {axis[0]:g} to {axis[-1]:g}. Widen {name} in measure_response."
                 )
             cells.append(
                 [np.searchsorted(axis, values, "right") - 1, np.searchsorted(axis, values)]
@@ -60,8 +60,8 @@ class TableResponse(Response):
         known = np.all([self._resolved[i, j] for i in cells[0] for j in cells[1]], axis=0)
         if not known.all():
             raise ParameterError(
-                f"Near mu = {mu[~known][0]:.4g}, D = {D[~known][0]:.4g} the neuron fired too rarely "
-                "for the response table. Call measure_response with a longer duration."
+                f"Near mu = {mu[~known][0]:.4g}, D = {D[~known][0]:.4g} the neuron hardly fired "
+                "in the response table. Call measure_response with a longer duration."
             )
 
     def _at(self, name: str, mu: np.ndarray, D: np.ndarray, **order: int) -> np.ndarray:
@@ -81,8 +81,8 @@ class TableResponse(Response):
         tau_c = self._table["tau_c"]
         if not ((s == 0) | (abs(s * tau_c - 1) < 1e-9)).all():
             raise ParameterError(
-                f"The response table was measured for tau_c = {tau_c:g}, so it answers at omega = 0 "
-                "and omega = 1j/tau_c alone. Call measure_response with the rule that you use."
+                f"The response table was measured for tau_c = {tau_c:g}, so it answers at "
+                "omega = 0 and 1j/tau_c alone. Call measure_response with the rule that you use."
             )
         rate = self.rate(mu, D) + 0j
         alpha = np.where(s == 0, self._at("rate", mu, D, dx=1), self._at("alpha", mu, D))

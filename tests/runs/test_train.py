@@ -106,7 +106,7 @@ def test_runaway_activity_stops_with_a_message(small):
         ({"model": bs.Model(nu_hi=50), "dt": 0.02}, "too large for nu_hi"),
         ({"model": bs.Model(T=0.05), "dt": 0.02}, "T = 0.05 must be a whole number of steps"),
         ({"model": bs.Model(N_E=10**9)}, r"needs about [\d,.]+ GB"),
-        ({"model": "my.toml"}, "model must be a Model"),
+        ({"model": "my.toml"}, "model must be an object such as Model"),
         ({"patterns": np.ones((2, 40))}, "must be a pair"),
         ({"patterns": (np.eye(2, 41), np.eye(2, 200))}, r"cues must have shape \(episodes, M\)"),
         ({"patterns": (np.eye(2, 40), np.eye(3, 200))}, "targets must have shape"),

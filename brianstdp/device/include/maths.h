@@ -9,10 +9,8 @@
 // Put before a loop whose iterations do not depend on each other.
 #if defined(__clang__)
 #define BRIANSTDP_INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
-#elif defined(__GNUC__)
-#define BRIANSTDP_INDEPENDENT _Pragma("GCC ivdep")
 #else
-#define BRIANSTDP_INDEPENDENT
+#define BRIANSTDP_INDEPENDENT _Pragma("GCC ivdep")
 #endif
 
 namespace brianstdp {
@@ -27,23 +25,16 @@ template <typename To, typename From> inline To same_bits(From from) {
     return to;
 }
 
-inline int lowest_bit(uint64_t bits) {
-#if defined(__GNUC__)
-    return __builtin_ctzll(bits);
-#else
-    int k = 0;
-    while (!(bits >> k & 1)) k++;
-    return k;
-#endif
-}
-
 // log(x) in single precision, for normal x > 0.
 inline float rough_log(float x) {
-    // x = m 2^e with m in [sqrt(1/2), sqrt(2)), then log m = 2 atanh((m - 1)/(m + 1)).
+    // x = (1 + t) 2^e with 1 + t in [sqrt(1/2), sqrt(2)).
     const int32_t e = (same_bits<int32_t>(x) - 0x3f3504f3) >> 23;
-    const float m = same_bits<float>(same_bits<uint32_t>(x) - (uint32_t(e) << 23));
-    const float s = (m - 1.f) / (m + 1.f), z = s * s;
-    return e * 0.69314718056f + s * (2.f + z * (2.f / 3 + z * (2.f / 5 + z * (2.f / 7))));
+    const float t = same_bits<float>(same_bits<uint32_t>(x) - (uint32_t(e) << 23)) - 1.f;
+    // A Chebyshev fit of log(1 + t)/t, good to 2e-7, in two halves that run side by side.
+    const float z = t * t;
+    const float even = 0.999999968f + z * (0.33334606f + z * (0.199133479f + z * 0.161262479f));
+    const float odd = -0.500003751f + z * (-0.24968907f + z * (-0.172782061f + z * -0.0989535074f));
+    return e * 0.69314718056f + t * (even + t * odd);
 }
 
 // exp(x) to 1e-13, and to 1e-15 for |x| < 10. Results below 1e-307 become zero.

@@ -21,7 +21,10 @@ struct Pathway {
     bool queued = false;
     Layout layout = SPARSE;
     int32_t first_source = 0, n_sources = 0, first_target = 0, n_targets = 0;
-    std::vector<int32_t> first, synapses, targets;
+    std::vector<int32_t> first, synapses;
+    // Reading these is most of the work, so they are kept in 16 bits where they fit.
+    std::vector<uint16_t> near_targets;
+    std::vector<int32_t> far_targets;
     std::vector<int32_t> spikes;
 
     // False if the pathway needs Brian2's queue. It then keeps it, as spikes may be under way.
@@ -63,21 +66,22 @@ struct Pathway {
         for (int32_t s = 0; s < n_sources; s++) first[s + 1] += first[s];
         std::vector<int32_t> next(first);
         synapses.resize(source_of.size());
-        targets.resize(source_of.size());
+        const bool near = first_target + n_targets <= 65536;
+        near_targets.resize(near ? source_of.size() : 0);
+        far_targets.resize(near ? 0 : source_of.size());
         for (size_t k = 0; k < source_of.size(); k++) {
             const int32_t place = next[source_of[k] - first_source]++;
             synapses[place] = k;
-            targets[place] = target_of[k];
+            if (near) near_targets[place] = target_of[k];
+            else far_targets[place] = target_of[k];
         }
     }
 
     // The rows of a large network do not fit the cache, and each is too short for the processor
     // to notice that it is being read in order.
-    void prefetch(int32_t source) const {
-#if defined(__GNUC__)
-        for (int32_t k = first[source]; k < first[source + 1]; k += 16)
-            __builtin_prefetch(&targets[k]);
-#endif
+    template <typename T> void prefetch(const T* targets, int32_t source) const {
+        for (int32_t k = first[source]; k < first[source + 1]; k += 64 / sizeof(T))
+            __builtin_prefetch(targets + k);
     }
 
 private:

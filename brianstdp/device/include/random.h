@@ -2,6 +2,7 @@
 #ifndef BRIANSTDP_RANDOM_H
 #define BRIANSTDP_RANDOM_H
 
+#include <algorithm>
 #include <random>
 #include <vector>
 
@@ -9,54 +10,51 @@
 
 namespace brianstdp {
 
-const int LANES = 8;
+const int LANES = 4;
 const int BLOCK = 1024;  // numbers made at once; small enough to stay in the first cache
 const int CHUNK = 256;   // the most that one loop may take at once
 
 struct Bits {
-    uint64_t state[4][LANES];
+    // GCC and Clang turn this type into whatever vector instructions the processor has.
+    typedef uint64_t Lanes __attribute__((vector_size(8 * LANES)));
+    Lanes state[4];
 
-    void fill(uint64_t* __restrict out, int n) {
-        uint64_t a[LANES], b[LANES], c[LANES], d[LANES];
-        std::memcpy(a, state[0], sizeof a), std::memcpy(b, state[1], sizeof b);
-        std::memcpy(c, state[2], sizeof c), std::memcpy(d, state[3], sizeof d);
-        for (int first = 0; first < n; first += LANES) {
-            // Unrolled, this loop would be left scalar.
-#pragma GCC unroll 1
-            for (int k = 0; k < LANES; k++) {
-                const uint64_t sum = a[k] + d[k], shifted = b[k] << 17;
-                out[first + k] = (sum << 23 | sum >> 41) + a[k];
-                c[k] ^= a[k], d[k] ^= b[k], b[k] ^= c[k], a[k] ^= d[k], c[k] ^= shifted;
-                d[k] = d[k] << 45 | d[k] >> 19;
-            }
+    void fill(void* __restrict out, size_t bytes) {
+        Lanes a = state[0], b = state[1], c = state[2], d = state[3];
+        for (size_t first = 0; first < bytes; first += sizeof(Lanes)) {
+            const Lanes sum = a + d, shifted = b << 17, next = (sum << 23 | sum >> 41) + a;
+            std::memcpy(static_cast<char*>(out) + first, &next, sizeof next);
+            c ^= a, d ^= b, b ^= c, a ^= d, c ^= shifted;
+            d = d << 45 | d >> 19;
         }
-        std::memcpy(state[0], a, sizeof a), std::memcpy(state[1], b, sizeof b);
-        std::memcpy(state[2], c, sizeof c), std::memcpy(state[3], d, sizeof d);
+        state[0] = a, state[1] = b, state[2] = c, state[3] = d;
     }
 };
 
 inline void fill_uniform(double* __restrict out) {
     alignas(64) uint64_t bits[BLOCK];
-    Global<Bits>::value.fill(bits, BLOCK);
+    Global<Bits>::value.fill(bits, sizeof bits);
     for (int k = 0; k < BLOCK; k++)
         out[k] = same_bits<double>(bits[k] >> 12 | uint64_t(1023) << 52) - 1.;
 }
 
 // Box-Muller in single precision, with 31 bits for the radius: the tails reach 6.6.
 inline void fill_normal(float* __restrict out) {
-    alignas(64) uint64_t wide[BLOCK / 2];
     alignas(64) uint32_t bits[BLOCK];
-    Global<Bits>::value.fill(wide, BLOCK / 2);
-    std::memcpy(bits, wide, sizeof bits);
+    Global<Bits>::value.fill(bits, sizeof bits);
+    // Three short loops keep more of the processor busy than one long chain would.
+    for (int k = 0; k < BLOCK / 2; k++)
+        out[k] = rough_log((int32_t(bits[k] >> 1) + 0.5f) * (1.f / 2147483648.f));
+    for (int k = 0; k < BLOCK / 2; k++) out[k] = std::sqrt(std::fabs(2.f * out[k]));
     for (int k = 0; k < BLOCK / 2; k++) {
-        const float u = (int32_t(bits[k] >> 1) + 0.5f) * (1.f / 2147483648.f);
-        const float radius = std::sqrt(std::fabs(2.f * rough_log(u)));
+        const float radius = out[k];
         // Half a turn from the second word, and the side from the bit that the radius left over.
         const float x = int32_t(bits[k + BLOCK / 2]) * (1.57079632679f / 2147483648.f), z = x * x;
-        const float sine = x * (1 - z * (1.f / 6 - z * (1.f / 120 - z * (1.f / 5040
-                           - z * (1.f / 362880 - z * (1.f / 39916800))))));
-        const float cosine = 1 - z * (1.f / 2 - z * (1.f / 24 - z * (1.f / 720 - z * (1.f / 40320
-                             - z * (1.f / 3628800)))));
+        // Chebyshev fits, good to 2e-7.
+        const float sine = x * (0.999999996f + z * (-0.166666579f + z * (0.00833305017f
+                           + z * (-0.000198090174f + z * 2.60510763e-06f))));
+        const float cosine = 0.999999953f + z * (-0.499999048f + z * (0.0416635732f
+                             + z * (-0.00138536295f + z * 2.31524167e-05f)));
         out[k] = radius * sine;
         out[k + BLOCK / 2] = same_bits<float>(same_bits<uint32_t>(radius * cosine) ^ bits[k] << 31);
     }
@@ -85,35 +83,47 @@ typedef Stream<float, fill_normal> Normals;
 inline Uniforms& uniforms() { return Global<Uniforms>::value; }
 inline Normals& normals() { return Global<Normals>::value; }
 
-// Poisson counts by inversion, for a mean that repeats from one call to the next.
-struct PoissonTable {
-    static const int SIZE = 64, HEAD = 8;
-    double mean, cumulative[SIZE];
-    double candidate;
-    int repeats;
+// Poisson counts by inversion, made in blocks for a mean that repeats from one call to the next.
+struct PoissonStream {
+    static const int SIZE = 48, HEAD = 8;
+    double mean, candidate;
+    int32_t bounds[SIZE];  // the cumulative distribution, spread over all 32-bit integers
+    int32_t counts[CHUNK];
+    int repeats, left;
 
-    bool covers(double wanted) {
-        if (wanted == mean) return wanted > 0;
-        // A table pays off only for a mean that keeps coming back.
-        repeats = wanted == candidate ? repeats + 1 : 0;
-        candidate = wanted;
-        if (repeats < 16 || !(wanted > 0 && wanted < 10)) return false;
-        mean = wanted;
-        double term = std::exp(-mean), sum = 0;
-        for (int k = 0; k < SIZE; term *= mean / ++k) cumulative[k] = sum += term;
-        cumulative[SIZE - 1] = 1;
+    bool covers(double wanted) { return (wanted == mean && left) || prepare(wanted); }
+    int32_t draw() { return counts[--left]; }
+
+private:
+    __attribute__((noinline)) bool prepare(double wanted) {
+        // Below this range, 32 bits would not resolve the chance of a count.
+        if (!(wanted > 1e-4 && wanted < 10)) return false;
+        if (wanted != mean) {
+            // A block pays off only for a mean that keeps coming back.
+            repeats = wanted == candidate ? repeats + 1 : 0;
+            candidate = wanted;
+            if (repeats < 64) return false;
+            mean = wanted;
+            repeats = 0;
+            double term = std::exp(-mean), sum = 0;
+            for (int k = 0; k < SIZE; term *= mean / ++k)
+                bounds[k] = std::min<int64_t>((sum += term) * 4294967296. - 2147483648.5, INT32_MAX);
+            bounds[SIZE - 1] = INT32_MAX;
+        }
+        alignas(64) int32_t u[CHUNK];
+        Global<Bits>::value.fill(u, sizeof u);
+        // The likely counts without a branch to mispredict, then the rare ones.
+        int32_t rare = 0;
+        for (int j = 0; j < CHUNK; j++) {
+            int32_t count = 0;
+            for (int k = 0; k < HEAD; k++) count += u[j] > bounds[k];
+            counts[j] = count;
+            rare |= count == HEAD;
+        }
+        for (int j = 0; rare && j < CHUNK; j++)
+            while (u[j] > bounds[counts[j]]) counts[j]++;
+        left = CHUNK;
         return true;
-    }
-
-    int32_t draw() const {
-        const double u = *uniforms().take(1);
-        int64_t count = 0;
-        // Counting has no branch to mispredict.
-#pragma GCC unroll 1
-        for (int k = 0; k < HEAD; k++) count += u >= cumulative[k];
-        if (count == HEAD)
-            while (u >= cumulative[count]) count++;
-        return count;
     }
 };
 
@@ -124,7 +134,7 @@ inline void seed(const std::vector<uint32_t>& words) {
     sequence.generate(spread, spread + sizeof(Bits) / 4);
     std::memcpy(&Global<Bits>::value, spread, sizeof(Bits));
     uniforms().left = normals().left = 0;
-    Global<PoissonTable>::value = PoissonTable();
+    Global<PoissonStream>::value = PoissonStream();
 }
 
 inline std::vector<uint32_t> entropy() {

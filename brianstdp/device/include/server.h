@@ -5,9 +5,11 @@
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
+#include <cstring>
 #include <functional>
 #include <vector>
 
+#include <sys/mman.h>
 #include <unistd.h>
 
 namespace brianstdp {
@@ -41,6 +43,11 @@ struct Server {
             const int64_t bytes = array.bytes;
             send(&bytes, sizeof bytes);
         }
+        // Arrays go through shared memory, several times faster than through the pipes.
+        int64_t file[2];
+        receive(file, sizeof file);
+        void* const shared = mmap(nullptr, file[1], PROT_READ | PROT_WRITE, MAP_SHARED, file[0], 0);
+        if (shared == MAP_FAILED) std::abort();
         for (;;) {
             const int64_t ready = 0;
             send(&ready, sizeof ready);
@@ -48,11 +55,9 @@ struct Server {
             receive(request, sizeof request);
             const int64_t a = request[1], b = request[2];
             if (request[0] == SET) {
-                if (size_t(b) != arrays[a].bytes) std::abort();
-                receive(arrays[a].data, arrays[a].bytes);
+                std::memcpy(arrays[a].data, shared, arrays[a].bytes);
             } else if (request[0] == GET) {
-                if (size_t(b) != arrays[a].bytes) std::abort();
-                send(arrays[a].data, arrays[a].bytes);
+                std::memcpy(shared, arrays[a].data, arrays[a].bytes);
             } else if (request[0] == SEED) {
                 std::vector<uint32_t> words(a);
                 receive(words.data(), 4 * a);

@@ -65,21 +65,25 @@
             _path.index_by_source({{get_array_name(pathway.synapse_sources, access_data=False)}},
                                   {{get_array_name(pathway.synapse_targets, access_data=False)}});
             const int32_t* const _synapses = _path.synapses.data();
-            const int32_t* const _targets = _path.targets.data();
-            _path.prefetch(_spikes[0]);
-            for (int _s = 0; _s < _n_spikes; _s++)
+            {% for stored in ('near_targets', 'far_targets') %}
+            if (!_path.{{stored}}.empty())
             {
-                if (_s + 1 < _n_spikes) _path.prefetch(_spikes[_s + 1]);
-                const int32_t _source = _first_source + _spikes[_s];
-                const int32_t _end = _path.first[_spikes[_s] + 1];
-                #pragma GCC unroll 4
-                for (int32_t _k = _path.first[_spikes[_s]]; _k < _end; _k++)
+                const auto* const _targets = _path.{{stored}}.data();
+                for (int _s = 0; _s < _n_spikes; _s++) _path.prefetch(_targets, _spikes[_s]);
+                for (int _s = 0; _s < _n_spikes; _s++)
                 {
-                    const int32_t _target = _targets[_k];
-                    const size_t _idx = _synapses[_k], _vectorisation_idx = _idx;
-                    {{code|autoindent}}
+                    const int32_t _source = _first_source + _spikes[_s];
+                    const int32_t _end = _path.first[_spikes[_s] + 1];
+                    #pragma GCC unroll 4
+                    for (int32_t _k = _path.first[_spikes[_s]]; _k < _end; _k++)
+                    {
+                        const int32_t _target = _targets[_k];
+                        const size_t _idx = _synapses[_k], _vectorisation_idx = _idx;
+                        {{code|autoindent}}
+                    }
                 }
             }
+            {% endfor %}
         }
     }
 {% endblock %}

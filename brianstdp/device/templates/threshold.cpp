@@ -23,7 +23,7 @@
                 _passed |= uint64_t(bool(_cond)) << _k;
             }
             for (; _passed; _passed &= _passed - 1)
-                {{_eventspace}}[_count++] = _first + brianstdp::lowest_bit(_passed);
+                {{_eventspace}}[_count++] = _first + __builtin_ctzll(_passed);
         }
     }
     {% if split %}

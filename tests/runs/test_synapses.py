@@ -1,0 +1,96 @@
+import brian2 as b2
+import numpy as np
+import pytest
+from brian2 import ms, mV
+
+import brianstdp as bs
+from brianstdp import theory
+
+N = 6000  # one size, so one build for each neuron
+QUIET = {"seed": 1, "progress": False}
+
+
+@pytest.mark.parametrize("first", [3, 6, 12, 18])
+def test_drift_and_diffusion_match_the_independent_simulator(reference, first):
+    rows = reference("synapse")[first : first + 3]
+    w = np.repeat([row["w"] for row in rows], N // 3)
+    found = bs.simulate_synapses(w, rows[0]["mu"], rows[0]["D"], 0.1, 300, restart=True, **QUIET)
+    for k, row in enumerate(rows):
+        for name, key in (
+            ("drift", "simulated_drift"),
+            ("diffusion", "simulated_diffusion_lag_10"),
+        ):
+            value, error = row[key]
+            allowed = max(3 * np.hypot(error, found[f"{name}_error"][k]), 0.02 * abs(value))
+            assert abs(found[name][k] - value) < allowed
+
+
+def test_rate_cv_and_cross_correlation_match_theory():
+    w, mu, D, nu = 0.05, 0.6, 0.2, 1
+    found = bs.simulate_synapses([w] * N, mu, D, nu, 300, rule=bs.STDP(0, 0), lag=3, **QUIET)
+    total = mu + w * nu, D + w * w * nu / 2
+    # The scheme is allowed half a percent, beside the statistical error.
+    for name in ("rate", "cv"):
+        exact = getattr(theory, name)(*total)
+        assert abs(found[name] - exact) < 4 * found[f"{name}_error"] + 0.005 * exact
+    before, after = found.sel(delay=slice(None, 0)), found.sel(delay=slice(0, None))
+    assert (abs(before.cross_correlation) < 4.5 * before.cross_correlation_error).all()
+    alpha, beta = (x.real for x in theory.susceptibility(0.5j, *total))
+    weight = 0.1 * np.exp(-0.5 * after.delay)
+    error = np.sqrt(((weight * after.cross_correlation_error) ** 2).sum())
+    assert (
+        abs((weight * after.cross_correlation).sum() - nu * (w * alpha + w * w * beta / 2))
+        < 4 * error
+    )
+
+
+def test_the_mean_follows_the_moment_equation_and_bins_are_marked():
+    w = np.random.default_rng(1).normal(0.05, 1e-3, N)
+    edges = [0, 0.01, 0.04, 0.1, 0.2]
+    found = bs.simulate_synapses(w, 0.6, 0.2, 0.1, 400, bins=edges, trajectories=N, **QUIET)
+    mean = theory.weight_moments(found.time.to_numpy(), w.mean(), w.var(), 0.6, 0.2, 0.1)[0]
+    assert mean[-1] > 0.06
+    assert (abs(found.weight_mean - mean) <= 4 * np.sqrt(found.weight_variance / N)).all()
+    assert list(found["empty"]) == [True, False, False, True]
+    assert np.isnan(found.drift[[0, 3]]).all()
+    again = bs.kramers_moyal(found.trajectories, 10, edges, interval=10)
+    np.testing.assert_allclose(again.drift, found.drift)
+    for plot in ("drift", "diffusion", "trajectories", "cross_correlation"):
+        assert getattr(bs.plots, plot)(found).get_legend() is not None
+
+
+def test_a_neuron_in_millivolts_gives_the_same_numbers():
+    plain = bs.Neuron("dv/dt = (-v - v**3)/tau_m : 1", "v > 1", "v = 0", 0.1)
+    physical = bs.Neuron(
+        "dv/dt = -(u + u**3/(20*mV)**2)/(10*ms) : volt\nu = v - E_L : volt",
+        "v > -50*mV", "v = E_L", 1 * ms, {"E_L": -70 * mV}, tau_m=10 * ms, v_unit=20 * mV,
+    )  # fmt: skip
+    a = bs.simulate_synapses([0.05] * N, 1.5, 0.1, 0.1, 100, neuron=plain, **QUIET)
+    b = bs.simulate_synapses(
+        [1] * N * mV, 30 * mV, 40 * mV**2, 10 * b2.Hz, 1000 * ms, neuron=physical, **QUIET
+    )
+    # The noise is the same, so only rounding differs.
+    for name in ("rate", "drift"):
+        assert abs(a[name] - b[name]).item() < 0.5 * a[f"{name}_error"].item()
+    assert a.rate == pytest.approx(theory.rate(1.505, 0.100125, neuron=plain), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"D": -1}, "D must be at least 0"),
+        ({"nu": -1}, "nu must be at least 0"),
+        ({"lag": -1}, "lag must be greater than 0"),
+        ({"w": 0.1}, "w needs a weight for each"),
+        ({"w": [0.1, -0.1]}, "w must be at least 0"),
+        ({"duration": 25}, "duration = 25 must be a whole number"),
+        ({"bins": [0.2, 0.1]}, "increasing edges"),
+        ({"trajectories": 3}, "exceeds the 2 synapses"),
+        ({"trajectories": 2, "duration": 1e13}, "needs about"),
+    ],
+)
+def test_mistakes_are_refused(changes, message):
+    with pytest.raises(bs.ParameterError, match=message):
+        bs.simulate_synapses(
+            **{"w": [0.1, 0.1], "mu": 0, "D": 0.1, "nu": 1, "duration": 10} | changes
+        )
