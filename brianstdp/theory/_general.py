@@ -23,6 +23,7 @@ from ._response import Linearisation, Response
 
 # On the interpolation within a panel. Its ends and integrals have about twice the order.
 _TOLERANCE = 1e-7
+_CANCELLATION = 1e6  # the most by which a sum may magnify the errors of its terms
 _PASSES, _MOST_PANELS = 80, 6000  # for one point
 _CHUNK, _PANELS_AT_ONCE = 256, 20000
 
@@ -42,6 +43,7 @@ class GeneralResponse(Response):
 
     def __init__(self, dynamics: Dynamics) -> None:
         self._t_ref, self._v_r = dynamics.t_ref, dynamics.v_r
+        self._gap = dynamics.v_t - dynamics.v_r
         with np.errstate(all="ignore"):
             self._landscape = Landscape(dynamics)
 
@@ -108,7 +110,7 @@ class GeneralResponse(Response):
         if not len(mu):
             return out
         landscape = self._landscape
-        panels = Panels(landscape.f, landscape.edges, survey.lower, mu, D, s)
+        panels = Panels(landscape, survey.lower, mu, D, s)
         # With this value of psi at s = 0, phi stays within range on both sides of a barrier.
         unit = np.exp(-survey.barrier / 2)
         for _ in range(_PASSES):
@@ -127,9 +129,10 @@ class GeneralResponse(Response):
                 # An error far below the reset matters as little as the density there.
                 cell = np.searchsorted(landscape.grid, np.minimum(panels.right, self._v_r))
                 error *= np.exp(-survey.depth[panels.point, cell]) / _TOLERANCE
-                if not np.isfinite(error).all():
-                    counts = np.add.reduceat(~np.isfinite(error), panels.first)
-                    break
+                # An unresolved decay before a barrier can overflow, and spoil the other points.
+                if not np.isfinite(error).all() and len(mu) > 1:
+                    return None
+                error[np.isnan(error)] = 2
                 done = np.maximum.reduceat(error, panels.first) <= 1
                 out[: len(values), panels.points[done]] = values[:, done]
                 if done.all():
@@ -137,7 +140,7 @@ class GeneralResponse(Response):
                 pieces = np.clip(np.ceil(error ** (1.5 / ORDER)), 1, 4).astype(int)
                 pieces[np.repeat(done, counts)] = 0
             panels.split(pieces)
-        i = panels.points[np.argmax(counts[: len(panels.first)])]
+        i = panels.points[np.argmax(panels.last - panels.first)]
         raise _failure(s[i], mu[i], D[i], "the solution varies too fast in v to be resolved")
 
     def _between(self, panels: Panels, values: np.ndarray) -> np.ndarray:
@@ -146,6 +149,15 @@ class GeneralResponse(Response):
 
     def _total(self, panels: Panels, values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(self._between(panels, values), panels.first, axis=-1)
+
+    def _weighted(
+        self, panels: Panels, values: np.ndarray, gain: np.ndarray, at_reset: np.ndarray | float
+    ) -> np.ndarray:
+        """``N``, ``[a]`` and ``[b]`` in units of ``psi(v_t)``."""
+        parts = self._between(panels, values)
+        parts[0] += np.where(panels.left == self._v_r, at_reset, 0)
+        before = panels.chain(1 / gain, parts / gain, np.zeros((3, 1)))
+        return ((before + parts) / gain)[:, panels.last]
 
     def _interval(self, panels: Panels, unit: np.ndarray) -> tuple[np.ndarray, ...]:
         """The mean interval times ``unit``, and ``phi`` at ``s = 0`` at the nodes and left ends."""
@@ -167,7 +179,7 @@ class GeneralResponse(Response):
     def _silent_cv(self, survey: Survey, i: int, mu: float, D: float) -> float:
         if survey.lost[i]:
             raise no_intervals(mu, D)
-        if not self._landscape.poissonian(survey.potential[i], D):
+        if not self._landscape.poissonian(survey.potential[i], mu, D):
             raise ConvergenceError(
                 f"At mu = {mu:g}, D = {D:g} the neuron is silent, and its rare spikes are not "
                 "single escapes from one well, so their CV is out of reach. Raise mu or D."
@@ -181,18 +193,21 @@ class GeneralResponse(Response):
         static = filtered = rate * (self._total(panels, w) / interval)
         if panels.s.any():
             phi, at_left, gain = panels.mode()
-            w, mode_error = _perturbed(panels, phi, at_left, gain)
+            w_static, (w, mode_error) = w, _perturbed(panels, phi, at_left, gain)
             error = np.maximum(error, mode_error)
-            parts = self._between(panels, np.array([phi, *w]))
-            parts[0] += np.where(panels.left == self._v_r, delay(panels.s, self._t_ref), 0)
-            sums = (panels.chain(1 / gain, parts / gain, np.zeros((3, 1))) + parts) / gain
-            N, s = sums[0, panels.last], panels.s[panels.last]
-            filtered = rate * (sums[1:, panels.last] / N)
-            # At a resonance N is a small difference, which magnifies every error.
-            sharp = (s.imag != 0) & (abs(N) * np.maximum(abs(s), rate) < 1e-6)
-            for i in np.flatnonzero(sharp & (np.maximum.reduceat(error, panels.first) < 1e-4)):
-                k = panels.first[i]
-                raise _failure(s[i], panels.mu[k], panels.D[k], "the resonance is too sharp")
+            sums = self._weighted(panels, np.array([phi, *w]), gain, delay(panels.s, self._t_ref))
+            filtered = rate * (sums[1:] / sums[0])
+            if np.iscomplexobj(phi) or (panels.s < 0).any():
+                resolved = np.maximum.reduceat(error, panels.first) < 1e-4
+                sizes = self._weighted(panels, abs(np.array([phi, *w])), abs(gain), 0.0)
+                # A response may vanish: then it is accurate on the scale of the static one.
+                floor = self._total(panels, abs(w_static)) / interval * abs(sums[0])
+                scale = abs(sums)
+                scale[1:] += floor
+                scale[2] += scale[1] / self._gap
+                for k in panels.first[resolved & (sizes / scale > _CANCELLATION).any(axis=0)]:
+                    why = "the response is a difference too small to compute, as at a resonance"
+                    raise _failure(panels.s[k], panels.mu[k], panels.D[k], why)
         return np.array([rate, *static, *filtered]), error
 
 
@@ -201,6 +216,9 @@ def _perturbed(panels: Panels, phi: np.ndarray, at_left: np.ndarray, gain: np.nd
     w, _ = panels.solve(np.array([phi, panels.derivative(phi, at_left)]), gain)
     scale = size(w)
     scale[1] += 1e-3 * scale[0] / panels.h  # phi' may vanish, but its rounding does not
+    # After a jump of f, b has a spike of width D/g. If very thin, its integral is right unresolved.
+    thin = 1e-10 * panels.h * panels.g[:, 0] > panels.D
+    scale[1, thin] = np.inf
     return w, np.maximum(tail(phi) / size(phi), (tail(w) / scale).max(axis=0))
 
 

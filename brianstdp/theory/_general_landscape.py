@@ -27,7 +27,7 @@ class Survey(NamedTuple):
     lost: np.ndarray  # the voltage drifts off below, so the mean interval is infinite
     lower: np.ndarray  # where the integration starts
     barrier: np.ndarray  # the highest one, in units of D
-    depth: np.ndarray  # [point, grid below the reset]: minus the log of the density's share below
+    depth: np.ndarray  # [point, grid below the reset]: errors there count exp(-depth) times
     potential: np.ndarray  # [point, grid], infinite where the voltage never is
 
 
@@ -81,13 +81,30 @@ class Landscape:
         first = np.flatnonzero(np.r_[True, np.isnan(means)])[-1]
         self.grid, self._means, self._undefined = grid[first:], means[first:], first > 0
         self._reset = int(np.searchsorted(self.grid, v_r))
-        self._least = float(f(slowest))
+        # Without noise the neuron fires if mu exceeds this by more than rounding.
+        self._onset = -float(f(slowest))
+        self._blur = 1e-15 * (abs(self._onset) + abs(slowest)) + 1e-30
         # A pull downward that keeps growing, unlike that of a leak that saturates.
         far = self._means[: self._reset][:12]
         self._escapes = len(far) > 0 and bool(far[0] < 0 and far[0] <= 1.1 * far[-1])
         edges = np.r_[v_r - gap * 4.0 ** np.arange(21), v_r, v_r + gap / 2, v_t]
-        apart = abs(kinks[:, None] - edges).min(axis=1) > 1e-13 * (gap + abs(kinks))
-        self.edges = self._resolve(np.unique(np.r_[edges, kinks[apart]]))
+        # A kink within rounding of an edge, or of another kink, shares that edge.
+        for kink in kinks:
+            if abs(edges - kink).min() > self._rounding(kink) / 2:
+                edges = np.append(edges, kink)
+        self._at_kinks = edges[
+            (abs(edges[:, None] - kinks) <= self._rounding(kinks) / 2).any(axis=1)
+        ]
+        self.edges = self._resolve(np.unique(edges))
+
+    def inset(self, edges: np.ndarray) -> np.ndarray | float:
+        """How far to keep from each edge to be sure of one branch of ``f``."""
+        if not len(self._at_kinks):
+            return 0.0
+        return self._rounding(edges) * np.isin(edges, self._at_kinks)
+
+    def _rounding(self, v: np.ndarray) -> np.ndarray:
+        return 2e-15 * (abs(v) + abs(self.v_r) + abs(self.v_t))
 
     def _resolve(self, edges: np.ndarray) -> np.ndarray:
         """Halve panels that hide a feature of ``f`` between their nodes."""
@@ -119,7 +136,10 @@ class Landscape:
         floor = np.minimum.accumulate(potential, axis=1)
         depth = (floor[:, : n + 1] - floor[:, n, None]) / np.maximum(noise, 1e-300)
         start = (depth > _NEGLIGIBLE).sum(axis=1) - 1
-        blocked = (D == 0) & (self._least + mu <= 0)
+        # Past the first well, an unresolved error could outlast the value that it belongs to.
+        rising = (steps[:, :n] < 0) & (np.arange(n) >= start[:, None])
+        depth[:, :n][np.logical_or.accumulate(rising, axis=1)] = 0
+        blocked = (D == 0) & (mu <= self._onset + self._blur)
         lost = (start < 0) & ((D > 0) | (potential[:, 0] < 0))
         if lost.any() and (s[lost].real >= 0).all():
             self._refuse(mu[lost][0], D[lost][0])
@@ -141,14 +161,15 @@ class Landscape:
                 "Define it for every v below threshold, with clip for example."
             )
 
-    def poissonian(self, potential: np.ndarray, D: float) -> bool:
+    def poissonian(self, potential: np.ndarray, mu: float, D: float) -> bool:
         """Whether every interval of a nearly silent neuron is one escape from the same well."""
         floor = np.minimum.accumulate(potential)
         heights = (potential - floor)[self._reset :]
         top = self._reset + int(np.argmax(heights))
         bottom = int(np.argmin(potential[: top + 1]))
         rivals = floor[self._reset :][heights > 0.95 * heights.max()]
-        if not heights.max() > 0 or (rivals != floor[top]).any():
+        at_onset = D == 0 and mu >= self._onset - self._blur
+        if at_onset or (rivals != floor[top]).any():
             return False
         on_the_way = potential[bottom : self._reset + 1].max(initial=-np.inf)
         return bool(potential[top] - on_the_way > _NEGLIGIBLE / 2 * D)

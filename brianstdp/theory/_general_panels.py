@@ -4,14 +4,15 @@ The scheme is stable however small ``D`` is, and at ``D = 0`` gives ``w = source
 all points lie in one flat list, each point's in rising order. Values are [..., panel, node].
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.polynomial import legendre
 from scipy.linalg import get_lapack_funcs
+from scipy.special import roots_jacobi
+
+from ._general_landscape import Landscape
 
 ORDER = 14
-_ROOTS = np.r_[legendre.legroots([0] * (ORDER - 1) + [-1, 1])[:-1], 1.0]
+_ROOTS = np.r_[roots_jacobi(ORDER - 1, 1, 0)[0], 1.0]
 _NODES = (_ROOTS + 1) / 2
 _TO_SERIES = np.linalg.inv(legendre.legvander(_ROOTS, ORDER - 1))
 _INTEGRATE = legendre.legvander(_ROOTS, ORDER) @ legendre.legint(_TO_SERIES, lbnd=-1) / 2
@@ -34,15 +35,10 @@ class Panels:
     """A mesh for each point ``(mu, D, s)``, with the solution operators of its panels."""
 
     def __init__(
-        self,
-        f: Callable,
-        edges: np.ndarray,
-        lower: np.ndarray,
-        mu: np.ndarray,
-        D: np.ndarray,
-        s: np.ndarray,
+        self, landscape: Landscape, lower: np.ndarray, mu: np.ndarray, D: np.ndarray, s: np.ndarray
     ) -> None:
-        self._f, self._mu, self._D, self._s = f, mu, D, s
+        self._landscape, self._mu, self._D, self._s = landscape, mu, D, s
+        edges = landscape.edges
         self.point, k = np.nonzero(edges[1:] > lower[:, None])
         self.left, self.right = np.maximum(edges[k], lower[self.point]), edges[k + 1]
         self._inverse = np.empty((0, ORDER, ORDER))
@@ -56,11 +52,13 @@ class Panels:
         self.first = np.flatnonzero(np.diff(self.point, prepend=-1))
         self.last = np.flatnonzero(np.diff(self.point, append=-1))
         # Ends are sampled from within, since f may jump there.
-        inset = np.minimum(2e-15 * (abs(self.left) + abs(self.right)), 1e-3 * self.h)
+        f, inset, i = self._landscape.f, self._landscape.inset, self.first
         v = self.left[:, None] + self.h[:, None] * _NODES
-        v[:, -1] = self.right - inset
-        self.g = self._f(v) + self.mu[:, None]
-        self._g_lower = abs(self._f((self.left + inset)[self.first]) + self._mu[self.points])
+        v[:, -1] = self.right - np.minimum(inset(self.right), 1e-3 * self.h)
+        self.g = f(v) + self.mu[:, None]
+        # The start is forgotten, or else exact at D = 0: it only has to be of the right size.
+        lower = abs(f(self.left[i] + inset(self.left[i])) + self.mu[i])
+        self._g_lower = np.maximum(lower, self.D[i] / self.h[i])
 
     @property
     def points(self) -> np.ndarray:
@@ -110,7 +108,7 @@ class Panels:
         return (values - at_left[:, None]) @ _DERIVE.T / self.h[:, None]
 
     def chain(self, factor: np.ndarray, added: np.ndarray, start: np.ndarray) -> np.ndarray:
-        """``x`` at each left end, as [row, panel], if a panel turns it into ``factor x + added``."""
+        """``x`` at the left ends, as [row, panel], if a panel makes it ``factor x + added``."""
         band = np.ones((2, len(factor)), np.result_type(factor, added), order="F")
         band[1] = -factor
         band[1, self.last] = 0
@@ -125,7 +123,7 @@ class Panels:
         The unit of ``w`` and of its source grows by ``gain`` from each panel to the next.
         """
         driven = (self._inverse @ sources.transpose(1, 2, 0)).transpose(2, 0, 1)
-        start = sources[:, self.first, 0] / np.maximum(self._g_lower, 1e-100)
+        start = sources[:, self.first, 0] / self._g_lower
         at_left = self.chain(self._carried[:, -1] / gain, driven[..., -1] / gain, start)
         return driven + at_left[..., None] * self._carried, at_left
 

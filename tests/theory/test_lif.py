@@ -215,5 +215,5 @@ def test_bad_neuron():
     with pytest.raises(ParameterError, match="neuron must be"):
         theory.rate(0, 1, neuron="LIF")
     adapting = Neuron("dv/dt = (-v - a)/tau_m : 1\nda/dt = -a/tau_m : 1", "v > 1", "v = 0; a += 1")
-    with pytest.raises(ParameterError, match="neuron"):
+    with pytest.raises(ParameterError, match="measure_response"):
         theory.rate(0, 1, neuron=adapting)
