@@ -12,7 +12,8 @@ from ..model import LIF, Model, files
 from ..model.checks import check_names
 from . import _recall
 from ._common import Result, check_choice, check_model
-from ._memory import MEMORY_METHODS, memory, traces_of
+from ._learning import METHODS
+from ._memory import memory, traces_of
 from ._speed import at_speed
 
 _SCAN = 1.6  # ratio of neighbouring exposure times
@@ -92,7 +93,7 @@ def capacity_curve(
         As for `memory`. An error at any point is raised, and names that point.
     """
     check_model(model)
-    check_choice("method", method, MEMORY_METHODS)
+    check_choice("method", method, METHODS)
     need = "name must be a parameter's name, or several different ones"
     names = [name] if isinstance(name, str) else _listed(name, need)
     if not all(isinstance(x, str) for x in names) or len(set(names)) < len(names):
@@ -127,7 +128,7 @@ def optimal_exposure(
     from scipy.optimize import minimize_scalar  # slow to import
 
     check_model(model)
-    check_choice("method", method, MEMORY_METHODS)
+    check_choice("method", method, METHODS)
     edges = model.neuron._units.plain("T_range", T_range, "time", above=0)
     if np.shape(edges) != (2,) or edges[0] >= edges[1]:
         raise ParameterError(f"T_range must be a shorter and a longer time, got {T_range!r}.")

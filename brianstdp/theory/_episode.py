@@ -8,9 +8,8 @@ import numpy as np
 from .._errors import ConvergenceError, ParameterError
 from ..model import Model
 from ._common import Result, check_choice, check_model
-from ._learning import Learning, Stretch, blend
+from ._learning import METHODS, Learning, Stretch, blend
 
-METHODS = ("diffusion", "rate")
 _SAMPLES = 201
 
 
@@ -102,14 +101,15 @@ def episode(model: Model, *, initial_variance: Any = None, method: str = "diffus
     initial_variance : float, optional
         Of all weights, in ``v_unit**2``; their mean starts at ``model.m_0``. The default is the
         stationary variance, or 0 without homeostasis.
-    method : {"diffusion", "rate"}
-        The paper's theory, or the same without cross-correlations of the spike trains.
+    method : {"diffusion", "rate", "refined"}
+        The paper's theory; the same without cross-correlations of the spike trains; or the same
+        with the recurrent network's answer to each input spike, which is closer to simulation.
 
     Raises `ConvergenceError` if the network has no steady activity at some time.
     """
     check_model(model)
     check_choice("method", method, METHODS)
-    learning = Learning(model, correlations=method == "diffusion")
+    learning = Learning(model, method)
     if initial_variance is None and model.homeostasis:
         found = stationary(learning)
         variance, stretches = found.variance, found.stretches

@@ -9,11 +9,8 @@ import numpy as np
 from .._errors import ConvergenceError, ParameterError
 from ..model import Model
 from ._common import Result, check_choice, check_model
-from ._episode import METHODS
-from ._learning import Learning, Stretch
+from ._learning import METHODS, Learning, Stretch
 from ._network import working_point
-from ._neuron import response_of
-from ._plasticity import coefficients
 
 _FARTHEST = 1000  # times m_0
 _TOLERANCE = 1e-6
@@ -54,12 +51,16 @@ def _drift(model: Model, method: str, mean: Any, variance: Any) -> Callable[[Any
     point = working_point(model, mean=mean, variance=variance)
     if not point.stable:
         raise ConvergenceError("The working point of these weights is unstable.")
-    response: tuple[Any, Any] = (0.0, 0.0)
-    if method == "diffusion":
-        found = response_of(model.neuron).linearise(1 / model.rule.tau_c, point.mu[:2], point.D[:2])
-        response = found.alpha, found.beta
-    inputs = (model.nu_hi, point.rates[:2], *response)
-    return lambda w: coefficients(model.rule, np.asarray(w)[..., None], *inputs).drift
+    learning, plain = Learning(model, method), model.neuron._units.plain
+    m = np.full((2, 2), plain("mean", mean, "voltage"))
+    V = np.full((2, 2), plain("variance", variance, "variance"))
+    state = learning.network.state(learning.network.drive(m, V), point.rates, learning.s)
+
+    def drift(w: Any) -> np.ndarray:
+        found = learning.coefficients(np.asarray(w)[..., None, None], state, point.rates, m, V)
+        return found.drift[..., 1]
+
+    return drift
 
 
 def _zero(drift: Callable, target: int, mean: float, bounds: tuple[float, float]) -> float | None:
@@ -84,7 +85,7 @@ class _Balance:
     """The change of the mean and the variance of all weights in one episode."""
 
     def __init__(self, model: Model, method: str) -> None:
-        self._learning = Learning(model, correlations=method == "diffusion")
+        self._learning = Learning(model, method)
         self._share = np.outer(self._learning.network.targets, self._learning.network.cues)
         self.stretches: list[Stretch] = []  # of the last episode
 

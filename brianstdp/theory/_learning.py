@@ -11,9 +11,10 @@ from numpy.polynomial import chebyshev, legendre
 
 from .._errors import ConvergenceError, ParameterError
 from ..model import Model
-from ._network import DAMPING, RUNAWAY, START, Network
-from ._plasticity import coefficients
+from ._network import DAMPING, RUNAWAY, START, Network, State
+from ._plasticity import Coefficients, coefficients
 
+METHODS = ("diffusion", "rate", "refined")
 _DEGREE = 16
 _X = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_X, _DEGREE))
@@ -75,9 +76,10 @@ def _size(change: np.ndarray) -> np.ndarray:
 class Learning:
     """The course of an episode of one model, for any initial variance."""
 
-    def __init__(self, model: Model, correlations: bool) -> None:
-        self.model, self.network, self._correlations = model, Network(model), correlations
-        self._s = 1 / model.rule.tau_c if correlations else 0.0
+    def __init__(self, model: Model, method: str) -> None:
+        self.model, self.network, self._method = model, Network(model), method
+        #: The Laplace variable at which the rule reads the neuron's response.
+        self.s = 0.0 if method == "rate" else 1 / model.rule.tau_c
         self._highest = np.inf if model.rule.w_max is None else model.rule.w_max
 
     def run(
@@ -136,17 +138,28 @@ class Learning:
     def _within_bounds(self, mean: np.ndarray) -> bool:
         return self.model.rule.w_min <= mean.min() and mean.max() <= self._highest
 
+    def coefficients(
+        self, w: np.ndarray, state: State, rates: np.ndarray, mean: np.ndarray, variance: np.ndarray
+    ) -> Coefficients:
+        """Of weights ``w`` [..., target, cue], in a network with that ``mean`` and ``variance``."""
+        r, alpha, beta = (
+            x[..., :2, None] for x in (rates, state.neurons.alpha, state.neurons.beta)
+        )
+        response: tuple = (0.0, 0.0) if self._method == "rate" else (alpha, beta)
+        if self._method == "refined":
+            mu, D = self.network.echo(state, mean, variance)
+            response += (alpha * mu + beta * D,)
+        return coefficients(self.model.rule, w, self.network.nu, r, *response)
+
     def _sweep(self, weights: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, ...]:
         """The weights' time derivative, better rates, their Jacobian, and the size of its terms."""
         mean, variance = weights[:, 0], np.maximum(weights[:, 1], 0)
-        state = self.network.state(self.network.drive(mean, variance), rates, self._s)
+        state = self.network.state(self.network.drive(mean, variance), rates, self.s)
         neurons = state.neurons
         step = np.linalg.solve(state.jacobian, (rates - neurons.rate)[..., None])
         # Equal to rates + step, but a nearly silent population keeps its relative precision.
         rates = np.maximum(neurons.rate + ((state.jacobian + np.eye(3)) @ step)[..., 0], 0)
-        r, alpha, beta = (x[:, :2, None] for x in (rates, neurons.alpha, neurons.beta))
-        response = (alpha, beta) if self._correlations else (0.0, 0.0)
-        c = coefficients(self.model.rule, mean, self.network.nu, r, *response)
+        c = self.coefficients(mean, state, rates, mean, variance)
         velocity = np.empty_like(weights)
         velocity[:, 0] = c.drift
         velocity[:, 1] = (2 * c.drift_slope + c.diffusion_curvature) * variance + 2 * c.diffusion

@@ -9,12 +9,11 @@ from ..model import Model
 from ..model.checks import count
 from . import _recall
 from ._common import Result, check_choice, check_model
-from ._episode import METHODS, stationary
-from ._learning import Learning
+from ._episode import stationary
+from ._learning import METHODS, Learning
 from ._refined import check_refined, refined_traces
 from ._traces import Traces
 
-MEMORY_METHODS = (*METHODS, "refined")
 _SHORTEST, _LONGEST = 300, 10**7
 
 
@@ -40,7 +39,7 @@ class Memory(Result):
 
 
 def traces_of(model: Model, method: str) -> Traces:
-    """How a pair fades in the stationary network, by one of `MEMORY_METHODS`."""
+    """How a pair fades in the stationary network, by one of `METHODS`."""
     if not model.homeostasis:
         raise ParameterError(
             "The memory theory needs homeostasis = True, from which its forgetting comes; "
@@ -53,7 +52,7 @@ def traces_of(model: Model, method: str) -> Traces:
         )
     if method == "refined":
         check_refined(model)
-    learning = Learning(model, correlations=method != "rate")
+    learning = Learning(model, method)
     stored = stationary(learning)
     if method == "refined":
         return refined_traces(learning, stored)
@@ -73,8 +72,8 @@ def memory(model: Model, method: str = "diffusion", *, max_age: int | None = Non
     ----------
     method : {"diffusion", "rate", "refined"}
         The paper's theory; the same without cross-correlations of the spike trains; or the same
-        with the correlations between synapses, which is closer to simulation and needs
-        ``nu_lo = 0``.
+        with the network's answer to each input spike and the correlations between synapses, which
+        is closer to simulation and needs ``nu_lo = 0``.
     max_age : int, optional
         The arrays cover the ages 0 to ``max_age``, in episodes: by default three times the
         capacity, and at least 300. The capacity does not depend on it.
@@ -83,7 +82,7 @@ def memory(model: Model, method: str = "diffusion", *, max_age: int | None = Non
     `ConvergenceError` if its activity or its weights have no stationary state.
     """
     check_model(model)
-    check_choice("method", method, MEMORY_METHODS)
+    check_choice("method", method, METHODS)
     if max_age is not None and (max_age := count("max_age", max_age)) > _LONGEST:
         raise ParameterError(f"max_age must be at most {_LONGEST}, got {max_age}.")
     traces = traces_of(model, method)

@@ -107,6 +107,19 @@ class Network:
         gain += neurons.by_D[..., None] * self._D_by_rate
         return State(mu, D, neurons, gain - np.eye(3))
 
+    def echo(self, state: State, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """The recurrent ``mu`` and ``D`` that follow one input spike, each as [..., target, cue].
+
+        All excitatory neurons receive that spike at once, so the network answers as a whole.
+        Like the susceptibilities of ``state``, this is the Laplace transform at its ``s``.
+        """
+        alpha, beta = state.neurons.alpha[..., None], state.neurons.beta[..., None]
+        direct = np.zeros((*mean.shape[:-2], 3, 2))
+        direct[..., :2, :] = alpha[..., :2, :] * mean + beta[..., :2, :] * (mean**2 + variance) / 2
+        loop = alpha * self._mu_by_rate + beta * self._D_by_rate
+        rates = np.linalg.solve(np.eye(3) - loop, direct)
+        return np.array([self._mu_by_rate[:2] @ rates, self._D_by_rate[:2] @ rates])
+
     def solve(
         self, drive: np.ndarray, rates: np.ndarray, solver: str = "newton", step: float = DAMPING
     ) -> WorkingPoint:

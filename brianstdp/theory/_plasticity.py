@@ -20,16 +20,20 @@ class Coefficients(NamedTuple):
         return self.rate_part + self.mean_part + self.noise_part
 
 
-def coefficients(rule: STDP, w: Any, nu: Any, r: Any, alpha: Any, beta: Any) -> Coefficients:
+def coefficients(
+    rule: STDP, w: Any, nu: Any, r: Any, alpha: Any, beta: Any, echo: Any = 0.0
+) -> Coefficients:
     """For a plain rule with potentiation ``P(w)`` and depression ``Q(w)``:
 
-    D1 = nu r (tau_c P - tau_ac Q) + nu P (w alpha + w**2 beta / 2)
+    D1 = nu r (tau_c P - tau_ac Q) + nu P (w alpha + w**2 beta / 2 + echo)
     D2 = nu r (tau_c P**2 + tau_ac Q**2) / 4
+
+    ``echo`` is the neuron's response to a presynaptic spike by way of other neurons.
     """
     P, dP, ddP = (rule._dependence.potentiation(w, order) for order in range(3))
     Q, dQ, ddQ = (rule._dependence.depression(w, order) for order in range(3))
     causal, anticausal = nu * r * rule.tau_c, nu * r * rule.tau_ac
-    by_mean, by_noise = nu * w * alpha, nu * w * w * beta / 2
+    by_mean, by_noise = nu * (w * alpha + echo), nu * w * w * beta / 2
     return Coefficients(
         causal * P - anticausal * Q,
         P * by_mean,

@@ -1,4 +1,4 @@
-"""A linear-noise expansion around the paper's mean trajectory, for a silent background layer.
+"""A linear-noise expansion around the mean course of an episode, for a silent background layer.
 
 It keeps three effects that independent synapses lack: a strong weight grows less, the cue synapses
 of one neuron move together, and a deviation shared by all neurons does not disturb recall.
@@ -46,12 +46,13 @@ class _Fluctuations(NamedTuple):
 def _advance(learning: Learning, variance: float, part: Stretch, x: _Fluctuations) -> _Fluctuations:
     """``x`` at the end of a stretch, from ``x`` at its start."""
     model, network = learning.model, learning.network
-    rule, nu, n, s = model.rule, model.nu_hi, model.f_c * model.M, 1 / model.rule.tau_c
+    rule, nu, n, s = model.rule, model.nu_hi, model.f_c * model.M, learning.s
     means, variances = model.m_0 + part.change[:, 0], np.maximum(variance + part.change[:, 1], 0)
     state = network.state(network.drive(means, variances), part.rates, s)
     m, V, mu, D = means[..., 1], variances[..., 1], state.mu[:, :2], state.D[:, :2]
     r, by_mu, by_D, alpha, beta = (y[:, :2] for y in state.neurons)
-    c = coefficients(rule, m, nu, r, alpha, beta)
+    echo = network.echo(state, means, variances)[..., 1]
+    c = coefficients(rule, m, nu, r, alpha, beta, alpha * echo[0] + beta * echo[1])
 
     # One more unit of weight adds nu to mu and nu m to D. The drift is linear in r, alpha and beta.
     def responses(h: np.ndarray) -> np.ndarray:
@@ -63,7 +64,8 @@ def _advance(learning: Learning, variance: float, part: Stretch, x: _Fluctuation
         slopes = (responses(h) - responses(-h)) / (2 * h)
     except ParameterError as error:
         raise ParameterError(f"The refined theory needs slopes of the response. {error}") from None
-    feedback = nu * coefficients(rule, m, nu, by_mu + m * by_D, *slopes).drift
+    by_input = (by_mu + m * by_D, slopes[0], slopes[1], (slopes * echo).sum(axis=0))
+    feedback = nu * coefficients(rule, m, nu, *by_input).drift
 
     q = 2 * c.diffusion + c.diffusion_curvature * V
     per_spike = coefficients(rule, m, nu, 1.0, 0.0, 0.0).rate_part
@@ -79,7 +81,7 @@ def _advance(learning: Learning, variance: float, part: Stretch, x: _Fluctuation
 
 
 def refined_traces(learning: Learning, stored: Rescaled) -> Traces:
-    """The fading of a pair, given the paper's stationary episode."""
+    """The fading of a pair, given the stationary episode."""
     model, share = learning.model, learning.network.targets
     M, f_c, m_0, n = model.M, model.f_c, model.m_0, model.f_c * model.M
     x = _Fluctuations(*np.zeros((5, 2)))

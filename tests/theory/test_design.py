@@ -153,17 +153,21 @@ def test_without_homeostasis_targets_lose():
     assert copy.drift(np.zeros((4, 3))).shape == (4, 3, 2) and len(repr(copy).splitlines()) == 7
 
 
-def test_fixed_point_is_as_near_to_simulation_as_documented():
+def test_mean_weight_settles_as_in_simulation():
     row = json.loads(REFERENCE.read_text())["rows"][3]
     model = Model(**row["changes"])
-    # White noise overstates the drift of weights this large; without correlations it is too low.
-    assert 1 < theory.fixed_point(model).mean / row["total_mean"] < 1.07
-    assert theory.fixed_point(model, method="rate").mean / row["total_mean"] < 0.9
+    rate, refined, paper = (
+        theory.fixed_point(model, method=x) for x in ("rate", "refined", "diffusion")
+    )
+    assert_allclose(refined.mean, row["total_mean"], rtol=0.025)
+    assert_allclose(refined.mean_rates, list(row["rate"].values()), rtol=0.025)
+    assert rate.mean < row["total_mean"] < paper.mean and refined.shift[1] < 0 < refined.shift[0]
 
 
-def test_drift_curves_are_the_first_slope_of_an_episode():
-    episode = theory.episode(Model(m_0=0.08, T=1e-3), initial_variance=3e-4)
-    drift = theory.fixed_point(Model()).drift(0.08, mean=0.08, variance=3e-4)
+@pytest.mark.parametrize("method", ["diffusion", "rate", "refined"])
+def test_drift_curves_are_the_first_slope_of_an_episode(method):
+    episode = theory.episode(Model(m_0=0.08, T=1e-3), initial_variance=3e-4, method=method)
+    drift = theory.fixed_point(Model(), method=method).drift(0.08, mean=0.08, variance=3e-4)
     assert_allclose(drift, (episode.mean[-1, :, 1] - 0.08) / 1e-3, rtol=1e-4)
 
 

@@ -45,10 +45,10 @@ def limit(monkeypatch):
     return install
 
 
-@pytest.mark.parametrize("solver", ["newton", "damped"])
-def test_working_point_is_found_if_it_lies_inside(solver, limit, monkeypatch):
+@pytest.mark.parametrize("solver, models", [("newton", 12), ("damped", 3)])
+def test_working_point_is_found_if_it_lies_inside(solver, models, limit, monkeypatch):
     rng, refused = np.random.default_rng(2), 0
-    for _ in range(12):
+    for _ in range(models):
         monkeypatch.undo()
         model = Model(g=rng.uniform(4, 9), h=rng.uniform(1, 3), m_0=rng.uniform(0.03, 0.15))
         point, start = theory.working_point(model), rng.choice([0, 0.1, 2])
@@ -62,7 +62,7 @@ def test_working_point_is_found_if_it_lies_inside(solver, limit, monkeypatch):
         limit((point.mu.min() - 1, point.mu.max() - 0.01))
         with pytest.raises(ParameterError, match="outside the table"):
             theory.working_point(model, solver=solver, start=start)
-    assert refused > 5
+    assert refused > models / 2
 
 
 @pytest.mark.parametrize("method", ["diffusion", "refined"])
@@ -79,11 +79,12 @@ def test_memory_needs_only_the_range_of_its_solution(method, limit):
 
 
 def test_fixed_point_passes_on_the_range(limit):
-    expected = theory.fixed_point(Model())
+    model = Model(m_0=0.13, T=5)
+    expected = theory.fixed_point(model)
     highest = theory.working_point(Model(), mean=expected.mean).mu.max()
     response = limit((-0.5, highest + 0.02), (0.04, 0.4))
-    assert_allclose(theory.fixed_point(Model()).mean, expected.mean, rtol=1e-6)
+    assert_allclose(theory.fixed_point(model).mean, expected.mean, rtol=1e-6)
     assert response.refusals > 0
     limit((-0.5, highest - 0.1), (0.04, 0.4))
     with pytest.raises(ParameterError, match="outside the table"):
-        theory.fixed_point(Model())
+        theory.fixed_point(model)

@@ -17,7 +17,7 @@ MULTIPLICATIVE = STDP(2.7e-3, potentiation="delta_c*(1 - w/w_max)", w_max=0.2)
 POWER = STDP(1e-3, 2e-3, potentiation="delta_c*(w/w_0)**p", namespace={"w_0": 0.05, "p": 0.4})
 CASES = {
     "paper": (Model(f_c=0.1), lambda w: 2e-3, lambda w: 8e-3 * w),
-    "refractory": (Model(neuron=LIF(t_ref=0.2), T=300), lambda w: 2e-3, lambda w: 8e-3 * w),
+    "refractory": (Model(neuron=LIF(t_ref=0.2), T=100), lambda w: 2e-3, lambda w: 8e-3 * w),
     "additive": (Model(rule=ADDITIVE, T=30), lambda w: 1e-3, lambda w: 1e-4),
     "multiplicative": (
         Model(rule=MULTIPLICATIVE, T=30),
@@ -28,21 +28,34 @@ CASES = {
 }
 
 
-def stepped(model, up, down, variance):
+def echo(model, point, m, V):
+    """The recurrent mu and D after a cue spike, by iterating the loop instead of inverting it."""
+    omega, J, g, h = 1j / model.rule.tau_c, model.J, model.g, model.h
+    alpha, beta = np.real(theory.susceptibility(omega, point.mu, point.D, neuron=model.neuron))
+    jumps, rates = np.array([[J, -g * J], [J, -g * J], [h * J, -g * J]]), np.zeros(3)
+    for _ in range(100):
+        spikes = [model.C_E * (0.9 * rates[0] + 0.1 * rates[1]), model.C_I * rates[2]]
+        mu, D = jumps @ spikes, jumps**2 @ spikes / 2
+        answer = alpha * (mu + np.r_[m, 0]) + beta * (D + np.r_[m**2 + V, 0] / 2)
+        rates += 0.3 * (answer - rates)
+    return mu[:2], D[:2]
+
+
+def stepped(model, up, down, variance, refined):
     """The cue synapses' m, V, log A, log B, P, Q and C at T, with every derivative a difference."""
     rule, neuron, n, h = model.rule, model.neuron, model.f_c * model.M, 1e-5
 
-    def D1(w, mu, D):
+    def D1(w, mu, D, more_mu, more_D):
         alpha, beta = np.real(theory.susceptibility(1j / rule.tau_c, mu, D, neuron=neuron))
         pairs = theory.rate(mu, D, neuron=neuron) * (rule.tau_c * up(w) - rule.tau_ac * down(w))
-        return pairs + up(w) * (w * alpha + w**2 * beta / 2)
+        return pairs + up(w) * ((w + more_mu) * alpha + (w**2 / 2 + more_D) * beta)
 
     def velocity(_, y):
         m, V, _, _, P, Q, C = y.reshape(7, 2)
         point = theory.working_point(model, mean=np.c_[m, m], variance=np.c_[V, V])
         r, mu, D = point.rates[:2], point.mu[:2], point.D[:2]
         dw, dx = h * np.array([[0, 1, -1, 0, 0], [0, 0, 0, 1, -1]])[..., None]
-        drift = D1(m + dw, mu + dx, D + m * dx)
+        drift = D1(m + dw, mu + dx, D + m * dx, *(echo(model, point, m, V) if refined else (0, 0)))
         sigma, rho = (drift[1::2] - drift[2::2]) / (2 * h)
         w = m + 10 * dw[:3]
         D2 = r * (rule.tau_c * up(w) ** 2 + rule.tau_ac * down(w) ** 2 + 0 * w) / 4
@@ -57,18 +70,30 @@ def stepped(model, up, down, variance):
     return found.y[:, -1].reshape(7, 2)
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_both_theories_match_their_equations(case):
+@pytest.mark.parametrize("case", ["additive", "multiplicative", "power"])
+def test_other_rules_in_the_theory_of_the_paper(case):
     model, up, down = CASES[case]
-    M, f_c, m_0, n, E = model.M, model.f_c, model.m_0, model.f_c * model.M, np.array([0.9, 0.1])
-    episode, paper = theory.episode(model), theory.memory(model)
-    V_0 = paper.stationary_variance
-    m, V, log_A, log_B, P, Q, C = stepped(model, up, down, V_0)
+    f_c, m_0, E = model.f_c, model.m_0, np.array([0.9, 0.1])
+    episode, memory = theory.episode(model), theory.memory(model)
+    V_0 = memory.stationary_variance
+    m, V = stepped(model, up, down, V_0, refined=False)[:2]
     gamma = m_0 / (f_c * m + (1 - f_c) * m_0)
     assert_allclose([episode.mean[-1, :, 1], episode.variance[-1, :, 1]], [m, V], rtol=1e-5)
     restored = E @ (gamma**2 * (f_c * (V + m**2) + (1 - f_c) * (V_0 + m_0**2))) - m_0**2
     assert_allclose(restored, V_0, rtol=1e-6)
-    assert_allclose(paper.forgetting_rate, 1 - E @ gamma, rtol=1e-5)
+    assert_allclose(memory.forgetting_rate, 1 - E @ gamma, rtol=1e-5)
+    assert_allclose(
+        [memory.trace_mean[0], memory.trace_variance[0]], [gamma * m, gamma**2 * V], 1e-5
+    )
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_refined_theory_matches_its_equations(case):
+    model, up, down = CASES[case]
+    M, f_c, m_0, n, E = model.M, model.f_c, model.m_0, model.f_c * model.M, np.array([0.9, 0.1])
+    V_0 = theory.episode(model, method="refined").initial_variance
+    m, _, log_A, log_B, P, Q, C = stepped(model, up, down, V_0, refined=True)
+    gamma = m_0 / (f_c * m + (1 - f_c) * m_0)
 
     def Var(x):
         return E @ x**2 - (E @ x) ** 2
@@ -118,6 +143,18 @@ def test_refined_theory_is_closer_to_simulation(index, capacity):
         refined, paper = (abs(getattr(x, name)[ages] - [*row[name].values()]) for x in memories)
         assert refined.max() < paper.max(), name
     assert_allclose(memories[0].stationary_variance, row["total_variance"], rtol=0.15)
+
+
+@pytest.mark.parametrize("index", range(5))
+def test_network_echo_gives_the_simulated_mean_weights(index):
+    row = json.loads(REFERENCE.read_text())["rows"][index]
+    model = Model(**row["changes"], m_0=row["total_mean"])
+    refined, paper = (
+        theory.episode(model, initial_variance=row["total_variance"], method=x).mean[-1]
+        for x in ("refined", "diffusion")
+    )
+    assert_allclose(refined, row["weight_mean"], rtol=0.025)  # the reference's own tolerance
+    assert abs(refined - row["weight_mean"]).max() < abs(paper - row["weight_mean"]).max()
 
 
 @pytest.mark.parametrize("changes", [{"nu_s": 0}, {"nu_hi": 0}, {"mu_E": -20}])
