@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from .._errors import ParameterError
-from ..model import Neuron
+from ..model import Neuron, ResponseTable
 from ._neuron import response_of
 from ._synapse import DEFAULT_NEURON, broadcast, shaped
 
 _TOLERANCE = 1e-6  # the largest relative miss of a rate or CV that is returned
 _NOISES = 1e-14, 1e4  # the range of D that is searched, in (v_t - v_r)**2
-# Starts, in steps from the first guess. All but the first serve tables that do not cover it.
-_STARTS = sorted(np.arange(-12, 12.1, 0.5), key=abs)
+# Starts, in steps from the first guess. All but the first serve tables with silent regions.
+_STARTS = sorted(np.arange(-4, 4.1, 0.5), key=abs)
 
 Miss = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -63,6 +63,16 @@ class _Search:
         self.dynamics = neuron._dynamics
         self.gap = self.dynamics.v_t - self.dynamics.v_r
         self.refusal = ""
+        self.mu_start: float | None = None
+        self.mu_step, self.log_D_start, self.log_D_step = (
+            self.gap / 4,
+            np.log(self.gap**2 / 20),
+            1.0,
+        )
+        if isinstance(neuron, ResponseTable):
+            mu, log_D = neuron._response["mu"][[0, -1]], np.log(neuron._response["D"][[0, -1]])
+            self.mu_start, self.mu_step = mu.mean(), np.ptp(mu) / 8.000001
+            self.log_D_start, self.log_D_step = log_D.mean(), np.ptp(log_D) / 8.000001
 
     def check_rate(self, rate: np.ndarray) -> None:
         if (rate * self.dynamics.t_ref >= 1).any():
@@ -86,6 +96,8 @@ class _Search:
 
     def guess(self, rate: np.ndarray) -> np.ndarray:
         """A drive that carries the voltage over its slowest point."""
+        if self.mu_start is not None:
+            return np.full(len(rate), self.mu_start)
         slowest = self.dynamics.f(np.linspace(self.dynamics.v_r, self.dynamics.v_t, 33)).min()
         return np.minimum(rate, 1e6) * self.gap / 2 - slowest
 
@@ -93,7 +105,7 @@ class _Search:
         def miss(mu: np.ndarray, i: np.ndarray) -> np.ndarray:
             return self.log("rate", mu, D[i]) - np.log(rate[i])
 
-        return _solve(miss, guess, self.gap / 4, 1e-11)
+        return _solve(miss, guess, self.mu_step, 1e-11)
 
 
 def drive_for_rate(rate: Any, D: Any, *, neuron: Neuron = DEFAULT_NEURON) -> Any:
@@ -116,7 +128,7 @@ def drive_for_rate(rate: Any, D: Any, *, neuron: Neuron = DEFAULT_NEURON) -> Any
 
 
 def input_for(rate: Any, cv: Any, *, neuron: Neuron = DEFAULT_NEURON) -> tuple[Any, Any]:
-    """The total input ``(mu, D)`` at which the neuron fires at ``rate`` with the irregularity ``cv``.
+    """The total input ``(mu, D)`` at which the neuron has this ``rate`` and ``cv``.
 
     ``rate > 0`` is in ``1/tau_m``; it broadcasts with ``cv``. ``mu`` is in ``v_unit`` and ``D`` in
     ``v_unit**2``. The search takes the CV to rise with ``D`` at a fixed rate.
@@ -140,12 +152,13 @@ def input_for(rate: Any, cv: Any, *, neuron: Neuron = DEFAULT_NEURON) -> tuple[A
         return out
 
     D = np.zeros(len(rate))
-    D[noisy] = np.exp(_solve(miss, np.full(len(noisy), np.log(0.05 * search.gap**2)), 1.0, 1e-9))
+    start = np.full(len(noisy), search.log_D_start)
+    D[noisy] = np.exp(_solve(miss, start, search.log_D_step, 1e-9))
     mu, found = np.full(len(rate), np.nan), ~np.isnan(D)
     mu[found] = search.drive(rate[found], D[found], latest[found])
     if (bad := np.isnan(mu)).any():
+        reason = search.refusal or f" The search covered D from {low:g} to {high:g}."
         raise ParameterError(
-            f"No input with D up to {high:g} was found that gives rate = {rate[bad][0]:g} and "
-            f"cv = {cv[bad][0]:g}.{search.refusal}"
+            f"No input gives rate = {rate[bad][0]:g} and cv = {cv[bad][0]:g}.{reason}"
         )
     return shaped(mu, shape), shaped(D, shape)

@@ -6,6 +6,7 @@ and the discounted number ``u`` of future spikes. An input spike is then followe
 ``u(v + w)`` causal pairs. Cells are halved until the extrapolated results settle.
 """
 
+from bisect import bisect
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +20,7 @@ from ..model.dynamics import Dynamics
 
 _TOLERANCE, _SLOPE_TOLERANCE = 2e-4, 3e-3
 _NEGLIGIBLE = 1e-12  # an error in the rate that always passes
-_MOST_CELLS = 600_000
+_MOST_CELLS = 300_000
 _TAIL = 36.0  # the density at the lowest cell is exp(-_TAIL) of its peak
 _SHIFT = 1e-6  # keeps the stationary problem regular however rare the spikes are
 
@@ -66,7 +67,7 @@ class _Problem:
         return None
 
     def mesh(self, weights: list[float], floor: float) -> np.ndarray:
-        """The coarsest cells' edges, graded toward each point where ``p`` or ``u`` is not smooth."""
+        """The coarsest cells' edges, graded toward the points where ``p`` or ``u`` is rough."""
         v_r, v_t, gap, w = self.dynamics.v_r, self.dynamics.v_t, self.gap, weights[-1]
         even = np.append(np.linspace(floor, v_r, 17)[:-1], np.linspace(v_r, v_t, 49))
 
@@ -90,16 +91,19 @@ class _Problem:
         if flow[-1] > 0:
             points += [layer(v_t, min(max(flow[-1] / gap / 4, 1e-10), 1.0))]
 
-        exact = np.array([floor, v_t, *(v_t - x for x in weights if 0 < x < v_t - floor)])
-        edges = [even]
+        candidates = [(gap / 48, v) for v in even]  # (the cell's size there, edge)
         for centre, width in points:
             reach = v_t - floor if centre == v_r else min(v_t - floor, gap) / 12
-            ladder = width * 2.0 ** np.arange(np.log2(reach / width))
-            edges += [centre - ladder, np.array([centre]), centre + ladder]
-        v = np.unique(np.concatenate(edges))
-        close = 2e-11 * gap
-        v = v[(v > floor) & (v < v_t) & (np.diff(v, prepend=-np.inf) > close)]
-        return np.union1d(v[abs(v[:, None] - exact).min(axis=1) > close], exact[exact <= v_t])
+            candidates.append((min(width, reach) / 16, centre))
+            for x in width * 2.0 ** np.arange(np.log2(reach / width)):
+                candidates += [(min(x, gap / 48), centre - x), (min(x, gap / 48), centre + x)]
+        # Needless slivers between nearby edges would drown the solves in rounding errors.
+        edges = sorted({floor, v_t, *(v_t - x for x in weights if 1e-9 * gap < x < v_t - floor)})
+        for size, v in sorted(candidates):
+            k = bisect(edges, v)
+            if 0 < k < len(edges) and min(v - edges[k - 1], edges[k] - v) > size / 4:
+                edges.insert(k, v)
+        return np.array(edges)
 
     def jumps(self, edges: np.ndarray, w: float) -> tuple[sparse.sparray, np.ndarray]:
         """The chances that a jump leads from cell to cell, and from a cell over the threshold."""
@@ -156,7 +160,7 @@ class _Problem:
 def exact_pairs(
     dynamics: Dynamics, s: float, slopes: bool, w: float, mu: float, D: float, nu: float
 ) -> np.ndarray:
-    """The rate and the excess of causal pairs over chance; with ``slopes``, their derivatives too."""
+    """The rate, the excess of causal pairs over chance and, with ``slopes``, their derivatives."""
     problem = _Problem(dynamics, s, mu, D, nu)
     step = max(4e-3 * abs(w), 1e-6 * problem.gap)
     weights = [w - step if abs(w) > step else w, w + step] if slopes else [w]

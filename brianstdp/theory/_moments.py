@@ -18,20 +18,24 @@ def check_times(neuron: Neuron, t: Any) -> np.ndarray:
     return times
 
 
-def _evolve(
-    synapse: Synapse, fractions: np.ndarray, duration: Any, *arrays: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The shift of the mean, and the variance, as [point, time], at fractions of ``duration``."""
+def _evolve(synapse: Synapse, fractions: np.ndarray, *arrays: np.ndarray) -> np.ndarray:
+    """The shift of the mean, and the variance, as [point, time], at fractions of a duration."""
     from scipy.integrate import solve_ivp
 
-    start, variance, mu, D, nu = arrays
+    _, start, variance, mu, D, nu = arrays
+    out = np.zeros((2, len(start), len(fractions)))
+    # The rule need have no derivative where nothing moves, as w**0.4 at 0.
+    r = synapse.respond(start, mu, D, nu).rate
+    moving = (variance > 0) | (synapse.diffusion_of(start, nu, r) > 0)
+    if not moving.any():
+        return out
+    duration, start, variance, mu, D, nu = (x[moving] for x in arrays)
     low, high = synapse.bounds
-    if not start.size:
-        return np.zeros((0, len(fractions))), np.zeros((0, len(fractions)))
 
-    def slopes(_: float, state: np.ndarray) -> np.ndarray:
+    def slopes(state: np.ndarray) -> np.ndarray:
         free, V = start + state[::2], np.maximum(state[1::2], 0)
         m = np.clip(free, low, high)
+        synapse.check_growth((m + np.sqrt(V)).max())
         pairs = synapse.pairs_and_slopes(m, mu, D, nu, "diffusion")
         D1, D2 = synapse.drift_of(m, nu, *pairs[:2]), synapse.diffusion_of(m, nu, pairs[0])
         curvature = coefficients(synapse.rule, m, nu, pairs[0], 0, 0).diffusion_curvature
@@ -40,17 +44,31 @@ def _evolve(
         growth = np.where(free == m, growth, -2 * np.abs(D1) * np.sqrt(V))
         return (np.array([D1, growth + 2 * D2]) * duration).T.ravel()
 
+    errors: list[Exception] = []
+
+    def guarded(_: float, state: np.ndarray) -> np.ndarray:
+        # An exception that passes through LSODA's Fortran prints noise, so it waits.
+        try:
+            return 0 * state if errors else slopes(state)
+        except (ParameterError, ConvergenceError) as error:
+            errors.append(error)
+            return 0 * state
+
     initial = np.array([0 * start, variance]).T.ravel()
-    # Tolerances follow the first slopes, since a nearly silent neuron moves its weights very little.
-    speed = np.abs(slopes(0, initial))
-    speed[::2] += np.sqrt(speed[1::2]) * np.minimum(np.sqrt(speed[1::2]) / synapse.gap, 1)
+    # Tolerances follow the first slopes, since a nearly silent neuron hardly moves its weights.
+    speed = np.abs(slopes(initial))
+    speed[::2] += np.minimum(speed[1::2] / synapse.gap, np.sqrt(speed[1::2]))
     scale = np.clip(speed, 1e-290, np.tile([1e-2 * synapse.gap, 1e-6 * synapse.gap**2], len(start)))
     options = {"rtol": 1e-7, "atol": 1e-7 * scale, "lband": 1, "uband": 1}
-    solution = solve_ivp(slopes, (0, 1), initial, "LSODA", fractions, **options)
+    solution = solve_ivp(guarded, (0, 1), initial, "LSODA", fractions, **options)
+    if errors:
+        raise errors[0]
     if not solution.success or not np.isfinite(solution.y).all():
-        raise ConvergenceError("The weights' mean or variance diverges; set the rule's w_max.")
-    shift = np.clip(solution.y[::2], (low - start)[:, None], (high - start)[:, None])
-    return shift, np.maximum(solution.y[1::2], 0)
+        raise ConvergenceError(f"The moment equations failed: {solution.message}")
+    out[0, moving] = np.clip(solution.y[::2], (low - start)[:, None], (high - start)[:, None])
+    out[1, moving] = np.maximum(solution.y[1::2], 0)
+    out[:, :, fractions == 0] = np.array([0 * arrays[1], arrays[2]])[:, :, None]  # unrounded
+    return out
 
 
 def weight_moments(
@@ -81,7 +99,7 @@ def weight_moments(
         **synapse.inputs(mu, D, nu),
     )
     fractions, order = np.unique(t.ravel() / (t.max() or 1), return_inverse=True)
-    shift, V = _evolve(synapse, fractions, t.max(), *arrays)
+    shift, V = _evolve(synapse, fractions, np.full(len(arrays[0]), t.max()), *arrays)
     m = np.clip(arrays[0][:, None] + shift, *synapse.bounds)
     return shaped(m[:, order], shape + t.shape), shaped(V[:, order], shape + t.shape)
 
@@ -111,7 +129,7 @@ def diffusion(
         **synapse.inputs(mu, D, nu),
         lag=neuron._units.plain("lag", 0 if lag is None else lag, "time", minimum=0),
     )
-    values = synapse.diffusion_of(w, nu, synapse.respond(w, mu, D, nu).rate)
+    values = synapse.diffusion_of(w, nu, synapse.respond(w, mu, D, nu, static=True).rate)
     i = lag > 0
     shift, V = _evolve(synapse, np.ones(1), lag[i], w[i], 0 * w[i], mu[i], D[i], nu[i])
     values[i] = (V + shift**2)[:, 0] / (2 * lag[i])

@@ -85,8 +85,10 @@ class Synapse:
             "nu": check("nu", nu, "rate", minimum=0),
         }
 
-    def respond(self, w: np.ndarray, mu: Any, D: Any, nu: Any) -> Linearisation:
-        """The neuron's response, with the synapse's input in the diffusion approximation."""
+    def respond(
+        self, w: np.ndarray, mu: Any, D: Any, nu: Any, static: bool = False
+    ) -> Linearisation:
+        """The response with the synapse's input as white noise; if ``static``, at ``s = 0``."""
         response = response_of(self.neuron)
         if not w.size:
             return Linearisation(w, w, w, w, w)
@@ -94,7 +96,7 @@ class Synapse:
             mu, D = mu + nu * w, D + nu * w * w / 2
             bad = ~np.isfinite(mu + D)
             if not bad.any():
-                values = response.linearise(1 / self.rule.tau_c, mu, D)
+                values = response.linearise(0.0 if static else 1 / self.rule.tau_c, mu, D)
                 bad = ~np.isfinite(values).all(axis=0)
         if bad.any():
             raise ConvergenceError(
@@ -122,7 +124,7 @@ class Synapse:
         """The rate and the excess."""
         if method == "exact":
             return self._exact(w, mu, D, nu, False)
-        x = self.respond(w, mu, D, nu)
+        x = self.respond(w, mu, D, nu, static=method == "rate")
         return np.array([x.rate, (w * x.alpha + w * w * x.beta / 2) * (method != "rate")])
 
     def pairs_and_slopes(self, w: np.ndarray, mu: Any, D: Any, nu: Any, method: str) -> np.ndarray:
@@ -130,7 +132,7 @@ class Synapse:
         if method == "exact":
             return self._exact(w, mu, D, nu, True)
         if method == "rate":
-            x = self.respond(w, mu, D, nu)
+            x = self.respond(w, mu, D, nu, static=True)
             return np.array([x.rate, 0 * w, nu * (x.by_mu + w * x.by_D), 0 * w])
         # Steps toward w = 0 stay inside a measured table, and vanish where their terms do.
         nearby = np.outer(1 - _STEP * np.arange(3), w).ravel()
@@ -139,6 +141,11 @@ class Synapse:
         by_log_w = np.array([1.5, -2, 0.5]) / _STEP @ (alpha + w * beta / 2)
         excess, slope = w * (alpha[0] + w * beta[0] / 2), alpha[0] + w * beta[0] + by_log_w
         return np.array([r[0], excess, nu * (by_mu[0] + w * by_D[0]), slope])
+
+    def check_growth(self, size: float) -> None:
+        """Stop an ensemble that runs away."""
+        if not size < 1e6 * self.gap:
+            raise ConvergenceError("The weights grow without limit; set the rule's w_max.")
 
     def slope_of(self, w: Any, nu: Any, pairs: np.ndarray) -> Any:
         """The total derivative of ``D1``, from the result of `pairs_and_slopes`."""

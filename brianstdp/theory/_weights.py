@@ -65,8 +65,7 @@ class _Lookup:
         self.length = min(synapse.gap / 10, np.ptp(synapse.bounds))
 
     def _cover(self, low: float, high: float) -> None:
-        if not high - low < 1e6 * self.synapse.gap or high > 1e6 * self.synapse.gap:
-            raise ConvergenceError("The weights diverge; set the rule's w_max.")
+        self.synapse.check_growth(high)
         margin = max(high - low, abs(high) / 2, self.length) / 2
         for share in (1, 0.1, 0.01, 1e-4):
             ends = np.clip([low - share * margin, high + share * margin], *self.synapse.bounds)
@@ -143,8 +142,9 @@ def weight_paths(
             pace = max(paces.mean(), paces.max() / 10)
             if pace * (times[-1] - now) > _MOST_STEPS:
                 raise ParameterError(
-                    f"t = {times[-1]:g} needs more than {_MOST_STEPS:g} steps of {1 / pace:.3g}; "
-                    "use weight_density or stationary_density."
+                    f"t = {times[-1]:g} needs more than {_MOST_STEPS:g} steps once the weights "
+                    f"reach {w.max():.3g}. If they run away, set the rule's w_max; otherwise use "
+                    "weight_density or stationary_density."
                 )
             steps = np.ceil(pace * (stop - now))
             later = stop if steps <= 1 else now + (stop - now) / steps

@@ -1,10 +1,10 @@
 """The Fokker-Planck density of one weight, in time and at rest."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.special import exprel
 
 from .._errors import ConvergenceError, ParameterError
 from ..model import STDP, Neuron
@@ -13,8 +13,10 @@ from ._synapse import DEFAULT_NEURON, DEFAULT_RULE, Synapse
 from ._weights import Curves
 
 _TOLERANCE = 1e-3  # the share of the mass that may move when the cells are halved
-_MOST_CELLS = 70_000
+_MOST_CELLS = 40_000
 _EDGE = 1e-3  # the density, over its peak, that an open end of the grid may have
+
+Masses = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class _Grid:
@@ -36,23 +38,32 @@ class _Grid:
         climb = np.divide(D1, D2, out=np.zeros_like(D1), where=D2 > 0) * np.diff(centres)
         return centres, self.curves(centres)[1], climb
 
-    def density(self, masses: Callable[[np.ndarray, int], np.ndarray]) -> np.ndarray:
-        """Split each cell into more parts until ``masses(edges, parts)`` [time, part] settles."""
+    def density(self, masses: Masses, start: np.ndarray | None = None) -> np.ndarray:
+        """Split the cells into more parts until ``masses(edges, parts)`` [time, part] settles."""
         n, before = len(self.w), None
-        parts = -(-200 // n)
+        level = -(-200 // n)
+        parts, grading = np.full(n, level), np.ones(n, int)
+        if start is not None:  # travelling weights need fine cells where drift outweighs diffusion
+            climb = abs(self.coefficients(self.edges)[2]) / level
+            grading = np.ceil(np.clip(np.append(climb, climb[-1]) / 6, 1, 32)).astype(int)
         while True:
-            edges = np.interp(np.arange(n * parts + 1) / parts, np.arange(n + 1), self.edges)
-            mass = masses(edges, parts).reshape(-1, n, parts).sum(axis=2)
-            if before is not None and abs(mass - before).sum(axis=1).max() <= _TOLERANCE:
+            first = np.append(0, np.cumsum(parts))
+            edges = np.interp(np.arange(first[-1] + 1), first, self.edges)
+            mass = np.add.reduceat(masses(edges, parts), first[:-1], axis=1)
+            settled = before is not None and abs(mass - before).sum(axis=1).max() <= _TOLERANCE
+            if settled or (before is not None and first[-1] > _MOST_CELLS):
                 self._check_ends(mass / self.widths)
-                return mass / self.widths
-            if before is not None and 2 * n * parts > _MOST_CELLS:
-                self._check_ends(mass / self.widths)
+                if settled:
+                    return mass / self.widths
                 raise ConvergenceError(
-                    f"The density has not converged on {n * parts} cells: it is too narrow for "
+                    f"The density has not converged on {first[-1]} cells: it is too narrow for "
                     f"the range of w, {self.w[0]:g} to {self.w[-1]:g}, or singular."
                 )
-            before, parts = mass, 2 * parts
+            # Coarse cells spread the mass too far, so cells that it has not reached stay empty.
+            held = np.flatnonzero(mass.max(axis=0) + (0 if start is None else start) > 1e-8)
+            used = slice(max(held[0] - 2, 0), held[-1] + 3)
+            before, level, parts = mass, 2 * level, np.ones(n, int)
+            parts[used] = level * grading[used]
 
     def _check_ends(self, density: np.ndarray) -> None:
         for end, bound in zip((0, -1), self.synapse.bounds, strict=True):
@@ -68,6 +79,52 @@ def _point_mass(centres: np.ndarray, w: float) -> np.ndarray:
     """A unit mass on the two nearest centres, with its mean at ``w``."""
     place = np.interp(w, centres, np.arange(len(centres)))
     return np.maximum(1 - abs(np.arange(len(centres)) - place), 0)
+
+
+def _pade() -> list[tuple[complex, complex]]:
+    """Poles and residues of the (5, 6) Pade approximant of exp, one of each conjugate pair."""
+    numerator, denominator = (
+        np.polynomial.Polynomial(
+            [math.comb(n, k) * sign**k / math.perm(11, k) for k in range(n + 1)]
+        )
+        for n, sign in ((5, 1), (6, -1))
+    )
+    poles = [z for z in denominator.roots() if z.imag > 0]
+    return [(z, 2 * numerator(z) / denominator.deriv()(z)) for z in poles]
+
+
+def _propagate(up: np.ndarray, down: np.ndarray, mass: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The masses [time, cell] under these rates of hopping across each inner edge.
+
+    The state is the cumulative mass, whose fixed ends conserve the total. A rational step of high
+    order moves a narrow pulse by about its width, where SciPy's stiff solvers need dozens.
+    """
+    from scipy.linalg import solve_banded
+
+    bands = np.zeros((3, len(mass) + 1))
+    bands[0, 2:], bands[1, 1:-1], bands[2, :-2] = down, -up - down, up
+    diagonal, fractions = np.array([[0], [1], [0]]), _pade()
+
+    def step(state: np.ndarray, dt: float) -> np.ndarray:
+        terms = (c * solve_banded((1, 1), dt * bands - z * diagonal, state) for z, c in fractions)
+        state = np.sum([term.real for term in terms], axis=0)
+        return 1 + (state - state[0]) / (state[-1] - state[0])
+
+    state = 1 + np.append(0, np.cumsum(mass))  # the offset avoids slow subnormal numbers
+    now, dt, out = 0.0, times[0], []
+    for stop in times:
+        while now < stop:
+            h = min(dt, stop - now)
+            ahead = step(step(state + 0j, h / 2) + 0j, h / 2)
+            error = abs(ahead - step(state + 0j, h)).max() / 1e-6 + 1e-12
+            if error <= 1:
+                state, now = ahead, stop if h == stop - now else now + h
+            elif now + h / 10 == now:
+                raise ConvergenceError(f"The Fokker-Planck equation stalls at t = {now:g}.")
+            if error > 1 or h == dt:
+                dt = h * np.clip(0.8 * error ** (-1 / 10), 0.2, 5)
+        out.append(np.diff(np.maximum.accumulate(np.clip(state, 1, 2))))
+    return np.array(out)
 
 
 def _initial_mass(grid: _Grid, initial: Any) -> tuple[np.ndarray, float | None]:
@@ -106,34 +163,23 @@ def weight_density(
     Each value is the mean over the weights nearest to its grid point, so that the trapezoidal rule
     gives a mass of 1 on any grid. The grid must reach the rule's bounds or hold the whole density.
     """
-    from scipy.integrate import solve_ivp
-
     grid = _Grid(Synapse.of(neuron, rule), w, mu, D, nu)
     times, order = np.unique(check_times(neuron, t).ravel(), return_inverse=True)
     start, point = _initial_mass(grid, initial)
     later = times[times > 0]
 
-    def masses(edges: np.ndarray, parts: int) -> np.ndarray:
+    def masses(edges: np.ndarray, parts: np.ndarray) -> np.ndarray:
         centres, D2, climb = grid.coefficients(edges)
-        # Scharfetter-Gummel rates for D2 p, whose flux has Ito's form.
-        speed = D2 / np.diff(edges)
-        up = speed[:-1] / np.diff(centres) / exprel(-climb)
-        down = speed[1:] / np.diff(centres) / exprel(climb)
-
-        def change(_: float, mass: np.ndarray) -> np.ndarray:
-            flux = np.zeros(len(edges))
-            flux[1:-1] = up * mass[:-1] - down * mass[1:]
-            return flux[:-1] - flux[1:]
-
+        # The flux of Ito's form acts on D2 p. Central differences add no diffusion of their own;
+        # where they would make a rate negative, they give way to upwind ones.
+        speed, back = D2 / np.diff(edges), np.maximum(1 - abs(climb) / 2, 0)
+        up = speed[:-1] / np.diff(centres) * (back + np.maximum(climb, 0))
+        down = speed[1:] / np.diff(centres) * (back + np.maximum(-climb, 0))
         mass = np.repeat(start / parts, parts) if point is None else _point_mass(centres, point)
-        options = {"rtol": 1e-6, "atol": 1e-8 / len(mass), "lband": 1, "uband": 1}
-        solution = solve_ivp(change, (0, later[-1]), mass, "LSODA", later, **options)
-        if not solution.success:
-            raise ConvergenceError(f"The Fokker-Planck equation failed: {solution.message}")
-        return np.maximum(solution.y.T, 0)
+        return _propagate(up, down, mass, later)
 
     rows = [start[None] / grid.widths] if times[0] == 0 else []
-    return np.concatenate([*rows, grid.density(masses)] if later.size else rows)[order]
+    return np.concatenate([*rows, grid.density(masses, start)] if later.size else rows)[order]
 
 
 def stationary_density(
@@ -146,7 +192,7 @@ def stationary_density(
     """
     grid = _Grid(Synapse.of(neuron, rule), w, mu, D, nu)
 
-    def masses(edges: np.ndarray, _: int) -> np.ndarray:
+    def masses(edges: np.ndarray, _: np.ndarray) -> np.ndarray:
         centres, D2, climb = grid.coefficients(edges)
         if not D2.all():
             raise ParameterError(
@@ -155,6 +201,6 @@ def stationary_density(
             )
         exponent = np.append(0, np.cumsum(climb)) - np.log(D2)
         mass = np.exp(exponent - exponent.max()) * np.diff(edges)
-        return mass / mass.sum()
+        return mass[None] / mass.sum()
 
     return grid.density(masses)[0]
