@@ -136,7 +136,7 @@ class Synapse:
             return np.array([x.rate, 0 * w, nu * (x.by_mu + w * x.by_D), 0 * w])
         # Steps toward w = 0 stay inside a measured table, and vanish where their terms do.
         nearby = np.outer(1 - _STEP * np.arange(3), w).ravel()
-        values = self.respond(nearby, *(np.tile(x, 3) for x in (mu, D, nu)))
+        values = self.respond(nearby, np.tile(mu, 3), np.tile(D, 3), np.tile(nu, 3))
         r, by_mu, by_D, alpha, beta = (x.reshape(3, len(w)) for x in values)
         by_log_w = np.array([1.5, -2, 0.5]) / _STEP @ (alpha + w * beta / 2)
         excess, slope = w * (alpha[0] + w * beta[0] / 2), alpha[0] + w * beta[0] + by_log_w

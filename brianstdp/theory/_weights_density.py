@@ -89,8 +89,8 @@ def _pade() -> list[tuple[complex, complex]]:
         )
         for n, sign in ((5, 1), (6, -1))
     )
-    poles = [z for z in denominator.roots() if z.imag > 0]
-    return [(z, 2 * numerator(z) / denominator.deriv()(z)) for z in poles]
+    poles = [z for z in map(complex, denominator.roots()) if z.imag > 0]
+    return [(z, complex(2 * numerator(z) / denominator.deriv()(z))) for z in poles]
 
 
 def _propagate(up: np.ndarray, down: np.ndarray, mass: np.ndarray, times: np.ndarray) -> np.ndarray:
