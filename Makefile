@@ -2,8 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 READY = $(VENV)/installed
+PYTHONS ?= python3.11 python3.12 python3.13
+FIGURES = $(basename $(notdir $(wildcard analysis/fig*.py)))
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint figures validate benchmark brian2-tests install-tests $(FIGURES)
 
 demo: $(READY)
 	$(BIN)/brianstdp run --seed 1 --out results/demo
@@ -16,8 +18,28 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+figures: $(READY)
+	$(MAKE) -j2 fig5_memory $(FIGURES)
+
+$(FIGURES): $(READY)
+	$(BIN)/python analysis/$@.py --pictures docs/figures
+
+# They share a simulation, and one folder takes one run at a time.
+fig6_tradeoffs: fig5_memory
+
+validate: $(READY)
+	$(BIN)/pytest -m long -s tests/validation
+
 benchmark: $(READY)
-	$(BIN)/python benchmarks/speed.py --variants
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/steps.py
+	$(BIN)/python benchmarks/scaling.py
+
+brian2-tests: $(READY)
+	$(BIN)/python benchmarks/brian2_suite.py
+
+install-tests:
+	.ci/installs $(PYTHONS)
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)

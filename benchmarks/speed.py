@@ -1,6 +1,5 @@
 """An episode of ours against plain Brian2, on one core each. Run it on an idle machine."""
 
-import argparse
 import subprocess
 import sys
 from pathlib import Path
@@ -19,21 +18,15 @@ def plain_seconds(dt: float, duration: float) -> float:
     return float(output) * EPISODE / duration
 
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--variants", action="store_true", help="also time other models")
-arguments = parser.parse_args()
-
 paper, same_step = plain_seconds(1e-4, SHORT), plain_seconds(0.02, EPISODE)
 with on_one_core():
     ours = episode_seconds(bs.Model())
-    print(f"ours, with homeostasis and recall at every age      {ours:8.3f} s")
-    print(
-        f"plain Brian2, dt = 1e-4, scaled from {SHORT} tau_m      {paper:8.1f} s {paper / ours:6.0f} x"
-    )
-    print(
-        f"plain Brian2, dt = 0.02, where its rates are wrong  {same_step:8.1f} s {same_step / ours:6.0f} x"
-    )
-    if arguments.variants:
-        for model in (bs.Model(nu_lo=0.1), bs.Model(neuron=bs.EIF(), mu_E=0.3, mu_I=0.8)):
-            seconds = episode_seconds(model)
-            print(f"{model!r:51} {seconds:8.3f} s, {seconds / ours:.2f} times Model()")
+    rows = {
+        "ours, with homeostasis, recall at every age and saving": ours,
+        f"plain Brian2, dt = 1e-4, scaled from {SHORT} tau_m": paper,
+        "plain Brian2, dt = 0.02, where its rates are wrong": same_step,
+    }
+    for model in (bs.Model(nu_lo=0.1), bs.Model(neuron=bs.EIF(), mu_E=0.3, mu_I=0.8)):
+        rows[f"ours, {model!r}"] = episode_seconds(model, 50)
+for label, seconds in rows.items():
+    print(f"{label:56}{seconds:8.3f} s {seconds / ours:7.1f} x")

@@ -1,6 +1,7 @@
 """Moves the numbers of a project out of its C++ source, so that changing them needs no build."""
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from brian2.devices.cpp_standalone.device import CPPWriter
 
 FILE = "_brianstdp_numbers"
 _LITERAL = r"-? ?\d[\d.]*(?:e[-+]?\d+)?"
-_CONSTANT = re.compile(rf"^(\s*const (?:double|float) (\w+) = )({_LITERAL});$", re.MULTILINE)
+_CONSTANT = re.compile(rf"^(\s*const (?:double|float) (\w+) = )({_LITERAL}|-? ?INFINITY);$", re.MULTILINE)
 _DURATION = re.compile(rf"^(\w+\.run\()({_LITERAL}),")
 
 
@@ -53,16 +54,28 @@ class Numbers:
     def in_code(self, code: str) -> str:
         """The source of a code object, without its floating-point constants."""
 
+        exponents = set(_exponents(code))
+
         def moved(found: re.Match) -> str:
             start, name, value = found.groups()
             # The compiler turns a known small power into products.
-            exponent = "_brian_pow(" in code and re.search(rf", -? ?{name}\)", code)
-            return found[0] if exponent else f"{start}{self.read(value)};"
+            return found[0] if name in exponents else f"{start}{self.read(value)};"
 
         # Only the block of constants: a literal further down may stand inside a loop.
         head, mark, body = code.partition("///// POINTERS")
         support, start, constants = head.partition("///// CONSTANTS")
         return support + start + _CONSTANT.sub(moved, constants) + mark + body
+
+
+def _exponents(code: str) -> Iterator[str]:
+    """The last argument of each call of Brian2's power function."""
+    for call in re.finditer(r"_brian_pow(?=\()", code):
+        depth = 0
+        for bracket in re.compile(r"[()]").finditer(code, call.end()):
+            depth += 1 if bracket[0] == "(" else -1
+            if depth == 0:
+                yield code[call.end() : bracket.start()].rpartition(",")[2].strip(" -")
+                break
 
 
 def _fits(text: str) -> bool:

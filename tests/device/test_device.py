@@ -25,13 +25,16 @@ def pathways():
         method="euler",
     )
     code = {"on_pre": "x_post = x_post/2 + w; v_post += w/500", "on_post": "w = w/2 + y_pre + j/70"}
-    parts = [
-        b2.Synapses(group[5:40], group[20:], "w : 1", **code),
-        b2.Synapses(group, group, "w : 1", **code),
-        b2.Synapses(group[10:], group[:30], "w : 1", **code),
-        b2.Synapses(group[:9], group, "w : 1", on_pre="y_pre += w/1000", on_post="x_pre += y_post"),
-        b2.Synapses(group, group, "w : 1", **code),
+    inward = {"on_pre": "y_pre += w/1000", "on_post": "x_pre += y_post"}
+    ends = [
+        (group[5:40], group[20:], code),
+        (group, group, code),
+        (group[10:], group[:30], code),
+        (group[:9], group, inward),
+        (group, group, code),
     ]
+    # Pathways run in the order of their names.
+    parts = [b2.Synapses(a, b, "w : 1", name=f"s{k}", **x) for k, (a, b, x) in enumerate(ends)]
     parts[0].connect()
     parts[1].connect(i=np.arange(300) * 37 % 70, j=np.arange(300) * 11 % 69)
     parts[2].connect("(i + j) % 3 == 0")
@@ -57,11 +60,11 @@ def test_pathways_and_thresholds_do_what_stock_brian2_does(on, tmp_path):
 def draws(on, seed, scale=1.0, n=200_003):
     on("brianstdp")
     b2.seed(seed)
-    group = b2.NeuronGroup(n, "a : 1\nb : 1\nu : 1\nk : 1\nx : 1", threshold="rand() < 0.1")
-    group.run_regularly("a = scale*randn(); b = randn(); u = rand(); k = poisson(6.5)")
-    group.run_regularly("x = exp(1500*(i/N - 0.6))")
-    spikes = b2.SpikeMonitor(group)
-    b2.Network(group, spikes).run(b2.defaultclock.dt)
+    group = b2.NeuronGroup(n, "a : 1\nb : 1\nu : 1\nk : 1\nx : 1", threshold="rand() < 0.1", name="g")
+    group.run_regularly("a = scale*randn(); b = randn(); u = rand(); k = poisson(6.5)", name="draw")
+    group.run_regularly("x = exp(1500*(i/N - 0.6))", name="grow")
+    spikes = b2.SpikeMonitor(group, name="spikes")
+    b2.Network(group, spikes, name="net").run(b2.defaultclock.dt)
     return {name: np.array(getattr(group, name)) for name in "abukx"} | {"i": np.array(spikes.i)}
 
 

@@ -1,5 +1,6 @@
 import ast
 import inspect
+import re
 from pathlib import Path
 
 import pytest
@@ -51,6 +52,6 @@ def test_scripts_use_the_public_interface_alone():
     for script in scripts:
         for node in ast.walk(ast.parse(script.read_text())):
             if isinstance(node, ast.Attribute):
-                assert not node.attr.startswith("_"), script
+                assert not re.match(r"_[^_]", node.attr), script
             if isinstance(node, ast.ImportFrom):
                 assert not node.module.startswith("brianstdp."), script

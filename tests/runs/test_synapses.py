@@ -46,7 +46,7 @@ def test_rate_cv_and_cross_correlation_match_theory():
 
 def test_the_mean_follows_the_moment_equation_and_bins_are_marked():
     w = np.random.default_rng(1).normal(0.05, 1e-3, N)
-    edges = [0, 0.01, 0.04, 0.1, 0.2]
+    edges = [0, 0.02, 0.055, 0.1, 0.2]
     found = bs.simulate_synapses(w, 0.6, 0.2, 0.1, 400, bins=edges, trajectories=N, **QUIET)
     mean = theory.weight_moments(found.time.to_numpy(), w.mean(), w.var(), 0.6, 0.2, 0.1)[0]
     assert mean[-1] > 0.06

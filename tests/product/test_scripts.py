@@ -1,0 +1,72 @@
+"""The scripts and the manual's code run as a user would run them."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import brian2 as b2
+import pytest
+from matplotlib import pyplot
+
+import brianstdp as bs
+
+ROOT = Path(__file__).parents[2]
+pytestmark = pytest.mark.filterwarnings("ignore:FigureCanvasAgg")
+
+
+def named(*patterns):
+    files = [file for pattern in patterns for file in sorted(ROOT.glob(pattern))]
+    return pytest.mark.parametrize("file", files, ids=[file.name for file in files])
+
+
+@pytest.fixture(autouse=True)
+def a_fresh_start(on, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    pyplot.close("all")
+
+
+@named("models/*.py")
+def test_model_scripts_print_or_plot_finite_results(file, capsys):
+    runpy.run_path(str(file), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert "nan" not in printed
+    assert re.search(r"\d", printed) or pyplot.gca().has_data()
+    if "predicted" in printed:
+        simulated, predicted = (float(x) for x in re.findall(r"\d[\d.]*", printed))
+        # Far wider than any sampling error, but a wrong unit is a factor of 20 or more.
+        assert 0.5 < simulated / predicted < 2
+
+
+@named("models/*.toml")
+def test_parameter_files_describe_a_memory(file):
+    assert bs.theory.memory(bs.Model.load(file)).capacity > 50
+
+
+@named("analysis/fig*.py")
+def test_studies_in_their_quick_mode(file, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(file.parent)
+    monkeypatch.setattr(sys, "argv", [file.name, "--quick"])
+    with pyplot.rc_context():
+        runpy.run_path(str(file), run_name="__main__")
+    assert (tmp_path / f"results/figures/{file.stem}.png").stat().st_size > 1000
+
+
+def blocks(file, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", file.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@named("README.md", "docs/*.md")
+def test_the_manuals_code_runs_and_its_links_resolve(file):
+    """Blocks marked ``python`` run in order; those that need a cluster are marked ``py``."""
+    namespace = {"__name__": "__main__"}
+    for code in blocks(file, "python"):
+        exec(compile(code, str(file), "exec"), namespace)
+        if b2.get_device() is not b2.all_devices["runtime"]:
+            b2.get_device().reinit()
+            b2.set_device("runtime")
+    for text in blocks(file, "toml"):
+        assert bs.Model.loads(text) != bs.Model()
+    for target in re.findall(r"\]\((?!http)([^)#]+)", file.read_text()):
+        assert (file.parent / target).exists(), target

@@ -1,0 +1,40 @@
+"""What earlier releases stored must keep opening. Add a folder for each new format version."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import brianstdp as bs
+
+SAMPLES = Path(__file__).parents[1] / "samples/format_1"
+
+
+def test_a_result_opens_whole_and_extends(tmp_path):
+    shutil.copy(SAMPLES / "result.nc", tmp_path)
+    stored = bs.load(tmp_path)
+    model = bs.Model.load(SAMPLES / "model.toml")
+    assert bs.Model.loads(stored.attrs["model"]) == model
+    assert (model.N_E, model.rule.tau_c, model.neuron.v_t) == (200, 0.84, 1)
+    np.testing.assert_allclose(stored.weights.mean("pre"), 0.05)
+    assert bs.summary(stored, burn_in=0).early_accuracy == stored.accuracy.sel(age=0).mean()
+    longer = bs.train(model, 5, out=tmp_path, progress=False).isel(episode=slice(4))
+    assert longer.rate.equals(stored.rate)
+    assert longer.cue_pattern.equals(stored.cue_pattern)
+
+
+def test_a_sweep_opens_and_its_points_are_recognised(tmp_path, monkeypatch):
+    shutil.copy(SAMPLES / "sweep.nc", tmp_path)
+    assert list(bs.load(tmp_path).capacity) == [153, 104]
+    monkeypatch.setattr("brianstdp._runs.sweeping._predict", None)
+    assert bs.sweep(bs.Model(), {"T": [50]}, out=tmp_path).capacity == 104
+
+
+def test_a_response_table_opens():
+    table = bs.ResponseTable.load(SAMPLES / "response.toml")
+    measured = table.to_dataset().isel(mu=1, D=1)
+    exact = bs.theory.rate(measured.mu.item(), measured.D.item())
+    assert abs(measured.rate - exact) < 4 * measured.rate_error
+    found = bs.theory.rate(measured.mu.item(), measured.D.item(), neuron=table)
+    assert found == pytest.approx(measured.rate.item())
