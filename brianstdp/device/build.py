@@ -1,6 +1,7 @@
 """Compiles a generated project, or takes its binary from the cache."""
 
 import contextlib
+import ctypes
 import hashlib
 import os
 import platform
@@ -14,6 +15,7 @@ from functools import cache
 from pathlib import Path
 
 from brian2 import prefs
+from brian2.codegen.cpp_prefs import get_compiler_and_args
 
 from .._errors import SimulationError
 
@@ -126,3 +128,27 @@ def make(project: Path, clean: bool) -> None:
             raise
     if process.returncode:
         raise SimulationError(f"Project compilation failed:\n{errors[-3000:]}")
+
+
+@cache
+def load_library(source: Path) -> ctypes.CDLL:
+    """One C++ file as a shared library, through the same cache and with Brian2's flags."""
+    flags = get_compiler_and_args()[1]
+    with tempfile.TemporaryDirectory(prefix="brianstdp-") as name:
+        project = Path(name)
+        shutil.copyfile(source, project / "main.cpp")
+        # Linked without the flags: -ffast-math would switch subnormals off in all of Python.
+        (project / "makefile").write_text(
+            f"main: main.cpp\n\t$(CXX) {' '.join(flags)} -fPIC -c main.cpp\n"
+            "\t$(CXX) -shared main.o -o main\n"
+        )
+        cached_make(project, ["main.cpp"], flags)
+        return ctypes.CDLL(str(project / "main"))
+
+
+def cached_make(project: Path, files: Iterable[str], flags: list[str], clean: bool = False) -> None:
+    """Take the project's binary from the cache, or make it and put it there."""
+    key = cache_key(project, files, flags)
+    if clean or not fetch(key, project):
+        make(project, clean)
+        store(key, project)

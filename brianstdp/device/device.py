@@ -137,17 +137,14 @@ class TunedDevice(CPPStandaloneDevice):
 
     def compile_source(self, directory: str, compiler: str, debug: bool, clean: bool) -> None:
         started, project = time.time(), Path(directory)
-        key = None if self._uses_foreign_code() else self._key(project)
-        if clean or key is None or not build.fetch(key, project):
+        if self._uses_foreign_code():
             build.make(project, clean)
-            if key is not None:
-                build.store(key, project)
+        else:
+            files = {*self.writer.source_files, *self.writer.header_files, "brianlib/spikequeue.h"}
+            files |= set(bundle.BUNDLES if self._tuned else ())
+            flags = self.extra_compile_args + get_compiler_and_args()[1]
+            build.cached_make(project, files, flags, clean)
         self.timers["compile"]["make"] = time.time() - started
-
-    def _key(self, project: Path) -> str:
-        files = {*self.writer.source_files, *self.writer.header_files, "brianlib/spikequeue.h"}
-        files |= set(bundle.BUNDLES if self._tuned else ())
-        return build.cache_key(project, files, self.extra_compile_args + get_compiler_and_args()[1])
 
     def _uses_foreign_code(self) -> bool:
         """Whether the binary depends on a user's headers or libraries, which no key can cover."""

@@ -9,7 +9,9 @@ from brian2.devices.cpp_standalone.device import CPPWriter
 
 FILE = "_brianstdp_numbers"
 _LITERAL = r"-? ?\d[\d.]*(?:e[-+]?\d+)?"
-_CONSTANT = re.compile(rf"^(\s*const (?:double|float) (\w+) = )({_LITERAL}|-? ?INFINITY);$", re.MULTILINE)
+_CONSTANT = re.compile(
+    rf"^(\s*const (?:double|float) (\w+) = )({_LITERAL}|-? ?INFINITY);$", re.MULTILINE
+)
 _DURATION = re.compile(rf"^(\w+\.run\()({_LITERAL}),")
 
 

@@ -1,15 +1,17 @@
 """What is measured in a weight matrix, which is indexed [pre, post] here."""
 
+import ctypes
 from collections import defaultdict
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+
+from ..device.build import load_library
 
 #: The indices of a pair's cue neurons and of its targets.
 Pair = tuple[np.ndarray, np.ndarray]
-# Summed weights handled at once: a block that stays in the processor's cache.
-_BLOCK = 48_000
 
 
 def _moments(total: np.ndarray, squares: np.ndarray, n: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -50,9 +52,12 @@ def accuracy(scores: np.ndarray, of_targets: np.ndarray) -> np.ndarray:
     return ((of_targets > cut).sum(1) + (of_targets == cut).sum(1) * places / tied) / n
 
 
-def recall_by_weights(weights: np.ndarray, pairs: Sequence[Pair]) -> dict[str, np.ndarray]:
+def recall_by_weights(
+    weights: np.ndarray, pairs: Sequence[Pair], compiled: bool
+) -> dict[str, np.ndarray]:
     """Accuracy and trace statistics of each pair, and the moments of the whole matrix."""
     M, N = weights.shape
+    sums = _compiled_sums if compiled else _sums
     row_sums, row_squares = weights.sum(1), np.einsum("ij,ij->i", weights, weights)
     found = {"accuracy": np.empty(len(pairs))}
     for name in ("trace_mean", "trace_variance", "summed_variance"):
@@ -63,7 +68,7 @@ def recall_by_weights(weights: np.ndarray, pairs: Sequence[Pair]) -> dict[str, n
     for (n_cue, n_target), members in by_size.items():
         cues = np.array([pairs[k][0] for k in members])
         targets = np.array([pairs[k][1] for k in members])
-        correct, all_squares, total, squares, single_squares = _sums(weights, cues, targets)
+        correct, all_squares, total, squares, single_squares = sums(weights, cues, targets).T
         neurons = np.array([N - n_target, n_target])
         totals = _split(row_sums[cues].sum(1), total)
         found["accuracy"][members] = correct
@@ -80,21 +85,23 @@ def recall_by_weights(weights: np.ndarray, pairs: Sequence[Pair]) -> dict[str, n
 
 
 def _sums(weights: np.ndarray, cues: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """For pairs of one size: accuracy, and the sums that their moments need."""
-    (M, N), n_cue = weights.shape, cues.shape[1]
-    sums = np.empty((5, len(cues)))
-    size = max(1, _BLOCK // N)
-    for first in range(0, len(cues), size):
-        block = slice(first, first + size)
-        cue, target = cues[block], targets[block]
-        rows = np.arange(len(cue) + 1)
-        selector = csr_array((np.ones(cue.size), cue.ravel(), rows * n_cue), (len(cue), M))
-        summed = selector @ weights
-        of_targets = summed.take(target + N * rows[:-1, None])
-        single = weights.take(N * cue[:, :, None] + target[:, None, :]).reshape(len(cue), -1)
-        sums[1, block] = np.einsum("ij,ij->i", summed, summed)
-        sums[2, block] = of_targets.sum(1)
-        sums[3, block] = np.einsum("ij,ij->i", of_targets, of_targets)
-        sums[4, block] = np.einsum("ij,ij->i", single, single)
-        sums[0, block] = accuracy(summed, of_targets)
+    """For each pair of one size: its accuracy, and the sums that its moments need."""
+    sums = np.empty((len(cues), 5))
+    for row, cue, target in zip(sums, cues, targets, strict=True):
+        summed = weights[cue].sum(0, keepdims=True)
+        of_targets, single = summed[:, target], weights[np.ix_(cue, target)]
+        row[1:] = (summed**2).sum(), of_targets.sum(), (of_targets**2).sum(), (single**2).sum()
+        row[0] = accuracy(summed, of_targets)[0]
+    return sums
+
+
+def _compiled_sums(weights: np.ndarray, cues: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """`_sums` from readout.cpp. In NumPy they would cost a third as much as the episode."""
+    sums = np.empty((len(cues), 5))
+    arrays = [np.ascontiguousarray(weights), cues.astype(np.int64), targets.astype(np.int64)]
+    arguments: list[Any] = []
+    for array in arrays:
+        arguments += [ctypes.c_void_p(array.ctypes.data), ctypes.c_int64(array.shape[1])]
+    library = load_library(Path(__file__).with_name("readout.cpp"))
+    library.sums(*arguments, ctypes.c_int64(len(cues)), ctypes.c_void_p(sums.ctypes.data))
     return sums

@@ -63,7 +63,8 @@ def simulate(protocol: Protocol, stretch: Stretch) -> Outcome:
             raise SimulationError(f"The weights are no longer finite in episode {episode}.")
         protocol.rescale()
         weights[:] = protocol.weights()
-        recalled = recall_by_weights(weights, pairs[::-1][: stretch.max_age + 1])
+        by_age = pairs[::-1][: stretch.max_age + 1]
+        recalled = recall_by_weights(weights, by_age, compiled=setup.device != "runtime")
         learned = {"rate": protocol.rates(), "weight_mean": mean, "weight_variance": variance}
         episodes.append(learned | recalled)
         if time.monotonic() > deadline:

@@ -48,8 +48,8 @@ def pathways():
     return [np.array(x) for x in (spikes.i, spikes.t_, group.x, group.y, *(p.w for p in parts))]
 
 
-def test_pathways_and_thresholds_do_what_stock_brian2_does(on, tmp_path):
-    on("cpp_standalone", directory=str(tmp_path / "stock"))
+def test_pathways_and_thresholds_do_what_stock_brian2_does(on):
+    on("runtime")
     stock = pathways()
     on("brianstdp")
     assert len(stock[0]) > 500
@@ -60,7 +60,9 @@ def test_pathways_and_thresholds_do_what_stock_brian2_does(on, tmp_path):
 def draws(on, seed, scale=1.0, n=200_003):
     on("brianstdp")
     b2.seed(seed)
-    group = b2.NeuronGroup(n, "a : 1\nb : 1\nu : 1\nk : 1\nx : 1", threshold="rand() < 0.1", name="g")
+    group = b2.NeuronGroup(
+        n, "a : 1\nb : 1\nu : 1\nk : 1\nx : 1", threshold="rand() < 0.1", name="g"
+    )
     group.run_regularly("a = scale*randn(); b = randn(); u = rand(); k = poisson(6.5)", name="draw")
     group.run_regularly("x = exp(1500*(i/N - 0.6))", name="grow")
     spikes = b2.SpikeMonitor(group, name="spikes")
