@@ -7,15 +7,18 @@ from brianstdp import theory
 
 model = MODEL.replace(homeostasis=False)
 result = trained(model, 400).isel(trial=0)
-fixed, late = theory.fixed_point(model), result.isel(episode=slice(size(200, 10), None))
+fixed, late = (
+    theory.fixed_point(model, method="refined"),
+    result.isel(episode=slice(size(200, 10), None)),
+)
 settling, drift, shifts, recall = panels(2, 2).ravel()
 
 settling.plot(result.total_mean, color=BLUE, label="simulated mean")
 settling.plot(np.sqrt(result.total_variance), color=ORANGE, label="simulated s.d.")
-settling.axhline(
-    fixed.mean, color="black", linestyle="--", linewidth=1, label="theory's fixed point"
-)
+settling.axhline(fixed.mean, color="black", linestyle="--", linewidth=1, label="refined theory")
 settling.axhline(np.sqrt(fixed.variance), color="black", linestyle="--", linewidth=1)
+paper = theory.fixed_point(model)
+settling.axhline(paper.mean, color="black", linestyle=":", linewidth=1, label="paper's theory")
 settling.set(xlabel="episode", ylabel=f"weight ({V})")
 
 w = np.linspace(0.1, 0.18, 50)
@@ -26,7 +29,7 @@ for target, name, colour, marker in (
     (1, "cue to target", BLUE, "o"),
     (0, "cue to non-target", ORANGE, "s"),
 ):
-    drift.plot(w, fixed.drift(w, **end)[:, target], color=colour, label=f"{name}, theory")
+    drift.plot(w, fixed.drift(w, **end)[:, target], color=colour, label=f"{name}, refined theory")
     groups = shift.sel(target=target).coarsen(episode=10)
     mean, error = groups.mean(), groups.std(ddof=1) / np.sqrt(10)
     shifts.errorbar(mean.episode, mean, error, color=colour, label=name, **POINTS | {"fmt": marker})
@@ -54,6 +57,8 @@ recall.axhline(model.f_s, color="black", linestyle="--", linewidth=1, label="cha
 recall.set(xlabel="age of the pair (episodes)", ylabel="accuracy of recall", ylim=(0, 0.15))
 for ax in (settling, drift, shifts, recall):
     ax.legend()
-print(f"late mean weight {late.total_mean.mean():.4f}, theory {fixed.mean:.4f}")
+print(
+    f"late mean weight {late.total_mean.mean():.4f}, theory {paper.mean:.4f} and {fixed.mean:.4f}"
+)
 print(f"late early accuracy {accuracy[:, 0].mean():.4f} +/- {error[0]:.4f}")
 save("fig7_homeostasis")

@@ -67,6 +67,10 @@ class Grid:
         self._coords = {name: labels for name, (_, labels) in axes.items()}
         self.points = []
         base = files.table_of(model)
+        # So that another neuron.type gets its own defaults.
+        for name, default in model.neuron._parameters().items():
+            if isinstance(default, float) and base["neuron"].get(name) == default:
+                del base["neuron"][name]
         for combination in itertools.product(*(values for values, _ in axes.values())):
             changes = dict(zip(axes, combination, strict=True))
             point = Point(", ".join(f"{name} = {value}" for name, value in changes.items()))

@@ -68,3 +68,8 @@ def test_failures_are_recorded_and_a_second_run_does_only_what_is_missing(
 def test_mistakes_are_refused(vary, message):
     with pytest.raises(bs.ParameterError, match=message):
         bs.sweep(bs.Model(), vary)
+
+
+def test_another_neuron_type_gets_its_own_defaults():
+    result = bs.sweep(bs.Model(), {"neuron.type": ["LIF", "EIF"]}, progress=False)
+    assert result.capacity[1] == bs.theory.memory(bs.Model(neuron=bs.EIF())).capacity

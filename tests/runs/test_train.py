@@ -84,6 +84,12 @@ def test_without_homeostasis_weights_start_equal_and_grow(small):
     np.testing.assert_allclose(result.weight_mean[0, :, 0], 0.05)
 
 
+def test_the_papers_scheme_misses_crossings_at_a_large_step(small, trained):
+    euler = train(small, 30, scheme="euler", dt=0.02).rate.sel(trial=0, population="non_target")
+    ours = trained.rate.sel(trial=0, population="non_target")[:30]
+    assert (ours - euler).mean() > 4 * (ours - euler).std() / 30**0.5
+
+
 def test_runaway_activity_stops_with_a_message(small):
     with pytest.raises(bs.SimulationError, match=r"episode 0\. The network's activity ran away"):
         train(small.replace(J=0.2, g=0), 5)

@@ -3,6 +3,7 @@ import mpmath
 import numpy as np
 import pytest
 from brian2 import ms, second
+from scipy.integrate import solve_ivp
 
 import brianstdp as bs
 
@@ -113,3 +114,36 @@ def test_mistakes_are_refused(on):
         bs.Population(2, scheme="rk4")
     with pytest.raises(bs.ParameterError, match="too large for the scheme"):
         bs.Population(2, dt=0.01 * second).before_run({})
+
+
+@pytest.mark.parametrize(
+    ("neuron", "slopes"),
+    [
+        (bs.PIF(), lambda v, w: (0, 0)),
+        (bs.QIF(), lambda v, w: (v * v, 0)),
+        (bs.EIF(), lambda v, w: (0.1 * np.exp(10 * min(v - 1, 1)) - v, 0)),
+        (bs.AdEx(), lambda v, w: (0.1 * np.exp(10 * min(v - 1, 1)) - v - w, (0.1 * v - w) / 5)),
+    ],
+    ids=["PIF", "QIF", "EIF", "AdEx"],
+)
+def test_noiseless_spike_times_match_an_ode_solver(on, neuron, slopes):
+    def threshold(t, state):
+        return state[0] - neuron.v_t
+
+    threshold.terminal = True
+    t, w = 0, 0
+    for _ in range(8):
+        path = solve_ivp(
+            lambda t, x: np.add(slopes(*x), (1.7, 0)),
+            (t, 99),
+            (neuron.v_r, w),
+            events=threshold,
+            rtol=1e-9,
+        )
+        t, w = path.t[-1], path.y[1, -1] + getattr(neuron, "b", 0)
+    on("runtime")
+    b2.defaultclock.dt = neuron._dynamics.step(0) * TAU
+    cells = bs.Population(1, neuron, mu=1.7)
+    spikes = b2.SpikeMonitor(cells)
+    b2.Network(cells, spikes).run(1.1 * t * TAU)
+    assert spikes.t[7] / TAU == pytest.approx(t, rel=0.01)
