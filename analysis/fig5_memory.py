@@ -73,7 +73,7 @@ for label, damage, colour in (
     ("30% replaced", {"missing": 0.3, "extra": 0.3}, VERMILION),
 )[: size(3, 1)]:
     groups = stored(recall, MODEL, **damage).isel(trial=0).coarsen(age=20)
-    mean, error = groups.mean(), groups.std(ddof=1) / np.sqrt(20)
+    mean, error = groups.mean(), groups.std() / np.sqrt(20 - 1)
     ax.plot(mean.age, mean.accuracy_by_weights, color=colour, linewidth=1)
     ax.errorbar(
         mean.age,

@@ -31,7 +31,7 @@ for target, name, colour, marker in (
 ):
     drift.plot(w, fixed.drift(w, **end)[:, target], color=colour, label=f"{name}, refined theory")
     groups = shift.sel(target=target).coarsen(episode=10)
-    mean, error = groups.mean(), groups.std(ddof=1) / np.sqrt(10)
+    mean, error = groups.mean(), groups.std() / np.sqrt(10 - 1)
     shifts.errorbar(mean.episode, mean, error, color=colour, label=name, **POINTS | {"fmt": marker})
     late_shift = shift.sel(target=target, episode=late.episode).mean()
     print(f"{name}: late shift {late_shift:.5f}, theory {fixed.shift[target]:.5f}")
@@ -55,8 +55,9 @@ recall.errorbar(
 )
 recall.axhline(model.f_s, color="black", linestyle="--", linewidth=1, label="chance")
 recall.set(xlabel="age of the pair (episodes)", ylabel="accuracy of recall", ylim=(0, 0.15))
-for ax in (settling, drift, shifts, recall):
+for ax in (settling, shifts, recall):
     ax.legend()
+drift.legend(loc="lower left", frameon=True, edgecolor="white", framealpha=1)
 print(
     f"late mean weight {late.total_mean.mean():.4f}, theory {paper.mean:.4f} and {fixed.mean:.4f}"
 )

@@ -20,9 +20,8 @@ def measure(nu: float, duration: float, **options: object) -> tuple[float, float
 
 
 exact = bs.theory.rate(MU, D)
-print(
-    f"LIF at mu = {MU}, D = {D}\nscheme    dt      rate error        s per 1000 neurons and 100 tau_m"
-)
+print(f"LIF at mu = {MU}, D = {D}")
+print("scheme    dt      rate error        s per 1000 neurons and 100 tau_m")
 for scheme, dt, duration in (
     ("euler", 0.02, 1000),
     ("euler", 0.001, 200),

@@ -10,10 +10,22 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
+from . import _errors
+
 
 def _register() -> None:
     # While the device package is itself importing Brian2, this is a no-op and it registers later.
     importlib.import_module("brianstdp.device")
+    blame_brian2 = sys.excepthook
+    if getattr(blame_brian2, "__module__", None) != "brian2.utils.logger":
+        return
+
+    # Brian2 calls every uncaught error unexpected and asks for a bug report. Ours are deliberate.
+    def report(kind: type[BaseException], *details: Any) -> None:
+        ours = kind.__module__ == _errors.__name__
+        (sys.__excepthook__ if ours else blame_brian2)(kind, *details)
+
+    sys.excepthook = report
 
 
 class _AfterBrian2:

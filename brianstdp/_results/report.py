@@ -12,7 +12,6 @@ from .layout import POPULATIONS
 
 SCALARS = ("capacity", "early_accuracy", "stationary_variance", "forgetting_rate")
 MEASURED_SCALARS = (*SCALARS, *(f"{name}_rate" for name in POPULATIONS))
-METHODS = ("diffusion", "rate", "refined")
 _ROWS = {
     "non_target_rate": "non-target rate (1/tau_m)",
     "target_rate": "target rate (1/tau_m)",

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._errors import ParameterError
 from ..model import Model
-from ..model.checks import check_names, check_type, count
+from ..model.checks import check_choice, check_type, count
 from ..model.units import Units
 from ..simulation.streams import resolve_seed
 
@@ -65,7 +65,7 @@ def draw_patterns(
     seed : int, optional
     """
     check_type("model", model, Model, "Model()")
-    check_names("choice of between", [between], ("all", "consecutive"))
+    check_choice("between", between, ("all", "consecutive"))
     episodes = count("episodes", episodes, minimum=1)
     rng = np.random.default_rng(resolve_seed(seed))
     drawn = []

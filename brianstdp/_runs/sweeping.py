@@ -16,9 +16,10 @@ from .._results import report, storage, summary
 from .._results.grid import Grid, Point
 from ..device.session import check_device
 from ..model import Model
-from ..model.checks import check_names, check_type, count
-from ..simulation.scheme import check_scheme
+from ..model.checks import check_choice, check_type, count
+from ..simulation.scheme import SCHEMES
 from ..simulation.streams import resolve_seed
+from ..theory._learning import METHODS
 from .run import Checkpoint, Run
 from .scheduler import Chain, Workers, choose_workers, drive, progress_bar, stoppable
 from .settings import check_same
@@ -71,11 +72,11 @@ def sweep(
         has its reason in ``failure``, and causes a warning.
     """
     check_type("model", model, Model, "Model()")
-    check_names("method", [method], report.METHODS)
+    check_choice("method", method, METHODS)
     if not (theory or simulate):
         raise ParameterError("A sweep needs theory, simulate or both.")
     episodes, trials = count("episodes", episodes, minimum=1), count("trials", trials, minimum=1)
-    check_scheme(scheme)
+    check_choice("scheme", scheme, SCHEMES)
     grid = Grid(model, vary, theory, simulate)
     tasks = (
         trials * len(grid.points) if simulate else math.ceil(len(grid.points) / _WORTH_A_PROCESS)

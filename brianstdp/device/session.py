@@ -128,15 +128,14 @@ class _CompiledSession(Session[Net]):
 
     @contextlib.contextmanager
     def serving(self, folder: Path) -> Iterator[None]:
-        self._log = folder / "errors.txt"
-        with self._log.open("w") as log, _scratch_file() as shared:
+        with _scratch_file() as self._log, _scratch_file() as shared:
             # In its own process group, Ctrl-C reaches Python alone, which then ends the child.
             self._process: Any = subprocess.Popen(
                 [folder / "main"],
                 cwd=folder,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                stderr=log,
+                stderr=self._log,
                 pass_fds=[shared.fileno()],
                 process_group=0,
             )
@@ -166,9 +165,10 @@ class _CompiledSession(Session[Net]):
         if self._process.stdout.readinto(buffer) != memoryview(buffer).nbytes:
             status = self._process.wait()
             hint = " (it was killed, perhaps for lack of memory)" if status == -9 else ""
+            self._log.seek(0)
+            said = self._log.read().decode(errors="replace")[-500:]
             raise SimulationError(
-                f"The compiled simulation ended with status {status}{hint}. "
-                + self._log.read_text(errors="replace")[-500:]
+                f"The compiled simulation ended with status {status}{hint}. {said}"
             )
 
     def _view(self, array: ArrayVariable) -> np.ndarray:
@@ -246,19 +246,20 @@ def open_session(
             finally:
                 _brian.runtime_device.set_random_state(random_state)
         return
-    with tempfile.TemporaryDirectory(prefix="brianstdp-") as name, contextlib.ExitStack() as stack:
-        compiled = TunedDevice() if device == "brianstdp" else CPPStandaloneDevice()
+    compiled = TunedDevice() if device == "brianstdp" else CPPStandaloneDevice()
+    with contextlib.ExitStack() as stack:
+        # A started program needs none of its files, so a run that is killed leaves none behind.
         try:
-            with _active(compiled, dt) as clock:
-                network = assemble()
-                session = _CompiledSession(network, clock, on_call(network))
-                session.build(compiled, Path(name))
-            stack.enter_context(session.serving(Path(name)))
+            with tempfile.TemporaryDirectory(
+                prefix="brianstdp-", ignore_cleanup_errors=True
+            ) as name:
+                with _active(compiled, dt) as clock:
+                    network = assemble()
+                    session = _CompiledSession(network, clock, on_call(network))
+                    session.build(compiled, Path(name))
+                stack.enter_context(session.serving(Path(name)))
         except OSError as error:
-            raise SimulationError(f"Cannot build the simulation in {name}: {error}.") from error
-        # The program holds its own copy now, and a killed run should leave no large files.
+            raise SimulationError(f"Cannot build in {tempfile.gettempdir()}: {error}.") from error
         compiled.static_arrays.clear()
         compiled.array_cache.clear()
-        for file in Path(name).glob("static_arrays/*"):
-            file.unlink()
         yield session

@@ -28,6 +28,12 @@ def check_type(name: str, value: Any, cls: type, example: str) -> None:
         raise ParameterError(f"{name} must be an object such as {example}, got {value!r}.")
 
 
+def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    """Refuse a method, scheme or device that does not exist."""
+    if not isinstance(value, str) or value not in choices:
+        raise ParameterError(f"{name} must be {' or '.join(map(repr, choices))}, got {value!r}.")
+
+
 def nearest(name: str, known: Iterable[str]) -> str:
     """A clause that names the closest valid name, or all of them if none is close."""
     known = list(known)

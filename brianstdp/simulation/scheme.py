@@ -9,6 +9,7 @@ from brian2.utils.stringtools import word_substitute
 
 from .._errors import ParameterError
 from ..model import Neuron
+from ..model.checks import check_choice
 
 SCHEMES = ("crossing", "euler")
 EULER_STEP = 1e-4  # the paper's
@@ -26,12 +27,6 @@ class Statements:
     constants: dict[str, float]
 
 
-def check_scheme(scheme: str) -> None:
-    """Refuse an unknown scheme."""
-    if scheme not in SCHEMES:
-        raise ParameterError(f"scheme must be 'crossing' or 'euler', got {scheme!r}.")
-
-
 def check_step(neuron: Neuron, dt: float, D: float) -> None:
     """Refuse a step, in ``tau_m``, that cannot follow the neuron at noise up to ``D``."""
     largest = neuron._dynamics.largest_step(D)
@@ -44,7 +39,7 @@ def check_step(neuron: Neuron, dt: float, D: float) -> None:
 
 def statements(neuron: Neuron, scheme: str) -> Statements:
     """The code that advances ``neuron`` by one step of ``scheme``."""
-    check_scheme(scheme)
+    check_choice("scheme", scheme, SCHEMES)
     equations, dynamics, tau_m = neuron._equations, neuron._dynamics, neuron._units.tau_m
     level, refractory = f"({equations.threshold})", dynamics.t_ref > 0
     h = "_h" if refractory else "dt"

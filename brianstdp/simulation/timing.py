@@ -6,7 +6,8 @@ from typing import Any
 
 from .._errors import ParameterError
 from ..model import STDP, Model, Neuron
-from .scheme import EULER_STEP, check_scheme, check_step
+from ..model.checks import check_choice
+from .scheme import EULER_STEP, SCHEMES, check_step
 
 # A Poisson source gives at most one spike a step, so its variance is low by rate*dt.
 _BUSIEST_SOURCE = 0.2
@@ -46,7 +47,7 @@ def choose_step(
     source: str = "nu",
 ) -> float:
     """Check ``dt``, or choose the largest good step that divides ``period``."""
-    check_scheme(scheme)
+    check_choice("scheme", scheme, SCHEMES)
     window = min(rule.tau_c, rule.tau_ac)
     if dt is None:
         dt = min(neuron._dynamics.step(D), _BUSIEST_SOURCE / 10 / max(nu, 1e-9), window / 10)

@@ -9,11 +9,11 @@ import numpy as np
 
 from .._errors import ConvergenceError, ParameterError
 from ..model import LIF, Model, files
-from ..model.checks import check_names
+from ..model.checks import check_choice, check_names, check_type
 from . import _recall
-from ._common import Result, check_choice, check_model
 from ._learning import METHODS
 from ._memory import memory, traces_of
+from ._result import Result
 from ._speed import at_speed
 
 _SCAN = 1.6  # ratio of neighbouring exposure times
@@ -92,7 +92,7 @@ def capacity_curve(
     method : {"diffusion", "rate", "refined"}
         As for `memory`. An error at any point is raised, and names that point.
     """
-    check_model(model)
+    check_type("model", model, Model, "Model()")
     check_choice("method", method, METHODS)
     need = "name must be a parameter's name, or several different ones"
     names = [name] if isinstance(name, str) else _listed(name, need)
@@ -127,7 +127,7 @@ def optimal_exposure(
     """
     from scipy.optimize import minimize_scalar  # slow to import
 
-    check_model(model)
+    check_type("model", model, Model, "Model()")
     check_choice("method", method, METHODS)
     edges = model.neuron._units.plain("T_range", T_range, "time", above=0)
     if np.shape(edges) != (2,) or edges[0] >= edges[1]:

@@ -7,8 +7,9 @@ import numpy as np
 
 from .._errors import ConvergenceError, ParameterError
 from ..model import Model
-from ._common import Result, check_choice, check_model
+from ..model.checks import check_choice, check_type
 from ._learning import METHODS, Learning, Stretch, blend
+from ._result import Result
 
 _SAMPLES = 201
 
@@ -107,7 +108,7 @@ def episode(model: Model, *, initial_variance: Any = None, method: str = "diffus
 
     Raises `ConvergenceError` if the network has no steady activity at some time.
     """
-    check_model(model)
+    check_type("model", model, Model, "Model()")
     check_choice("method", method, METHODS)
     learning = Learning(model, method)
     if initial_variance is None and model.homeostasis:

@@ -8,9 +8,10 @@ import numpy as np
 
 from .._errors import ConvergenceError, ParameterError
 from ..model import Model
-from ._common import Result, check_choice, check_model
+from ..model.checks import check_choice, check_type
 from ._learning import METHODS, Learning, Stretch
 from ._network import working_point
+from ._result import Result
 
 _FARTHEST = 1000  # times m_0
 _TOLERANCE = 1e-6
@@ -151,7 +152,7 @@ def fixed_point(model: Model, *, method: str = "diffusion") -> FixedPoint:
 
     Raises `ConvergenceError` if the mean or the variance does not settle between the bounds.
     """
-    check_model(model)
+    check_type("model", model, Model, "Model()")
     check_choice("method", method, METHODS)
     far, rule = _FARTHEST * model.m_0, model.rule
     bounds = max(rule.w_min, -far), far if rule.w_max is None else min(rule.w_max, far)

@@ -6,12 +6,12 @@ import numpy as np
 
 from .._errors import ConvergenceError, ParameterError
 from ..model import Model
-from ..model.checks import count
+from ..model.checks import check_choice, check_type, count
 from . import _recall
-from ._common import Result, check_choice, check_model
 from ._episode import stationary
 from ._learning import METHODS, Learning
 from ._refined import check_refined, refined_traces
+from ._result import Result
 from ._traces import Traces
 
 _SHORTEST, _LONGEST = 300, 10**7
@@ -81,7 +81,7 @@ def memory(model: Model, method: str = "diffusion", *, max_age: int | None = Non
     Raises `ParameterError` for a model without homeostasis or with ``f_s >= 0.5``, and
     `ConvergenceError` if its activity or its weights have no stationary state.
     """
-    check_model(model)
+    check_type("model", model, Model, "Model()")
     check_choice("method", method, METHODS)
     if max_age is not None and (max_age := count("max_age", max_age)) > _LONGEST:
         raise ParameterError(f"max_age must be at most {_LONGEST}, got {max_age}.")

@@ -7,10 +7,11 @@ import numpy as np
 
 from .._errors import ConvergenceError, ParameterError
 from ..model import Model
-from ._common import Result, check_choice, check_model
+from ..model.checks import check_choice, check_type
 from ._continued import Continued
 from ._neuron import response_of
 from ._response import Linearisation
+from ._result import Result
 
 START = 0.1
 RUNAWAY = 1e6  # spikes per tau_m
@@ -219,7 +220,7 @@ def working_point(
 
     Raises `ConvergenceError`, with the residual reached, if the rates do not settle.
     """
-    check_model(model)
+    check_type("model", model, Model, "Model()")
     check_choice("solver", solver, tuple(_ITERATIONS))
 
     def array(name: str, value: Any, kind: str, shape: tuple, **bounds: float) -> np.ndarray:

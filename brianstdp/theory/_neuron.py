@@ -7,6 +7,7 @@ import numpy as np
 
 from .._errors import ConvergenceError, ParameterError
 from ..model import LIF, Neuron, ResponseTable
+from ..model.checks import check_type
 from ._general import GeneralResponse
 from ._lif import LeakyResponse
 from ._pif import PerfectResponse
@@ -21,8 +22,7 @@ def response_of(neuron: Neuron) -> Response:
     """The one place that decides which theory describes a neuron."""
     if isinstance(neuron, ResponseTable):
         return TableResponse(neuron)
-    if not isinstance(neuron, Neuron):
-        raise ParameterError(f"neuron must be an object such as LIF(), got {neuron!r}.")
+    check_type("neuron", neuron, Neuron, "LIF()")
     dynamics = neuron._dynamics
     if len(dynamics.variables) > 1:
         raise ParameterError(

@@ -3,7 +3,7 @@
 import ast
 
 from ..model import Model
-from ._common import check_model
+from ..model.checks import check_type
 
 _AMPLITUDES = ("delta_c", "r_ac")
 
@@ -34,7 +34,7 @@ def at_speed(model: Model, speed: float) -> Model:
     both expressions are proportional to ``delta_c`` or ``r_ac``, these two are scaled. Otherwise
     the expressions themselves get the factor. ``T_warm`` stays.
     """
-    check_model(model)
+    check_type("model", model, Model, "Model()")
     speed = model.neuron._units.scalar("speed", speed, "number", above=0)
     rule = model.rule
     if all(_degree(ast.parse(code, mode="eval").body) == 1 for code in rule._code.values()):

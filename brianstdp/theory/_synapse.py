@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import ConvergenceError, ParameterError
 from ..model import LIF, STDP, Neuron
-from ._common import check_choice
+from ..model.checks import check_choice, check_type
 from ._neuron import response_of
 from ._response import Linearisation
 
@@ -48,10 +48,8 @@ class Synapse:
 
     @classmethod
     def of(cls, neuron: Any, rule: Any) -> "Synapse":
-        if not isinstance(neuron, Neuron):
-            raise ParameterError(f"neuron must be an object such as LIF(), got {neuron!r}.")
-        if not isinstance(rule, STDP):
-            raise ParameterError(f"rule must be an object such as STDP(), got {rule!r}.")
+        check_type("neuron", neuron, Neuron, "LIF()")
+        check_type("rule", rule, STDP, "STDP()")
         return cls(neuron, rule._plain(neuron._units))
 
     @property

@@ -86,3 +86,10 @@ def test_help_loads_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "sweep" in done.stdout
     assert "numpy" not in done.stderr
+
+
+def test_a_scripts_mistake_is_not_blamed_on_brian2():
+    command = [sys.executable, "-c", "import brianstdp as bs; bs.Model(T=-1)"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.stderr.endswith("T must be greater than 0, got -1.\n")
+    assert "unexpected" not in done.stderr

@@ -91,7 +91,7 @@ def test_networks_follow_their_theory(request, name):
     capacities = [theory.memory(model, method).capacity for method in ("diffusion", "refined")]
     print(
         f"\n{name}: weights within {abs(weights).max():.1%}, rates within {abs(rates).max():.1%}; "
-        f"capacity {found.capacity:d} +/- {found.capacity_error:.1f}, theory and refined {capacities}"
+        f"capacity {found.capacity:d} +/- {found.capacity_error:.1f}, theories {capacities}"
     )
     assert (abs(weights) < 0.05).all()
     assert (abs(rates) < 0.1).all()

@@ -48,13 +48,18 @@
             for (int32_t _k = 0; _k < _n_targets; _k++)
             {
                 const int32_t _target = _first_target + _k;
+                size_t _ahead = _k + 1 < _n_targets ? _n_sources : 0;
                 {% for name in idle_if_zero if variable_indices[name] == target_index %}
                 if ({{get_array_name(variables[name])}}[_target] == 0) continue;
+                if (_ahead && {{get_array_name(variables[name])}}[_target + 1] == 0) _ahead = 0;
                 {% endfor %}
                 for (int _s = 0; _s < _n_spikes; _s++)
                 {
                     const int32_t _source = _first_source + _spikes[_s];
                     const size_t _idx = size_t(_k) * _n_sources + _spikes[_s], _vectorisation_idx = _idx;
+                    {% for name, var in variables | dictsort if variable_indices[name] == '_idx' and var.dynamic | default(false) and var.ndim == 1 and get_array_name(var) + '[_idx]' in code %}
+                    __builtin_prefetch({{get_array_name(var)}} + _idx + _ahead);
+                    {% endfor %}
                     {{code|autoindent}}
                 }
             }

@@ -1,24 +1,9 @@
-"""Argument checks and the base of results, shared by the theory's entry points."""
+"""The base of the theory's results."""
 
 import dataclasses
 from typing import Any
 
 import numpy as np
-
-from .._errors import ParameterError
-from ..model import Model
-
-
-def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
-    """Refuse a method or solver that does not exist."""
-    if not isinstance(value, str) or value not in choices:
-        raise ParameterError(f"{name} must be {' or '.join(map(repr, choices))}, got {value!r}.")
-
-
-def check_model(model: Any) -> None:
-    """Refuse anything but a `Model`."""
-    if not isinstance(model, Model):
-        raise ParameterError(f"model must be an object such as Model(), got {model!r}.")
 
 
 def _short(value: Any) -> str:
