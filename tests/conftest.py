@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import subprocess
 from pathlib import Path
 
 import brian2 as b2
@@ -9,11 +10,32 @@ import matplotlib
 import pytest
 
 import brianstdp as bs
+from brianstdp.device.build import compiler
 
 matplotlib.use("Agg")
 # Cython would compile every statement of every test.
 b2.prefs.codegen.target = "numpy"
 b2.prefs.devices.cpp_standalone.extra_make_args_unix = ["-j2"]
+
+
+@pytest.fixture(scope="session")
+def stock_flags(tmp_path_factory):
+    """Flags with a precompiled header: cpp_standalone parses the same ones for dozens of files."""
+    header, flags = tmp_path_factory.mktemp("stock") / "standard.h", ["-w", "-O1", "-std=c++17"]
+    names = "algorithm chrono climits cmath ctime fstream iostream map random set sstream vector"
+    header.write_text("".join(f"#include <{name}>\n" for name in names.split()))
+    subprocess.run(
+        [*compiler(), *flags, "-x", "c++-header", header, "-o", f"{header}.gch"], check=True
+    )
+    return [*flags, f"-include{header}"]
+
+
+@pytest.fixture(autouse=True)
+def quick_stock_builds(request):
+    if "cpp_standalone" in request.node.name:
+        b2.prefs.codegen.cpp.extra_compile_args = request.getfixturevalue("stock_flags")
+    yield
+    b2.prefs.codegen.cpp.extra_compile_args = None
 
 
 @pytest.fixture

@@ -45,17 +45,29 @@ def compiler() -> list[str]:
 
 
 @cache
-def _toolchain(command: tuple[str, ...], flags: tuple[str, ...]) -> bytes:
-    """The compiler's macros under ``flags``: they name it, and the instructions it may use."""
-    native = [flag for flag in flags if flag.startswith("-m")]
-    probe = [*command, *native, "-dM", "-E", "-x", "c++", os.devnull]
-    macros = subprocess.run(probe, capture_output=True, check=False).stdout
-    return b"\n".join(sorted(macros.splitlines())) + repr(platform.libc_ver()).encode()
+def _macros(command: tuple[str, ...]) -> bytes | None:
+    """What a compiler command predefines, or None if it is refused.
+
+    The macros name the compiler's version and every instruction set that it may use.
+    """
+    probe = [*command, "-dM", "-E", "-x", "c++", os.devnull]
+    done = subprocess.run(probe, capture_output=True, check=False)
+    return None if done.returncode else b"\n".join(sorted(done.stdout.splitlines()))
+
+
+def usable(flags: Iterable[str]) -> list[str]:
+    """``flags`` without those for a processor that the compiler refuses.
+
+    Brian2 tries its flags too, but on Python's own compiler, which need not be ``CXX``.
+    """
+    return [x for x in flags if not x.startswith("-m") or _macros((*compiler(), x)) is not None]
 
 
 def cache_key(project: Path, files: Iterable[str], flags: list[str]) -> str:
     """A hash of everything that decides the binary: code, flags, compiler and processor."""
-    digest = hashlib.sha256(_toolchain(tuple(compiler()), tuple(flags)))
+    native = [flag for flag in usable(flags) if flag.startswith("-m")]
+    digest = hashlib.sha256(_macros((*compiler(), *native)) or b"")
+    digest.update(repr(platform.libc_ver()).encode())
     digest.update(repr(prefs.devices.cpp_standalone.extra_make_args_unix).encode())
     for name in sorted({*files, "makefile"}):
         digest.update(name.encode() + b"\0" + (project / name).read_bytes() + b"\0")
@@ -133,7 +145,7 @@ def make(project: Path, clean: bool) -> None:
 @cache
 def load_library(source: Path) -> ctypes.CDLL:
     """One C++ file as a shared library, through the same cache and with Brian2's flags."""
-    flags = get_compiler_and_args()[1]
+    flags = usable(get_compiler_and_args()[1])
     with tempfile.TemporaryDirectory(prefix="brianstdp-") as name:
         project = Path(name)
         shutil.copyfile(source, project / "main.cpp")

@@ -84,8 +84,7 @@ class TunedDevice(CPPStandaloneDevice):
         super().network_run(net, *args, level=level + 1, **kwargs)
 
     def build(self, *args: Any, **kwargs: Any) -> None:
-        if kwargs.get("compile", True):
-            build.compiler()
+        build.compiler()
         self.static_arrays.pop(numbers.FILE, None)
         super().build(*args, **kwargs)
 
@@ -133,6 +132,7 @@ class TunedDevice(CPPStandaloneDevice):
                 paths = (Path(writer.project_dir, file) for file in files)
                 writer.write(name, bundle.join_code_objects(paths))
             writer.write(bundle.FRAME, bundle.join_plain(["brianlib/aligned.h", *_FRAME]))
+        kwargs["compiler_flags"] = " ".join(build.usable(kwargs["compiler_flags"].split(" ")))
         super().generate_makefile(writer, *args, **kwargs)
 
     def compile_source(self, directory: str, compiler: str, debug: bool, clean: bool) -> None:

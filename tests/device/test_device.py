@@ -70,7 +70,17 @@ def draws(on, seed, scale=1.0, n=200_003):
     return {name: np.array(getattr(group, name)) for name in "abukx"} | {"i": np.array(spikes.i)}
 
 
-def test_random_numbers_have_their_distributions_and_exp_is_accurate(on):
+@pytest.mark.parametrize("native", [True, False])
+def test_random_numbers_have_their_distributions_and_exp_is_accurate(
+    on, native, tmp_path, monkeypatch
+):
+    if not native:
+        refusing = tmp_path / "compiler"
+        refusing.write_text(
+            f'#!/bin/sh\ncase "$*" in *=native*) exit 1;; esac\nexec {build.compiler()[0]} "$@"\n'
+        )
+        refusing.chmod(0o755)
+        monkeypatch.setenv("CXX", str(refusing))
     found = draws(on, 1)
     n = len(found["a"])
     for name, law in (("a", "norm"), ("b", "norm"), ("u", "uniform")):
