@@ -67,10 +67,10 @@ def recall(model: bs.Model, **damage: float) -> xr.Dataset:
 
 
 ax = axes[1, 2]
-for label, damage, colour in (
-    ("whole cue", {}, BLUE),
-    ("30% missing", {"missing": 0.3}, ORANGE),
-    ("30% replaced", {"missing": 0.3, "extra": 0.3}, VERMILION),
+for label, damage, colour, marker in (
+    ("whole cue", {}, BLUE, "o"),
+    ("30% missing", {"missing": 0.3}, ORANGE, "s"),
+    ("30% replaced", {"missing": 0.3, "extra": 0.3}, VERMILION, "x"),
 )[: size(3, 1)]:
     groups = stored(recall, MODEL, **damage).isel(trial=0).coarsen(age=20)
     mean, error = groups.mean(), groups.std() / np.sqrt(20 - 1)
@@ -81,7 +81,7 @@ for label, damage, colour in (
         error.accuracy_by_spikes,
         color=colour,
         label=label,
-        **POINTS,
+        **POINTS | {"fmt": marker},
     )
     young = mean.isel(age=0)
     print(f"{label}: spikes {young.accuracy_by_spikes:.3f}, sums {young.accuracy_by_weights:.3f}")

@@ -10,12 +10,13 @@ import brian2
 
 import brianstdp  # noqa: F401  (registers the device)
 
+device = "cpp_standalone" if "--stock" in sys.argv else "brianstdp"
 arguments = [argument for argument in sys.argv[1:] if argument != "--stock"]
-passed = brian2.test(
-    codegen_targets=[],
-    test_codegen_independent=False,
-    test_standalone="cpp_standalone" if "--stock" in sys.argv else "brianstdp",
-    test_in_parallel=[],
-    additional_args=arguments,
-)
+options = {"codegen_targets": [], "test_codegen_independent": False, "test_in_parallel": []}
+passed = brian2.test(test_standalone=device, additional_args=arguments, **options)
+if device == "brianstdp":
+    # The tests of cpp_standalone's own features ask for that device by name.
+    brian2.all_devices["cpp_standalone"] = brian2.all_devices[device]
+    arguments = ["-k", "test_cpp_standalone", *arguments]
+    passed &= brian2.test(test_standalone="cpp_standalone", additional_args=arguments, **options)
 sys.exit(not passed)

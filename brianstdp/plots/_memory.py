@@ -45,15 +45,20 @@ def _gather(source: Source, methods: Sequence[str]) -> tuple[xr.Dataset | None, 
 
 def _traces(source: Source, ax: Axes | None, name: str, label: str) -> Axes:
     ax = style.axes(ax)
-    curves, predictions = _gather(source, ["diffusion"])
+    curves, predictions = _gather(
+        source, ["diffusion"] + ([] if isinstance(source, Model) else ["refined"])
+    )
     for target, role, colour, marker in _ROLES:
         if curves is not None:
             at = curves.sel(target=target)
             style.points(ax, at.age, at[name], at[f"{name}_error"], colour, role, fmt=marker)
-        for prediction in predictions.values():
-            legend = role if curves is None else "theory" if target else None
-            line = getattr(prediction, name)[:, target]
-            ax.plot(line, color=colour if curves is None else "black", linewidth=1, label=legend)
+        for method, prediction in predictions.items():
+            theory_name, line = _LINES[method]
+            legend = role if curves is None else theory_name if target else None
+            shade = colour if curves is None else "black"
+            ax.plot(
+                getattr(prediction, name)[:, target], line, color=shade, linewidth=1, label=legend
+            )
     ax.ticklabel_format(axis="y", scilimits=(-3, 3), useMathText=True)
     return style.finish(ax, _AGE, label)
 
