@@ -56,10 +56,13 @@ def _macros(command: tuple[str, ...]) -> bytes | None:
 
 
 def usable(flags: Iterable[str]) -> list[str]:
-    """``flags`` without those for a processor that the compiler refuses.
+    """``flags`` with the widest native vectors, less any processor flag that the compiler refuses.
 
     Brian2 tries its flags too, but on Python's own compiler, which need not be ``CXX``.
     """
+    flags = list(flags)
+    if "-march=native" in flags:
+        flags.insert(0, "-mprefer-vector-width=512")  # first, so that a user's own choice wins
     return [x for x in flags if not x.startswith("-m") or _macros((*compiler(), x)) is not None]
 
 

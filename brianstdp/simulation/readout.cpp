@@ -38,6 +38,20 @@ double share_among_top(const std::vector<double>& x, const std::vector<double>& 
     return (count_above(of_targets.data(), wanted, cut) + tied_targets * places / tied) / wanted;
 }
 
+// Several rows at once, because the processor then fetches them side by side.
+template <int ROWS>
+double add_rows(const double* weights, int64_t N, const int64_t* cues, const int64_t* targets,
+                int64_t n_target, double* __restrict summed) {
+    const double* rows[ROWS];
+    for (int r = 0; r < ROWS; r++) rows[r] = weights + N * cues[r];
+    for (int64_t k = 0; k < N; k++)
+        for (int r = 0; r < ROWS; r++) summed[k] += rows[r][k];
+    double squares = 0;
+    for (int64_t k = 0; k < n_target; k++)
+        for (int r = 0; r < ROWS; r++) squares += rows[r][targets[k]] * rows[r][targets[k]];
+    return squares;
+}
+
 }  // namespace
 
 extern "C" void sums(const double* weights, int64_t N, const int64_t* cues, int64_t n_cue,
@@ -46,12 +60,11 @@ extern "C" void sums(const double* weights, int64_t N, const int64_t* cues, int6
     for (int64_t p = 0; p < pairs; p++, cues += n_cue, targets += n_target, out += 5) {
         double single_squares = 0, everything = 0, all_squares = 0, total = 0, squares = 0;
         std::fill(summed.begin(), summed.end(), 0.);
-        for (int64_t c = 0; c < n_cue; c++) {
-            const double* __restrict row = weights + N * cues[c];
-            double* __restrict sum = summed.data();
-            for (int64_t k = 0; k < N; k++) sum[k] += row[k];
-            for (int64_t k = 0; k < n_target; k++) single_squares += row[targets[k]] * row[targets[k]];
-        }
+        int64_t c = 0;
+        for (; c + 5 <= n_cue; c += 5)
+            single_squares += add_rows<5>(weights, N, cues + c, targets, n_target, summed.data());
+        for (; c < n_cue; c++)
+            single_squares += add_rows<1>(weights, N, cues + c, targets, n_target, summed.data());
         for (double x : summed) everything += x, all_squares += x * x;
         for (int64_t k = 0; k < n_target; k++) {
             const double x = of_targets[k] = summed[targets[k]];

@@ -10,24 +10,31 @@
 
 namespace brianstdp {
 
-const int LANES = 4;
+const int LANES = 8;
+#ifdef __AVX512F__
+const int WIDTH = 8;  // the lanes that are advanced at once; it does not change the numbers
+#else
+const int WIDTH = 4;
+#endif
 const int BLOCK = 1024;  // numbers made at once; small enough to stay in the first cache
 const int CHUNK = 256;   // the most that one loop may take at once
 
 struct Bits {
     // GCC and Clang turn this type into whatever vector instructions the processor has.
-    typedef uint64_t Lanes __attribute__((vector_size(8 * LANES)));
-    Lanes state[4];
+    typedef uint64_t Lanes __attribute__((vector_size(8 * WIDTH)));
+    Lanes state[4][LANES / WIDTH];
 
     void fill(void* __restrict out, size_t bytes) {
-        Lanes a = state[0], b = state[1], c = state[2], d = state[3];
-        for (size_t first = 0; first < bytes; first += sizeof(Lanes)) {
-            const Lanes sum = a + d, shifted = b << 17, next = (sum << 23 | sum >> 41) + a;
-            std::memcpy(static_cast<char*>(out) + first, &next, sizeof next);
-            c ^= a, d ^= b, b ^= c, a ^= d, c ^= shifted;
-            d = d << 45 | d >> 19;
+        for (int part = 0; part < LANES / WIDTH; part++) {
+            Lanes a = state[0][part], b = state[1][part], c = state[2][part], d = state[3][part];
+            for (size_t first = part * sizeof(Lanes); first < bytes; first += 8 * LANES) {
+                const Lanes sum = a + d, shifted = b << 17, next = (sum << 23 | sum >> 41) + a;
+                std::memcpy(static_cast<char*>(out) + first, &next, sizeof next);
+                c ^= a, d ^= b, b ^= c, a ^= d, c ^= shifted;
+                d = d << 45 | d >> 19;
+            }
+            state[0][part] = a, state[1][part] = b, state[2][part] = c, state[3][part] = d;
         }
-        state[0] = a, state[1] = b, state[2] = c, state[3] = d;
     }
 };
 
