@@ -12,7 +12,7 @@ seed(1)
 sources = PoissonGroup(1000, 5 * Hz)
 cells = bs.Population(1000, bs.LIF(), mu=0.9, D=0.1)
 synapses = bs.STDPSynapses(sources, cells, bs.STDP())
-synapses.connect(j="i")
+synapses.connect(i=arange(1000), j=arange(1000))
 synapses.w = "0.25*rand()"
 trace = StateMonitor(synapses, "w", record=range(1000), dt=200 * ms)
 

@@ -20,7 +20,8 @@ cells.v = -60 * mV
 
 rule = bs.STDP(delta_c=0.02 * mV, tau_c=17 * ms, tau_ac=34 * ms, w_max=2 * mV)
 synapses = bs.STDPSynapses(inputs, cells, rule, v_unit=1 * mV)
-synapses.connect(p=0.8)
+pre, post = nonzero(np.random.default_rng(1).random((200, 20)) < 0.8)
+synapses.connect(i=pre, j=post)
 synapses.w = 0.4 * mV
 scaling = bs.Homeostasis(synapses, mean_weight=0.4 * mV, every=500 * ms)
 spikes = SpikeMonitor(cells)

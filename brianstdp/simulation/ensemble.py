@@ -31,7 +31,7 @@ class Triples(Network):
         sources = PoissonGroup(len(w), nu / neuron._units.tau_m / second, name="sources")
         self.neurons = Population(len(w), neuron, mu, D, scheme=scheme, name="neurons")
         self.synapses = STDPSynapses(sources, self.neurons, rule, name="synapses")
-        self.synapses.connect(j="i")
+        self.synapses.connect(j="i", namespace={})
         self.synapses.w = w
         self.pre = SpikeMonitor(sources, name="spikes_pre")
         self.post = SpikeMonitor(self.neurons, name="spikes_post")

@@ -101,11 +101,12 @@ class StaticSynapses(Synapses):
         self.pre.check_units, self.pre.user_code = False, ""
         self.variables["weight"].set_value(weight)
         if in_degree == 0:
-            self.connect(False)
+            self.connect(False, namespace={})
             return
         rng = np.random.default_rng(seed)
         sources = np.empty((len(target), in_degree), np.int32)
         for row in sources:
             row[:] = rng.choice(len(source), in_degree, replace=False, shuffle=False)
         targets = np.repeat(np.arange(len(target), dtype=np.int32), in_degree)
-        self.connect(i=sources.ravel(), j=targets)
+        # Without a namespace, Brian2 2.11 warns that these local names clash with its own.
+        self.connect(i=sources.ravel(), j=targets, namespace={})

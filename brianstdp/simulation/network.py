@@ -80,7 +80,7 @@ class TrainingNetwork(Network):
         self.synapses = STDPSynapses(
             self.cue, self.excitatory, model.rule, name=f"{self.name}_stdp"
         )
-        self.synapses.connect()
+        self.synapses.connect(namespace={})
         self.synapses.w = model.m_0
         if variance > 0:
             self.synapses.w = draw_weights(model, self._seed, _trial, variance).ravel()

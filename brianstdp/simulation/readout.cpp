@@ -13,8 +13,8 @@ int64_t count_above(const double* x, int64_t n, double level) {
 }
 
 // Bisection with vectorised counts leaves a few values, and only those are sorted.
-double share_among_top(const std::vector<double>& x, const std::vector<double>& of_targets,
-                       double mean, double spread, std::vector<double>& close) {
+double targets_among_top(const std::vector<double>& x, const std::vector<double>& of_targets,
+                         double mean, double spread, std::vector<double>& close) {
     const int64_t n = x.size(), wanted = of_targets.size();
     double low = -1.7e308, high = 1.7e308, level = mean + spread;
     int64_t above_low = n, above_high = 0;
@@ -35,7 +35,7 @@ double share_among_top(const std::vector<double>& x, const std::vector<double>& 
     const double places = wanted - above_high - count_above(close.data(), kept, cut);
     const double tied = std::count(close.begin(), close.begin() + kept, cut);
     const double tied_targets = std::count(of_targets.begin(), of_targets.end(), cut);
-    return (count_above(of_targets.data(), wanted, cut) + tied_targets * places / tied) / wanted;
+    return count_above(of_targets.data(), wanted, cut) + tied_targets * places / tied;
 }
 
 // Several rows at once, because the processor then fetches them side by side.
@@ -71,7 +71,7 @@ extern "C" void sums(const double* weights, int64_t N, const int64_t* cues, int6
             total += x, squares += x * x;
         }
         const double mean = everything / N, variance = std::max(all_squares / N - mean * mean, 0.);
-        out[0] = share_among_top(summed, of_targets, mean, __builtin_sqrt(variance), close);
+        out[0] = targets_among_top(summed, of_targets, mean, __builtin_sqrt(variance), close);
         out[1] = all_squares, out[2] = total, out[3] = squares, out[4] = single_squares;
     }
 }

@@ -104,4 +104,5 @@ def _compiled_sums(weights: np.ndarray, cues: np.ndarray, targets: np.ndarray) -
         arguments += [ctypes.c_void_p(array.ctypes.data), ctypes.c_int64(array.shape[1])]
     library = load_library(Path(__file__).with_name("readout.cpp"))
     library.sums(*arguments, ctypes.c_int64(len(cues)), ctypes.c_void_p(sums.ctypes.data))
+    sums[:, 0] /= targets.shape[1]  # here, because -ffast-math would not round it correctly
     return sums

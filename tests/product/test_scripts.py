@@ -7,6 +7,7 @@ from pathlib import Path
 
 import brian2 as b2
 import pytest
+from brian2.utils.logger import catch_logs
 from matplotlib import pyplot
 
 import brianstdp as bs
@@ -21,10 +22,12 @@ def named(*patterns):
 
 
 @pytest.fixture(autouse=True)
-def a_fresh_start(on, tmp_path, monkeypatch):
+def a_fresh_start_and_no_warning(on, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    yield
+    with catch_logs() as warnings:
+        yield
     pyplot.close("all")
+    assert not warnings
 
 
 @named("models/*.py")

@@ -5,7 +5,7 @@ from brianstdp.simulation import readout
 
 
 def random_pair(rng, M, N):
-    return tuple(np.sort(rng.choice(n, rng.integers(2, 5), replace=False)) for n in (M, N))
+    return tuple(np.sort(rng.choice(n, rng.integers(2, 12), replace=False)) for n in (M, N))
 
 
 @pytest.mark.parametrize("compiled", [False, True])
@@ -17,7 +17,7 @@ def test_recall_is_its_definition_for_pairs_of_mixed_sizes(compiled):
     for k, (cue, target) in enumerate(pairs):
         summed = weights[cue].sum(0)
         winners = np.argsort(summed)[-len(target) :]
-        assert found["accuracy"][k] == pytest.approx(np.isin(winners, target).mean())
+        assert found["accuracy"][k] == np.isin(winners, target).mean()
         is_target, is_cue = np.isin(np.arange(20), target), np.isin(np.arange(12), cue)
         mean, variance = readout.population_statistics(weights, (cue, target))
         for a, b in np.ndindex(2, 2):
