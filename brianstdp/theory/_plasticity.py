@@ -20,25 +20,34 @@ class Coefficients(NamedTuple):
         return self.rate_part + self.mean_part + self.noise_part
 
 
+def pair_drift(rule: STDP, P: Any, Q: Any, nu: Any, r: Any, excess: Any) -> Any:
+    """``D1`` for the potentiation ``P`` and the depression ``Q``.
+
+    ``excess`` counts the causal pairs that each input spike makes beyond chance.
+    """
+    return nu * (P * (r * rule.tau_c + excess) - Q * r * rule.tau_ac)
+
+
+def pair_diffusion(rule: STDP, P_squared: Any, Q_squared: Any, nu: Any, r: Any) -> Any:
+    """``D2``, from the pairs that chance makes."""
+    return nu * r * (rule.tau_c * P_squared + rule.tau_ac * Q_squared) / 4
+
+
 def coefficients(
     rule: STDP, w: Any, nu: Any, r: Any, alpha: Any, beta: Any, echo: Any = 0.0
 ) -> Coefficients:
-    """For a plain rule with potentiation ``P(w)`` and depression ``Q(w)``:
-
-    D1 = nu r (tau_c P - tau_ac Q) + nu P (w alpha + w**2 beta / 2 + echo)
-    D2 = nu r (tau_c P**2 + tau_ac Q**2) / 4
+    """For a plain rule, with an excess of ``w alpha + w**2 beta / 2 + echo``.
 
     ``echo`` is the neuron's response to a presynaptic spike by way of other neurons.
     """
     P, dP, ddP = (rule._dependence.potentiation(w, order) for order in range(3))
     Q, dQ, ddQ = (rule._dependence.depression(w, order) for order in range(3))
-    causal, anticausal = nu * r * rule.tau_c, nu * r * rule.tau_ac
-    by_mean, by_noise = nu * (w * alpha + echo), nu * w * w * beta / 2
+    by_mean, by_noise = w * alpha + echo, w * w * beta / 2
     return Coefficients(
-        causal * P - anticausal * Q,
-        P * by_mean,
-        P * by_noise,
-        dP * (causal + by_mean + by_noise) - anticausal * dQ + nu * P * (alpha + w * beta),
-        (causal * P * P + anticausal * Q * Q) / 4,
-        (causal * (dP * dP + P * ddP) + anticausal * (dQ * dQ + Q * ddQ)) / 2,
+        pair_drift(rule, P, Q, nu, r, 0.0),
+        nu * P * by_mean,
+        nu * P * by_noise,
+        pair_drift(rule, dP, dQ, nu, r, by_mean + by_noise) + nu * P * (alpha + w * beta),
+        pair_diffusion(rule, P * P, Q * Q, nu, r),
+        2 * pair_diffusion(rule, dP * dP + P * ddP, dQ * dQ + Q * ddQ, nu, r),
     )

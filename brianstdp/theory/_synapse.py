@@ -9,6 +9,7 @@ from .._errors import ConvergenceError, ParameterError
 from ..model import LIF, STDP, Neuron
 from ..model.checks import check_choice, check_type
 from ._neuron import response_of
+from ._plasticity import pair_diffusion, pair_drift
 from ._response import Linearisation
 
 DEFAULT_NEURON, DEFAULT_RULE = LIF(), STDP()
@@ -110,13 +111,13 @@ class Synapse:
         """
         rule = self.rule
         P, Q = rule._dependence.potentiation(w, order), rule._dependence.depression(w, order)
-        return nu * (P * (r * rule.tau_c + excess) - Q * r * rule.tau_ac)
+        return pair_drift(rule, P, Q, nu, r, excess)
 
     def diffusion_of(self, w: Any, nu: Any, r: Any) -> Any:
         """``D2`` from the rate."""
         rule = self.rule
         P, Q = rule._dependence.potentiation(w), rule._dependence.depression(w)
-        return nu * r * (rule.tau_c * P * P + rule.tau_ac * Q * Q) / 4
+        return pair_diffusion(rule, P * P, Q * Q, nu, r)
 
     def pairs(self, w: np.ndarray, mu: Any, D: Any, nu: Any, method: str) -> np.ndarray:
         """The rate and the excess."""
