@@ -12,7 +12,7 @@ def cannot_write(path: Path, error: OSError) -> StorageError:
     return StorageError(f"Cannot write {path}: {error.strerror}. What was saved before is intact.")
 
 
-def write_bytes(path: Path, data: bytes | memoryview) -> None:
+def write_bytes(path: Path, data: bytes) -> None:
     """Replace a file atomically."""
     partial = path.with_name(f".{path.name}.partial")
     try:

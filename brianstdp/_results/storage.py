@@ -32,7 +32,8 @@ def save(dataset: xr.Dataset, path: Path) -> None:
     dataset.drop_encoding().to_netcdf(
         image, engine="h5netcdf", encoding={name: {"fletcher32": True} for name in checked}
     )
-    write_bytes(path, image.getbuffer())
+    # Not getbuffer: a view that an error's traceback keeps alive crashes Python 3.12 at exit.
+    write_bytes(path, image.getvalue())
 
 
 def read(path: Path) -> xr.Dataset:

@@ -1,5 +1,6 @@
 import errno
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -62,6 +63,20 @@ def test_a_full_disk_leaves_the_earlier_result(small, folder, monkeypatch):
         train(small, 30, folder)
     assert bs.load(folder).sizes["episode"] == 20
     assert {path.name for path in folder.iterdir()} == {"result.nc", ".lock"}
+
+
+def test_the_command_ends_in_order_when_a_write_really_fails(small, folder):
+    (folder / "m.toml").write_text(str(small))
+    done = subprocess.run(
+        [sys.executable, "-m", "brianstdp", "run", "m.toml", "--episodes", "3000", "--out", "."],
+        cwd=folder,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4_000_000, 4_000_000)),
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 2
+    assert done.stderr.endswith("File too large. What was saved before is intact.\n")
+    assert bs.load(folder).sizes["episode"] == 20
 
 
 def test_an_unwritable_folder_is_refused_before_simulating(small, folder, monkeypatch):
