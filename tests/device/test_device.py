@@ -70,11 +70,13 @@ def draws(on, seed, scale=1.0, n=200_003):
     return {name: np.array(getattr(group, name)) for name in "abukx"} | {"i": np.array(spikes.i)}
 
 
-@pytest.mark.parametrize("native", [True, False])
+@pytest.mark.parametrize("compiler", ["default", "not native", "clang++"])
 def test_random_numbers_have_their_distributions_and_exp_is_accurate(
-    on, native, tmp_path, monkeypatch
+    on, compiler, tmp_path, monkeypatch
 ):
-    if not native:
+    if compiler == "clang++":  # its -ffast-math rewrites more than GCC's
+        monkeypatch.setenv("CXX", shutil.which(compiler) or pytest.skip("no Clang"))
+    if compiler == "not native":
         refusing = tmp_path / "compiler"
         refusing.write_text(
             f'#!/bin/sh\ncase "$*" in *=native*) exit 1;; esac\nexec {build.compiler()[0]} "$@"\n'

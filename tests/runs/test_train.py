@@ -85,9 +85,9 @@ def test_without_homeostasis_weights_start_equal_and_grow(small):
 
 
 def test_the_papers_scheme_misses_crossings_at_a_large_step(small, trained):
-    euler = train(small, 30, scheme="euler", dt=0.02).rate.sel(trial=0, population="non_target")
-    ours = trained.rate.sel(trial=0, population="non_target")[:30]
-    assert (ours - euler).mean() > 4 * (ours - euler).std() / 30**0.5
+    euler = train(small, 150, scheme="euler", dt=0.02).rate.sel(trial=0, population="non_target")
+    ours = trained.rate.sel(trial=0, population="non_target")
+    assert (ours - euler).mean() > 4 * (ours - euler).std() / 150**0.5
 
 
 def test_runaway_activity_stops_with_a_message(small):

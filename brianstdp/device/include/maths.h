@@ -40,11 +40,10 @@ inline float rough_log(float x) {
 // exp(x) to 1e-13, and to 1e-15 for |x| < 10. Results below 1e-307 become zero.
 inline double exp(double x) {
     const double y = x < -707. ? -707. : x > 710. ? 710. : x;
-    // The low bits of this sum are the integer n nearest to y/log(2). Going through the bits
-    // keeps -ffast-math from cancelling the shift.
+    // The low bits of this sum are the integer nearest to y/log(2). They are read as an integer,
+    // because -ffast-math would cancel a subtraction of the shift.
     const uint64_t bits = same_bits<uint64_t>(y * 1.4426950408889634 + 6755399441055744.);
-    const double n = same_bits<double>(bits ^ uint64_t(1) << 63) + 6755399441055744.;
-    const double r = y + n * 0.6931471805599453, r2 = r * r;
+    const double r = y - int32_t(bits) * 0.6931471805599453, r2 = r * r;
     const double even = 1 + r2 * (1. / 2 + r2 * (1. / 24 + r2 * (1. / 720 + r2 * (1. / 40320
                         + r2 * (1. / 3628800 + r2 * (1. / 479001600))))));
     const double odd = 1 + r2 * (1. / 6 + r2 * (1. / 120 + r2 * (1. / 5040 + r2 * (1. / 362880
