@@ -161,7 +161,7 @@ class Learning:
         rates = np.maximum(neurons.rate + ((state.jacobian + np.eye(3)) @ step)[..., 0], 0)
         c = self.coefficients(mean, state, rates, mean, variance)
         velocity = np.empty_like(weights)
-        velocity[:, 0] = c.drift
+        velocity[:, 0] = c.drift + c.drift_curvature * variance / 2
         velocity[:, 1] = (2 * c.drift_slope + c.diffusion_curvature) * variance + 2 * c.diffusion
         gross = np.array([abs(c.drift_slope * mean).max(), c.diffusion.max()])
         return velocity, rates, state.jacobian, gross

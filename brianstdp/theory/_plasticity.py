@@ -12,6 +12,8 @@ class Coefficients(NamedTuple):
     mean_part: Any
     noise_part: Any
     drift_slope: Any
+    # What the rule's shape adds to the second derivative. The paper's rule has none.
+    drift_curvature: Any
     diffusion: Any
     diffusion_curvature: Any
 
@@ -48,6 +50,7 @@ def coefficients(
         nu * P * by_mean,
         nu * P * by_noise,
         pair_drift(rule, dP, dQ, nu, r, by_mean + by_noise) + nu * P * (alpha + w * beta),
+        pair_drift(rule, ddP, ddQ, nu, r, by_mean + by_noise) + 2 * nu * dP * (alpha + w * beta),
         pair_diffusion(rule, P * P, Q * Q, nu, r),
         2 * pair_diffusion(rule, dP * dP + P * ddP, dQ * dQ + Q * ddQ, nu, r),
     )

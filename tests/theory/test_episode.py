@@ -26,9 +26,10 @@ def stepped(model, variance, t, P=None, rtol=1e-9):
         def D2(w):
             return r * nu * (rule.tau_c * P(w) ** 2 + rule.tau_ac * (rule.r_ac * w) ** 2) / 4
 
-        # Two points average a quadratic exactly.
+        # Two points average a cubic exactly. The paper leaves out the share of beta in the mean.
         noise = D2(m + np.sqrt(V)) + D2(m - np.sqrt(V))
-        return np.ravel([D1(m), (D1(m + 1e-6) - D1(m - 1e-6)) / 1e-6 * V + noise])
+        mean = (D1(m + np.sqrt(V)) + D1(m - np.sqrt(V)) - nu * P(m) * beta * V) / 2
+        return np.ravel([mean, (D1(m + 1e-6) - D1(m - 1e-6)) / 1e-6 * V + noise])
 
     start = np.repeat([model.m_0, variance], 4)
     y = solve_ivp(velocity, (0, model.T), start, t_eval=t, rtol=rtol, atol=1e-14).y

@@ -55,15 +55,18 @@ def stepped(model, up, down, variance, refined):
         point = theory.working_point(model, mean=np.c_[m, m], variance=np.c_[V, V])
         r, mu, D = point.rates[:2], point.mu[:2], point.D[:2]
         dw, dx = h * np.array([[0, 1, -1, 0, 0], [0, 0, 0, 1, -1]])[..., None]
-        drift = D1(m + dw, mu + dx, D + m * dx, *(echo(model, point, m, V) if refined else (0, 0)))
+        more = echo(model, point, m, V) if refined else (0, 0)
+        drift = D1(m + dw, mu + dx, D + m * dx, *more)
         sigma, rho = (drift[1::2] - drift[2::2]) / (2 * h)
         w = m + 10 * dw[:3]
+        beta = theory.susceptibility(1j / rule.tau_c, mu, D, neuron=neuron)[1].real
+        bend = [-2, 1, 1] @ D1(w, mu, D, *more) / (10 * h) ** 2 - up(m) * beta
         D2 = r * (rule.tau_c * up(w) ** 2 + rule.tau_ac * down(w) ** 2 + 0 * w) / 4
         q = 2 * D2[0] + V * (D2[1] + D2[2] - 2 * D2[0]) / (10 * h) ** 2
         k = rule.tau_c * up(m) - rule.tau_ac * down(m)
         counts, both = n * k**2 * r * theory.cv(mu, D, neuron=neuron) ** 2, sigma + n * rho
         sources = [2 * sigma * P + q, 2 * both * Q + q + counts, 2 * sigma * C + drift[0] ** 2]
-        return np.ravel([drift[0], 2 * sigma * V + q, sigma, both, *sources])
+        return np.ravel([drift[0] + bend * V / 2, 2 * sigma * V + q, sigma, both, *sources])
 
     start = np.repeat([model.m_0, variance, 0, 0, 0, 0, 0], 2)
     found = solve_ivp(velocity, (0, model.T), start, rtol=1e-7, atol=1e-11, first_step=5)

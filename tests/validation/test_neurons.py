@@ -12,7 +12,10 @@ CUBIC = bs.Neuron("dv/dt = (-v - v**3)/tau_m : 1", "v > 1", "v = 0")
 KINKED = bs.Neuron(
     "dv/dt = (2*clip(v - 0.7, 0, 5) - tanh(2*v))/tau_m : 1", "v > 1.5", "v = 0.2", 0.1
 )
-POWER_LAW = bs.STDP(potentiation="delta_c*(w/w_0)**0.4", namespace={"w_0": 0.05})
+RULES = {
+    "multiplicative": bs.STDP(2.7e-3, potentiation="delta_c*(1 - w/w_max)", w_max=0.2),
+    "power law": bs.STDP(potentiation="delta_c*(w/w_0)**0.4", namespace={"w_0": 0.05}),
+}
 
 
 @pytest.fixture(scope="module")
@@ -79,10 +82,10 @@ def test_a_measured_lif_has_the_analytic_capacity():
     assert capacity == pytest.approx(104, rel=0.05)
 
 
-@pytest.mark.parametrize("name", ["EIF", "AdEx", "power law"])
+@pytest.mark.parametrize("name", ["EIF", "AdEx", *RULES])
 def test_networks_follow_their_theory(request, name):
-    if name == "power law":
-        model = bs.Model(rule=POWER_LAW)
+    if name in RULES:
+        model = bs.Model(rule=RULES[name])
     else:
         neuron = bs.EIF() if name == "EIF" else request.getfixturevalue("adex")
         model = bs.Model(neuron=neuron, mu_E=0.3, mu_I=0.8)
