@@ -33,6 +33,7 @@ validate: $(READY)
 benchmark: $(READY)
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/steps.py
+	$(BIN)/python benchmarks/network_step.py
 	$(BIN)/python benchmarks/scaling.py
 
 brian2-tests: $(READY)
