@@ -23,7 +23,7 @@ for T in size([17, 50], [50]):
     values = found.early_accuracy, found.capacity, found.capacity_error, found.early_accuracy_error
     label = "simulation, $T$ = 17 and 50" if T == 50 else None
     tradeoff.errorbar(*values, color="black", label=label, **POINTS)
-tradeoff.set(xlabel="early accuracy", ylabel="capacity (episodes)", ylim=(-5, 280))
+tradeoff.set(xlabel="early accuracy", ylabel="capacity (episodes)", ylim=(-5, 320))
 tradeoff.legend(loc="upper left")
 
 lines = by_speed.semilogx(speeds, curve.capacity, color=VERMILION, label="capacity")
