@@ -2,7 +2,9 @@
 
 import copy
 import time
+from collections.abc import Iterator
 from importlib import resources
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +34,20 @@ def write_header(writer: CPPWriter, name: str) -> None:
     text = (resources.files(__package__) / "include" / name).read_text()
     Path(writer.project_dir, "brianlib").mkdir(exist_ok=True)
     writer.write(f"brianlib/{name}", text)
+
+
+def _in_fixed_order(queue: list[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
+    """Brian2 sets and adds clocks in the order of a set, which would change the cache key."""
+    for action, entries in groupby(queue, lambda entry: entry[0]):
+        if action == "set_by_single_value":  # literals, so different arrays commute
+            yield from sorted(entries, key=lambda entry: entry[1][0])
+        elif action == "run_network":
+            for _, (network, lines) in entries:
+                runs = groupby(lines, lambda line: line.endswith(", NULL);"))
+                lines = [x for idle, run in runs for x in (sorted(run) if idle else run)]
+                yield action, (network, lines)
+        else:
+            yield from entries
 
 
 class TunedDevice(CPPStandaloneDevice):
@@ -70,6 +86,9 @@ class TunedDevice(CPPStandaloneDevice):
         tuned = self.code_object_class(kwargs.get("codeobj_class")) is TunedCodeObject
         if tuned and template_name == "threshold":
             abstract_code = split_condition(abstract_code[None])
+        if template_name == "statemonitor":
+            # One independent line for each variable, in an order that differs between processes.
+            abstract_code = {None: "\n".join(sorted(abstract_code[None].splitlines()))}
         return super().code_object(
             owner, name, abstract_code, variables, template_name, *args, **kwargs
         )
@@ -98,7 +117,7 @@ class TunedDevice(CPPStandaloneDevice):
             return
         moved, queue = numbers.Numbers(), self.main_queue
         super().generate_codeobj_source(numbers.NumberlessWriter(writer, moved))
-        entries = [moved.in_main(*entry) for entry in queue]
+        entries = [moved.in_main(*entry) for entry in _in_fixed_order(queue)]
         path = f"static_arrays/{numbers.FILE}"
         start = f'brianstdp::load_numbers("{path}", {len(moved.values)});{_START}'
         self.main_queue = [("insert_code", start), *entries]

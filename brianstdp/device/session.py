@@ -91,6 +91,8 @@ class _CompiledSession(Session[Net]):
     def build(self, device: CPPStandaloneDevice, folder: Path) -> None:
         Network.run(self.network, 0 * second, namespace={})
         arrays = [x for x in device.arrays if x not in device.dynamic_arrays_2d]
+        # A monitor creates its arrays in the order of a set, which would change the cache key.
+        arrays.sort(key=device.arrays.get)
         self._arrays = {array: k for k, array in enumerate(arrays)}
         device.insert_code("main", self._server_code(device))
         device.headers.append('"brianlib/server.h"')

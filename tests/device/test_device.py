@@ -118,6 +118,48 @@ def test_new_numbers_do_not_rebuild_the_network(small, trained, monkeypatch):
     assert result.total_mean.item() == pytest.approx(0.1)
 
 
+KEYS = """
+import contextlib
+import brian2 as b2
+import brianstdp as bs
+from brianstdp.device import build
+
+def show(project, files, flags, clean=False):
+    print(build.cache_key(project, files, flags))
+    raise SystemExit
+
+def script():
+    b2.set_device("brianstdp", directory=None)
+    group = bs.Population(3, bs.AdEx())
+    watched = b2.SpikeMonitor(group, ["v", "mu"]), b2.StateMonitor(group, True, True, dt=b2.ms)
+    idle = [b2.NeuronGroup(1, "x = t : second", dt=k*b2.ms) for k in (2, 3, 4)]
+    b2.Network(group, watched, idle).run(b2.ms)
+
+build.cached_make = show
+for job in (
+    lambda: bs.train(bs.Model(N_E=200, N_I=50), 1, progress=False),
+    lambda: bs.simulate_synapses([0.1] * 9, 0.6, 0.2, 0.1, 10, progress=False),
+    lambda: bs.measure_response(bs.AdEx(), progress=False),
+    script,
+):
+    with contextlib.suppress(SystemExit):
+        job()
+"""
+
+
+def test_every_process_generates_the_same_code():
+    children = [
+        subprocess.Popen(
+            [sys.executable, "-c", KEYS],
+            env=os.environ | {"PYTHONHASHSEED": str(seed)},
+            stdout=subprocess.PIPE,
+        )
+        for seed in range(4)
+    ]
+    (keys,) = {child.communicate()[0] for child in children}
+    assert len(set(keys.split())) == 4
+
+
 def test_the_key_covers_code_flags_compiler_and_processor(tmp_path, monkeypatch):
     def key(code="a", makefile="-O3", flags=()):
         (tmp_path / "main.cpp").write_text(code)
