@@ -71,12 +71,16 @@ class Grid:
         for name, default in model.neuron._parameters().items():
             if isinstance(default, float) and base["neuron"].get(name) == default:
                 del base["neuron"][name]
+        # Parsing the same equations for every point would cost a quarter of the theory's time.
+        varied = {str(name).partition(".")[0] for name in axes}
+        parts = None if varied & {"neuron", "rule"} else (model.neuron, model.rule)
+        defaults = files.flat(files.table_of(Model()))
         for combination in itertools.product(*(values for values, _ in axes.values())):
             changes = dict(zip(axes, combination, strict=True))
             point = Point(", ".join(f"{name} = {value}" for name, value in changes.items()))
             try:
-                point.model = files.build(files.changed(base, changes))
-                point.key = _key(point.model)
+                point.model = files.build(files.changed(base, changes), parts)
+                point.key = _key(point.model, defaults)
             except ParameterError as error:
                 point.failures.append(str(error))
             self.points.append(point)
@@ -116,9 +120,8 @@ class Grid:
         return xr.Dataset(variables, self._coords, attrs)
 
 
-def _key(model: Model) -> str:
+def _key(model: Model, defaults: files.Table) -> str:
     """From what differs from the defaults, so that a new parameter leaves stored keys valid."""
-    default = files.flat(files.table_of(Model()))
     own = files.flat(files.table_of(model))
-    changed = sorted((name, value) for name, value in own.items() if default.get(name) != value)
+    changed = sorted((name, value) for name, value in own.items() if defaults.get(name) != value)
     return hashlib.sha256(repr(changed).encode()).hexdigest()[:16]

@@ -163,14 +163,14 @@ def build_parts(table: Table) -> tuple[Neuron, STDP]:
     return ResponseTable(built, response) if response else built, _part("rule", STDP, rule)
 
 
-def build(table: Table) -> Model:
-    """The model that a parameter file's table describes."""
+def build(table: Table, parts: tuple[Neuron, STDP] | None = None) -> Model:
+    """The model that a parameter file's table describes, whose ``parts`` may be built already."""
     for name in table:
         for what, cls in (("rule", STDP), ("neuron", NEURON_TYPES["LIF"])):
             if name in cls._parameters():
                 raise ParameterError(f"{name} belongs to the {what}: write {what}.{name}.")
     check_names("parameter", table, Model.__dataclass_fields__)
-    neuron, rule = build_parts(table)
+    neuron, rule = parts or build_parts(table)
     numbers = {name: x for name, x in table.items() if name not in ("neuron", "rule")}
     return Model(neuron=neuron, rule=rule, **_values(numbers, {"homeostasis"}))
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -44,7 +45,8 @@ class Part:
         return super().__new__(cls)
 
     @classmethod
-    def _parameters(cls) -> dict[str, Any]:
+    @cache
+    def _parameters(cls) -> Mapping[str, Any]:
         """The constructor's parameters and their defaults."""
         parameters = list(inspect.signature(cls.__init__).parameters.values())[1:]
         return {parameter.name: parameter.default for parameter in parameters}
