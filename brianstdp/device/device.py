@@ -1,5 +1,6 @@
 """The ``brianstdp`` device: ``cpp_standalone`` with faster templates and a build cache."""
 
+import contextlib
 import copy
 import time
 from collections.abc import Iterator
@@ -182,7 +183,8 @@ class TunedDevice(CPPStandaloneDevice):
                 for suffix in (".cpp", ".o", ".d"):
                     (project / name).with_suffix(suffix).unlink(missing_ok=True)
             # Brian2 expects an object file for each source, and warns of any it cannot delete.
-            for source in self.writer.source_files:
-                (project / source).with_suffix(".o").touch()
-            (project / "make.deps").touch()
+            expected = [Path(source).with_suffix(".o") for source in self.writer.source_files]
+            for file in (*expected, Path("make.deps")):
+                with contextlib.suppress(FileNotFoundError):  # an earlier call took its folder
+                    (project / file).touch()
         super().delete(code, *args, **kwargs)

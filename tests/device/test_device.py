@@ -172,6 +172,17 @@ def test_the_key_covers_code_flags_compiler_and_processor(tmp_path, monkeypatch)
     assert len({*keys, key()}) == 5
 
 
+def test_a_project_can_be_deleted_twice_and_spares_a_users_file(on):
+    draws(on, 1)
+    project = Path(b2.device.project_dir)
+    (project / "mine.txt").touch()
+    b2.device.delete()
+    # Brian2 2.9 itself leaves the output that with_output=False redirects.
+    assert {file.name for file in project.rglob("*")} - {"results", "stdout.txt"} == {"mine.txt"}
+    b2.device.delete(force=True)
+    assert not project.exists()
+
+
 def test_a_damaged_binary_is_not_used(tmp_path, monkeypatch):
     monkeypatch.setenv("BRIANSTDP_CACHE", str(tmp_path / "cache"))
     (tmp_path / "main").write_bytes(b"program")
