@@ -51,13 +51,11 @@ def _resident(pid: int) -> int:
 
 def time_and_memory(command: list[str], **options: Any) -> tuple[float, float]:
     """Seconds, and the peak MB of all processes together, sampled every 20 ms."""
-    start, peak, before = time.perf_counter(), 0, 0
+    start, peak = time.perf_counter(), 0
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with subprocess.Popen(command, **quiet | options) as process:
         while process.poll() is None:
-            # Two samples, because a child shares its parent's pages for an instant.
-            now = _resident(process.pid)
-            peak, before = max(peak, min(before, now)), now
+            peak = max(peak, _resident(process.pid))
             time.sleep(0.02)
     if process.returncode:
         raise SystemExit(f"{command} failed")
