@@ -11,7 +11,7 @@ demo: $(READY)
 	$(BIN)/brianstdp run --seed 1 --out results/demo
 
 test: $(READY)
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .

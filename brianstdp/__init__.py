@@ -3,54 +3,86 @@
 The public interface is what ``__all__`` lists here, in `brianstdp.theory` and in `brianstdp.plots`.
 """
 
-import importlib
-from typing import Any
+import importlib as _importlib
+import typing as _typing
 
 from ._errors import ConvergenceError, ParameterError, SimulationError, StorageError
 from ._registration import register_device as _register_device
+from ._version import __version__ as __version__
 
-__version__ = "0.1.0"
+__all__ = [
+    "Model",
+    "Neuron",
+    "LIF",
+    "PIF",
+    "QIF",
+    "EIF",
+    "AdEx",
+    "ResponseTable",
+    "STDP",
+    "Population",
+    "STDPSynapses",
+    "StaticSynapses",
+    "Supervision",
+    "Homeostasis",
+    "TrainingNetwork",
+    "train",
+    "sample_episode",
+    "sweep",
+    "recall",
+    "draw_patterns",
+    "simulate_synapses",
+    "measure_response",
+    "kramers_moyal",
+    "load",
+    "summary",
+    "theory",
+    "plots",
+    "ConvergenceError",
+    "ParameterError",
+    "SimulationError",
+    "StorageError",
+]
 
-# Loaded on first use, so that the command line starts at once.
-_HOMES = {
-    "Model": "model",
-    "Neuron": "model",
-    "LIF": "model",
-    "PIF": "model",
-    "QIF": "model",
-    "EIF": "model",
-    "AdEx": "model",
-    "ResponseTable": "model",
-    "STDP": "model",
-    "Population": "simulation",
-    "STDPSynapses": "simulation",
-    "StaticSynapses": "simulation",
-    "Supervision": "simulation",
-    "Homeostasis": "simulation",
-    "TrainingNetwork": "simulation",
-    "train": "_runs",
-    "sample_episode": "_runs",
-    "sweep": "_runs",
-    "recall": "_runs",
-    "draw_patterns": "_runs",
-    "simulate_synapses": "_runs",
-    "measure_response": "_runs",
-    "kramers_moyal": "_results",
-    "load": "_results",
-    "summary": "_results",
-}
-_MODULES = ("theory", "plots")
+if _typing.TYPE_CHECKING:
+    from . import plots, theory
+    from .model import EIF, LIF, PIF, QIF, STDP, AdEx, Model, Neuron, ResponseTable
+    from .results import kramers_moyal, load, summary
+    from .simulation import (
+        Homeostasis,
+        Population,
+        StaticSynapses,
+        STDPSynapses,
+        Supervision,
+        TrainingNetwork,
+    )
+    from .studies import (
+        draw_patterns,
+        measure_response,
+        recall,
+        sample_episode,
+        simulate_synapses,
+        sweep,
+        train,
+    )
+else:
+    # Loaded on first use, so that the command line starts at once.
+    _HOMES = {
+        "model": "Model Neuron LIF PIF QIF EIF AdEx ResponseTable STDP",
+        "simulation": "Population STDPSynapses StaticSynapses Supervision "
+        "Homeostasis TrainingNetwork",
+        "studies": "train sample_episode sweep recall draw_patterns "
+        "simulate_synapses measure_response",
+        "results": "kramers_moyal load summary",
+    }
 
-__all__ = ["ConvergenceError", "ParameterError", "SimulationError", "StorageError"]
-__all__ += [*_HOMES, *_MODULES]
-
-
-def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return importlib.import_module(f"{__name__}.{name}")
-    if name in _HOMES:
-        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        if name in ("theory", "plots"):
+            return _importlib.import_module(f"{__name__}.{name}")
+        for home, names in _HOMES.items():
+            if name in names.split():
+                return getattr(_importlib.import_module(f"{__name__}.{home}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -33,7 +33,7 @@ class _AfterBrian2:
 
     searching = False
 
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+    def find_spec(self, name: str, path: Any = None, target: object = None) -> ModuleSpec | None:
         if name != "brian2" or self.searching:
             return None
         self.searching = True

@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import os
 import subprocess
 from pathlib import Path
 
@@ -12,6 +13,8 @@ import pytest
 import brianstdp as bs
 from brianstdp.device.build import compiler
 
+# The tests run in two processes, whose linear algebra must not compete for the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 matplotlib.use("Agg")
 # Cython would compile every statement of every test.
 b2.prefs.codegen.target = "numpy"

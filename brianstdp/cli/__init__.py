@@ -12,7 +12,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 2 for a user's mistake and 1 if the work itself failed."""
     arguments = parser().parse_args(argv)
     try:
-        from . import commands  # only now, so that --help does not wait for Brian2
+        from . import commands
 
         with warnings.catch_warnings():
             warnings.showwarning = lambda text, *_: print(f"brianstdp: {text}", file=sys.stderr)

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import ParameterError
-from ..model import Model, files
+from ..model import Model, model_from, toml
+from ..model.changes import changed, parse_value, parse_values
 from ..model.expressions import parse_quantity
 
 
@@ -21,9 +22,9 @@ def _assignment(flag: str, text: str) -> tuple[str, str]:
 
 
 def _model(arguments: Namespace) -> Model:
-    table = {} if arguments.file is None else files.read(arguments.file)
+    table = {} if arguments.file is None else toml.read(arguments.file)
     pairs = (_assignment("--set", text) for text in arguments.set)
-    return files.build(files.changed(table, {k: files.parse_value(x) for k, x in pairs}))
+    return model_from(changed(table, {k: parse_value(x) for k, x in pairs}))
 
 
 @contextlib.contextmanager
@@ -48,14 +49,14 @@ def _simulation_options(arguments: Namespace) -> Iterator[dict[str, Any]]:
 
 def run(arguments: Namespace) -> int:
     chosen = _model(arguments)
-    from .._results import report, summary
-    from .._runs import train
+    from ..results import report, summary
+    from ..studies import train
 
     with _simulation_options(arguments) as options:
         averages = summary(train(chosen, **options))
     compared = report.compare(averages)
     print(json.dumps(compared) if arguments.json else report.table(compared), flush=True)
-    from ..plots._pictures import write_picture  # after the run, which should start at once
+    from ..plots.pictures import write_picture
 
     picture = write_picture(averages, Path(arguments.out))
     print(
@@ -67,7 +68,7 @@ def run(arguments: Namespace) -> int:
 
 
 def theory(arguments: Namespace) -> int:
-    from .._results import report
+    from ..results import report
 
     scalars = report.predicted(_model(arguments), arguments.method)
     print(json.dumps(scalars) if arguments.json else report.table({"theory": scalars}))
@@ -79,8 +80,8 @@ def sweep(arguments: Namespace) -> int:
     for name, text in (_assignment("--vary", text) for text in arguments.vary):
         if name in vary:
             raise ParameterError(f"--vary names {name} twice.")
-        vary[name] = files.parse_values(name, text)
-    from .._runs import sweep
+        vary[name] = parse_values(name, text)
+    from ..studies import sweep
 
     what = {"theory": not arguments.no_theory, "simulate": arguments.simulate}
     with _simulation_options(arguments) as options:
@@ -93,8 +94,8 @@ def sweep(arguments: Namespace) -> int:
 
 
 def plot(arguments: Namespace) -> int:
-    from .._results import load
-    from ..plots._pictures import write_picture
+    from ..plots.pictures import write_picture
+    from ..results import load
 
     path = Path(arguments.folder)
     print(write_picture(load(path), path if path.is_dir() else path.parent))

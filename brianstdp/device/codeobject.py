@@ -8,6 +8,7 @@ from brian2.core.functions import DEFAULT_FUNCTIONS
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
 from jinja2 import PackageLoader, PrefixLoader
 
+from .._types import Group
 from .loops import independent, loop_body
 
 
@@ -29,6 +30,11 @@ class PortableCodeObject(CPPStandaloneCodeObject):
 
 class TunedCodeObject(PortableCodeObject):
     """Every code object of the tuned device."""
+
+
+def skip_if_zero(pathway: Group, names: list[str]) -> None:
+    """Promise that a pathway changes nothing where one of these variables is zero."""
+    pathway._idle_if_zero = names
 
 
 def _implement(name: str, code: str, **options: object) -> None:

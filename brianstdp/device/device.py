@@ -15,6 +15,7 @@ from brian2.codegen.cpp_prefs import get_compiler_and_args
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice, CPPWriter
 
+from .._types import Group
 from . import build, bundle, numbers
 from .codeobject import TunedCodeObject
 from .loops import split_condition
@@ -70,7 +71,7 @@ class TunedDevice(CPPStandaloneDevice):
 
     def code_object(
         self,
-        owner: Any,
+        owner: Group,
         name: str,
         abstract_code: dict[Any, str],
         variables: dict[str, Any],

@@ -4,23 +4,26 @@ A second, slower clock would do this in Brian2, but standalone code compares clo
 1e-14 s, and after a minute of model time the slow one slips by a step.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from brian2 import get_device
+from brian2 import Function, get_device
 from brian2.core.variables import Variables
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
 from brian2.groups.group import CodeRunner
 
+from .._errors import ParameterError
+from .._types import Group
 from .codeobject import PortableCodeObject
 
 
 class Periodic(CodeRunner):
-    """Run ``code`` for all of ``group`` in the steps where ``step % period == phase``."""
+    """Run ``code`` for all of ``group``, refractory or not, when ``step % period == phase``."""
 
     _template = "periodic"
 
-    def __init__(self, group: Any, code: str, period: int, phase: int, **options: Any) -> None:
+    def __init__(self, group: Group, code: str, period: int, phase: int, **options: Any) -> None:
         self._compiled = isinstance(get_device(), CPPStandaloneDevice)
         super().__init__(
             group,
@@ -29,6 +32,7 @@ class Periodic(CodeRunner):
             user_code="",
             clock=group.clock,
             check_units=False,
+            override_conditional_write=["not_refractory"],
             codeobj_class=PortableCodeObject if self._compiled else None,
             **options,
         )
@@ -37,13 +41,9 @@ class Periodic(CodeRunner):
         self.variables.add_reference("_step", self.clock, "timestep")
         self._period, self._phase = period, phase
 
-    def _constant(self, name: str, value: float) -> None:
-        self.variables._variables.pop(name, None)
-        self.variables.add_constant(name, float(value))
-
-    def create_code_objects(self, run_namespace: Any) -> None:
-        self._constant("_period", self._period)
-        self._constant("_phase", self._phase)
+    def create_code_objects(self, run_namespace: Mapping[str, object]) -> None:
+        set_constant(self, "_period", self._period)
+        set_constant(self, "_phase", self._phase)
         super().create_code_objects(run_namespace)
 
     def run(self) -> None:
@@ -54,6 +54,15 @@ class Periodic(CodeRunner):
         super().run()
 
 
+def set_constant(operation: Periodic, name: str, value: Any) -> None:
+    """Give an operation a number or a function for its next run."""
+    operation.variables._variables.pop(name, None)
+    if isinstance(value, Function):
+        operation.variables._variables[name] = value
+    else:
+        operation.variables.add_constant(name, float(value))
+
+
 class Rescale(Periodic):
     """In the last step of each period, scale a synaptic variable to a mean for each target."""
 
@@ -61,22 +70,32 @@ class Rescale(Periodic):
 
     def __init__(
         self,
-        synapses: Any,
+        synapses: Group,
         variable: str,
         mean: float,
         bounds: tuple[float, float],
+        every: float,
         name: str,
     ) -> None:
         super().__init__(synapses, "", 1, 0, when="end", name=name)
-        self._mean, self._bounds = mean, bounds
+        self._mean, self._bounds, self._every = mean, bounds, every
         self.variables.add_reference("_scaled", synapses, variable)
 
-    def create_code_objects(self, run_namespace: Any) -> None:
+    def before_run(self, run_namespace: Mapping[str, object]) -> None:
+        steps = self._every / self.clock.dt_
+        if abs(steps - round(steps)) > 1e-9 * steps:
+            raise ParameterError(
+                f"every = {self._every:g} s must be a whole number of steps of {self.clock.dt}."
+            )
+        self._period, self._phase = round(steps), round(steps) - 1
+        super().before_run(run_namespace)
+
+    def create_code_objects(self, run_namespace: Mapping[str, object]) -> None:
         if self._compiled:
-            self._constant("_mean", self._mean)
-            self._constant("_lowest", self._bounds[0])
-            self._constant("_highest", self._bounds[1])
-            self._constant("_end", self.group.target.stop)
+            set_constant(self, "_mean", self._mean)
+            set_constant(self, "_lowest", self._bounds[0])
+            set_constant(self, "_highest", self._bounds[1])
+            set_constant(self, "_end", self.group.target.stop)
             super().create_code_objects(run_namespace)
 
     def _act(self) -> None:

@@ -1,9 +1,19 @@
-"""What is modelled: neurons, the plasticity rule, the network's parameters and their files."""
+"""What is modelled: neurons, the plasticity rule, the network's parameters and their files.
 
-from .network import Model
-from .neuron import Neuron
-from .neuron_types import EIF, LIF, PIF, QIF, AdEx
-from .response import ResponseTable
-from .rule import STDP
+The classes are public, so what the other packages need of them is reached through the functions
+below. These are internal, like everything that `brianstdp` itself does not export.
+"""
 
-__all__ = ["EIF", "LIF", "PIF", "QIF", "AdEx", "STDP", "Model", "Neuron", "ResponseTable"]
+from .network import Model, cue_size, model_from, rounded, table_of, target_size
+from .neuron.base import Neuron, dynamics_of, equations_of, units_of
+from .neuron.builtin import EIF, LIF, PIF, QIF, AdEx
+from .neuron.response import ResponseTable, measured_in, resolved_in
+from .part import parameters_of
+from .rule.stdp import STDP, dependence_of, plain_rule
+
+__all__ = [
+    "EIF", "LIF", "PIF", "QIF", "AdEx", "STDP", "Model", "Neuron", "ResponseTable",
+    "units_of", "dynamics_of", "equations_of", "measured_in", "resolved_in",
+    "plain_rule", "dependence_of", "parameters_of",
+    "cue_size", "target_size", "rounded", "model_from", "table_of",
+]  # fmt: skip

@@ -12,13 +12,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import sympy
-from brian2 import Quantity, get_dimensions
-from brian2.core.namespace import DEFAULT_UNITS
-from brian2.equations.equations import Equations
-from brian2.units.fundamentalunits import get_unit
+from brian2 import Equations, Quantity, get_dimensions
 
+from .._brian import DEFAULT_UNITS, get_unit
+from .._checks import nearest
 from .._errors import ParameterError
-from .checks import nearest
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sign", "sin", "cos", "tan")},
@@ -49,7 +47,7 @@ CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}
 _LONGEST = 2000
 
 
-def parse(what: str, text: Any, comparison: bool = False) -> ast.expr:
+def parse(what: str, text: object, comparison: bool = False) -> ast.expr:
     """The syntax tree of an arithmetic expression, or of one comparison of two."""
     if not isinstance(text, str):
         raise ParameterError(f"{what} must be a Brian2 expression in a string, got {text!r}.")

@@ -7,11 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._checks import check_names, check_type, count
 from .._errors import ParameterError
-from .checks import check_names, check_type, count
-from .neuron import Neuron
-from .neuron_types import LIF
-from .rule import STDP
+from . import files, toml
+from .neuron.base import Neuron
+from .neuron.builtin import LIF
+from .rule.stdp import STDP, plain_rule
 
 _LIF, _STDP = LIF(), STDP()
 
@@ -64,7 +65,7 @@ class Model:
     def __post_init__(self) -> None:
         check_type("neuron", self.neuron, Neuron, "LIF()")
         check_type("rule", self.rule, STDP, "STDP()")
-        object.__setattr__(self, "rule", self.rule._plain(self.neuron._units))
+        object.__setattr__(self, "rule", plain_rule(self.rule, self.neuron._units))
         for parameter in PARAMETERS:
             object.__setattr__(self, parameter.name, self._converted(parameter))
         self._check_together()
@@ -105,18 +106,6 @@ class Model:
         rule._dependence.potentiation(self.m_0)
         rule._dependence.depression(self.m_0)
 
-    @property
-    def _cue_size(self) -> int:
-        return round(self.f_c * self.M)
-
-    @property
-    def _target_size(self) -> int:
-        return round(self.f_s * self.N_E)
-
-    def _rounded(self) -> Self:
-        """The model with the fractions that a simulation of it has."""
-        return self.replace(f_c=self._cue_size / self.M, f_s=self._target_size / self.N_E)
-
     def replace(self, **changes: Any) -> Self:
         """A copy with some parameters changed."""
         return dataclasses.replace(self, **changes)
@@ -124,22 +113,16 @@ class Model:
     @classmethod
     def load(cls, path: str | os.PathLike) -> "Model":
         """Read a TOML parameter file. What it leaves out keeps its default."""
-        from . import files
-
-        return files.build(files.read(path))
+        return model_from(toml.read(path))
 
     @classmethod
     def loads(cls, text: str) -> "Model":
         """Read the text of a parameter file, such as ``str(model)`` or a result's ``model``."""
-        from . import files
-
-        return files.build(files.loads(text))
+        return model_from(toml.loads(text))
 
     def __str__(self) -> str:
         """The model as a full, commented parameter file."""
-        from . import files
-
-        return files.dumps(self)
+        return files.dumps(table_of(self), self.__dataclass_fields__)
 
     def __repr__(self) -> str:
         values = {f.name: (getattr(self, f.name), f.default) for f in dataclasses.fields(self)}
@@ -149,3 +132,29 @@ class Model:
 
 #: The numbers and flags of `Model`, without its two parts.
 PARAMETERS = tuple(f for f in dataclasses.fields(Model) if f.metadata)
+
+
+def cue_size(model: Model) -> int:
+    """The neurons in a simulated cue."""
+    return round(model.f_c * model.M)
+
+
+def target_size(model: Model) -> int:
+    """The neurons in a simulated target."""
+    return round(model.f_s * model.N_E)
+
+
+def rounded(model: Model) -> Model:
+    """The model with the fractions that a simulation of it has."""
+    return model.replace(f_c=cue_size(model) / model.M, f_s=target_size(model) / model.N_E)
+
+
+def model_from(table: toml.Table, parts: tuple[Neuron, STDP] | None = None) -> Model:
+    """The model that a parameter file's table describes, whose ``parts`` may be built already."""
+    return Model(**files.arguments(table, Model.__dataclass_fields__, parts))
+
+
+def table_of(model: Model) -> toml.Table:
+    """Every parameter of ``model``, such that ``model_from(table_of(model)) == model``."""
+    numbers = {parameter.name: getattr(model, parameter.name) for parameter in PARAMETERS}
+    return numbers | files.tables_of(neuron=model.neuron, rule=model.rule)

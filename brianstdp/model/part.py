@@ -1,16 +1,17 @@
 """The base of neurons and rules: immutable values that know the arguments they were made from."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, Self
 
 import numpy as np
 from brian2 import Quantity, get_dimensions
 
+from .._checks import check_names
 from .._errors import ParameterError
-from .checks import check_names
-from .expressions import format_quantity
+from .expressions import format_quantity, parse_quantity
+from .toml import Table
 from .units import Units, has_units
 
 
@@ -35,21 +36,25 @@ def _rebuild(cls: type, arguments: dict[str, Any]) -> Any:
     return cls(**arguments)
 
 
+def parameters_of(cls: type) -> Mapping[str, Any]:
+    """The parameters of a neuron's or a rule's constructor, and their defaults."""
+    return _defaults(cls.__init__)  # type: ignore[misc]
+
+
+@cache
+def _defaults(constructor: Callable) -> Mapping[str, Any]:
+    parameters = list(inspect.signature(constructor).parameters.values())[1:]
+    return {parameter.name: parameter.default for parameter in parameters}
+
+
 class Part:
     """Compared, printed, pickled and stored through its constructor's arguments."""
 
     _arguments: dict[str, Any]
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        check_names(f"{cls.__name__} parameter", kwargs, cls._parameters())
+        check_names(f"{cls.__name__} parameter", kwargs, parameters_of(cls))
         return super().__new__(cls)
-
-    @classmethod
-    @cache
-    def _parameters(cls) -> Mapping[str, Any]:
-        """The constructor's parameters and their defaults."""
-        parameters = list(inspect.signature(cls.__init__).parameters.values())[1:]
-        return {parameter.name: parameter.default for parameter in parameters}
 
     def _set(self, **attributes: Any) -> None:
         self.__dict__.update(attributes)
@@ -57,6 +62,10 @@ class Part:
     def _table(self) -> dict[str, Any]:
         """The arguments as a parameter file holds them."""
         return _written({k: x for k, x in self._arguments.items() if x is not None})
+
+    def _file_table(self) -> Table:
+        """The same, with what a file needs to find the class again."""
+        return {"type": type(self).__name__} | self._table()
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some parameters changed."""
@@ -78,10 +87,42 @@ class Part:
         return _rebuild, (type(self), self._arguments)
 
     def __repr__(self) -> str:
-        defaults = self._parameters()
+        defaults = parameters_of(type(self))
         shown = [
             f"{name}={value!r}"
             for name, value in self._arguments.items()
             if _written(value) != _written(defaults[name]) and _written(value) != {}
         ]
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+#: Keys of a parameter file whose strings are not numbers.
+TEXT_KEYS = {"type", "equations", "threshold", "reset", "potentiation", "depression"}
+
+
+def parsed(table: Mapping[str, Any], texts: set[str] = TEXT_KEYS) -> Table:
+    """Turn the strings that stand for numbers and quantities into those."""
+    values: Table = {}
+    for name, value in table.items():
+        if name == "namespace" and isinstance(value, dict):
+            value = parsed(value, set())
+        elif isinstance(value, str) and name not in texts:
+            value = parse_quantity(name, value)
+        values[name] = value
+    return values
+
+
+def part_from(what: str, cls: Any, table: Table) -> Any:
+    """The neuron or rule of class ``cls`` that the table ``[what]`` of a file describes."""
+    parameters = parameters_of(cls)
+    check_names(f"{what} parameter", table, [*parameters, *(["type"] if what == "neuron" else [])])
+    for name, default in parameters.items():
+        if default is inspect.Parameter.empty and name not in table:
+            raise ParameterError(f"[{what}] needs {name}.")
+    return cls(**parsed(table))
+
+
+def check_table(what: str, table: Any) -> None:
+    """Refuse a value where a file needs a table."""
+    if not isinstance(table, dict):
+        raise ParameterError(f"{what} must be a table, [{what}], got {table!r}.")

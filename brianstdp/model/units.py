@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 from brian2 import Quantity, get_dimensions, second, volt
-from brian2.units.fundamentalunits import DIMENSIONLESS
 
+from .._brian import DIMENSIONLESS
 from .._errors import ParameterError
 
 # Powers of tau_m and v_unit in each kind of number.
 _KINDS = {"number": (0, 0), "time": (1, 0), "rate": (-1, 0), "voltage": (0, 1), "variance": (0, 2)}
+_ATTACHED = "_plain_units"
 _WORDS = {"number": "a plain number", "variance": "a squared voltage"}
 
 
-def has_units(value: Any) -> bool:
+def has_units(value: object) -> bool:
     """Whether ``value`` is a Brian2 quantity with a dimension."""
     return isinstance(value, Quantity) and value.dim is not DIMENSIONLESS
 
@@ -27,7 +28,7 @@ class Units:
     v_unit: float | None = None
 
     @classmethod
-    def of(cls, tau_m: Any, v_unit: Any) -> "Units":
+    def of(cls, tau_m: Quantity, v_unit: Quantity) -> "Units":
         """From a user's two quantities, either of which may be None."""
         scales = {}
         for name, value, unit in (("tau_m", tau_m, second), ("v_unit", v_unit, volt)):
@@ -44,6 +45,15 @@ class Units:
                 raise ParameterError(f"{name} must be {example}, with its unit, got {value!r}.")
             scales[name] = float(value)
         return cls(**scales)
+
+    @classmethod
+    def of_group(cls, group: object) -> "Units":
+        """The units that a Brian2 object was given with `attach`, or the default ones."""
+        return getattr(group, _ATTACHED, cls())
+
+    def attach(self, group: object) -> None:
+        """Let a Brian2 object carry these units."""
+        setattr(group, _ATTACHED, self)
 
     def plain(
         self,

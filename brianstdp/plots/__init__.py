@@ -1,8 +1,8 @@
 """Plots of simulation beside theory. Each function takes and returns Matplotlib axes."""
 
-from ._memory import accuracy, memory, trace_mean, trace_variance
-from ._sweep import sweep
-from ._synapse import cross_correlation, diffusion, drift, trajectories, window
+from .grids import sweep
+from .synapse import cross_correlation, diffusion, drift, trajectories, window
+from .traces import accuracy, memory, trace_mean, trace_variance
 
 __all__ = [
     "accuracy",

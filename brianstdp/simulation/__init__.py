@@ -1,10 +1,10 @@
 """Brian2 objects for STDP models, and the paper's training protocol built from them."""
 
-from .homeostasis import Homeostasis
-from .inputs import StaticSynapses, Supervision
-from .network import TrainingNetwork
-from .plasticity import STDPSynapses
-from .population import Population
+from .blocks.homeostasis import Homeostasis
+from .blocks.inputs import StaticSynapses, Supervision
+from .blocks.plasticity import STDPSynapses
+from .blocks.population import Population
+from .training.network import TrainingNetwork
 
 __all__ = [
     "Homeostasis",

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from brian2 import Network, PoissonGroup, SpikeMonitor, get_device, second
 
+from .._brian import Statement
 from ..device.session import Session
-from ..model import STDP, Neuron
-from .groups import Statement
-from .plasticity import STDPSynapses
-from .population import Population
+from ..model import STDP, Neuron, dynamics_of, units_of
+from .blocks.plasticity import STDPSynapses
+from .blocks.population import Population
 
 #: The neurons that fired, and the steps in which they did, in order of time.
 Spikes = tuple[np.ndarray, np.ndarray]
@@ -28,7 +28,7 @@ class Triples(Network):
     def __init__(
         self, w: np.ndarray, mu: float, D: float, nu: float, neuron: Neuron, rule: STDP, scheme: str
     ) -> None:
-        sources = PoissonGroup(len(w), nu / neuron._units.tau_m / second, name="sources")
+        sources = PoissonGroup(len(w), nu / units_of(neuron).tau_m / second, name="sources")
         self.neurons = Population(len(w), neuron, mu, D, scheme=scheme, name="neurons")
         self.synapses = STDPSynapses(sources, self.neurons, rule, name="synapses")
         self.synapses.connect(j="i", namespace={})
@@ -52,12 +52,12 @@ class Probed(Network):
     def __init__(self, size: int, neuron: Neuron, tau_c: float) -> None:
         self.neurons = group = Population(size, neuron, name="neurons")
         self.spikes = SpikeMonitor(group, name="spikes")
-        self._dt = get_device().defaultclock.dt_ / neuron._units.tau_m
-        self._scale = neuron._dynamics.v_scale
+        self._dt = get_device().defaultclock.dt_ / units_of(neuron).tau_m
+        self._scale = dynamics_of(neuron).v_scale
         for name in ("_odd", "_even", "_sum_odd", "_sum_even"):
             group.variables.add_array(name, size=size)
         group.variables.add_array("_jump", size=1, scalar=True, index="0")
-        group.variables.add_constant("_tau", tau_c * neuron._units.tau_m)
+        group.variables.add_constant("_tau", tau_c * units_of(neuron).tau_m)
         probe = f"""
         _u = rand()
         _up = int(_u < {self._P})

@@ -1,12 +1,11 @@
 """The random streams of a run, each derived from the seed, the trial and its purpose."""
 
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
-from ..model import Model
-from ..model.checks import count
+from .._checks import count
+from ..model import Model, cue_size, target_size
 
 
 class Purpose(IntEnum):
@@ -19,7 +18,7 @@ class Purpose(IntEnum):
     RECALL = 4
 
 
-def resolve_seed(seed: Any) -> int:
+def resolve_seed(seed: int | None) -> int:
     """A user's seed as an int, or a fresh one."""
     return int(np.random.default_rng().integers(2**62)) if seed is None else count("seed", seed)
 
@@ -32,8 +31,8 @@ def stream(seed: int, trial: int, purpose: Purpose, index: int = 0) -> np.random
 def draw_pair(model: Model, seed: int, trial: int, episode: int) -> tuple[np.ndarray, np.ndarray]:
     """The random cue and target of an episode, as boolean vectors of exact sizes."""
     rng = np.random.default_rng(stream(seed, trial, Purpose.PATTERN, episode))
-    cue = rng.permutation(model.M) < model._cue_size
-    return cue, rng.permutation(model.N_E) < model._target_size
+    cue = rng.permutation(model.M) < cue_size(model)
+    return cue, rng.permutation(model.N_E) < target_size(model)
 
 
 def draw_weights(model: Model, seed: int, trial: int, variance: float) -> np.ndarray:

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
+from .._checks import check_choice
 from .._errors import ParameterError
-from ..model import STDP, Model, Neuron
-from ..model.checks import check_choice
-from .scheme import EULER_STEP, SCHEMES, check_step
+from .._types import Time
+from ..model import STDP, Model, Neuron, dynamics_of, units_of
+from .blocks.scheme import EULER_STEP, SCHEMES, check_step
 
 # A Poisson source gives at most one spike a step, so its variance is low by rate*dt.
 _BUSIEST_SOURCE = 0.2
@@ -42,7 +42,7 @@ def choose_step(
     D: float,
     nu: float,
     period: float,
-    dt: Any,
+    dt: Time,
     scheme: str,
     source: str = "nu",
 ) -> float:
@@ -50,10 +50,10 @@ def choose_step(
     check_choice("scheme", scheme, SCHEMES)
     window = min(rule.tau_c, rule.tau_ac)
     if dt is None:
-        dt = min(neuron._dynamics.step(D), _BUSIEST_SOURCE / 10 / max(nu, 1e-9), window / 10)
+        dt = min(dynamics_of(neuron).step(D), _BUSIEST_SOURCE / 10 / max(nu, 1e-9), window / 10)
         dt = min(dt, EULER_STEP) if scheme == "euler" else dt
         dt = period / math.ceil(period / dt - 1e-9)
-    dt = neuron._units.scalar("dt", dt, "time", above=0)
+    dt = units_of(neuron).scalar("dt", dt, "time", above=0)
     check_step(neuron, dt, D)
     if nu * dt > _BUSIEST_SOURCE:
         raise ParameterError(
@@ -65,7 +65,7 @@ def choose_step(
     return dt
 
 
-def timing(model: Model, dt: Any = None, scheme: str = "crossing") -> Timing:
+def timing(model: Model, dt: Time | None = None, scheme: str = "crossing") -> Timing:
     """The episodes of ``model`` in steps of ``dt``, or of the default step."""
     D, source = max(model.D_E, model.D_I), "nu_hi" if model.nu_hi >= model.nu_lo else "nu_lo"
     nu = getattr(model, source)

@@ -4,18 +4,18 @@ Arguments are plain numbers in the paper's units or Brian2 quantities. Results a
 times in ``tau_m``, rates in ``1/tau_m``, voltages and weights in ``v_unit``.
 """
 
-from ._capacity import capacity_curve, optimal_exposure
-from ._episode import episode
-from ._fixed_point import fixed_point
-from ._inverse import drive_for_rate, input_for
-from ._memory import memory
-from ._moments import diffusion, weight_moments
-from ._network import working_point
-from ._neuron import cv, rate, susceptibility
-from ._speed import at_speed
-from ._synapse import drift, drift_slope, drift_terms, drift_zeros
-from ._weights import weight_paths
-from ._weights_density import stationary_density, weight_density
+from .network.capacity import capacity_curve, optimal_exposure
+from .network.episode import episode
+from .network.memory import memory
+from .network.rates import working_point
+from .network.speed import at_speed
+from .network.without_homeostasis import fixed_point
+from .neuron.firing import cv, rate, susceptibility
+from .neuron.inverse import drive_for_rate, input_for
+from .synapse.density import stationary_density, weight_density
+from .synapse.drift import drift, drift_slope, drift_terms, drift_zeros
+from .synapse.moments import diffusion, weight_moments
+from .synapse.paths import weight_paths
 
 __all__ = [
     "at_speed",

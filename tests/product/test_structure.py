@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import inspect
 import re
 from pathlib import Path
@@ -9,32 +10,103 @@ import brianstdp as bs
 
 ROOT = Path(__file__).parents[2]
 PACKAGE = Path(bs.__file__).parent
-BASE = {"_errors", "_files", "__version__"}
+FILES = {".".join(x.relative_to(PACKAGE).with_suffix("").parts): x for x in PACKAGE.rglob("*.py")}
+TREES = {name: ast.parse(file.read_text()) for name, file in FILES.items()}
 MAY_IMPORT = {
     "model": set(),
     "device": set(),
+    "workers": set(),
     "theory": {"model"},
     "simulation": {"model", "device"},
-    "_results": {"model", "theory"},
-    "plots": {"model", "theory", "_results"},
-    "_runs": {"model", "theory", "device", "simulation", "_results", "plots"},
-    "cli": {"model", "_results", "plots", "_runs"},
+    "results": {"model", "theory"},
+    "plots": {"model", "theory", "results"},
+    "studies": {"model", "theory", "device", "simulation", "results", "plots", "workers"},
+    "cli": {"model", "results", "plots", "studies"},
+}
+# Subpackages, each of which may import those before it.
+LAYERS = {
+    "model": ["neuron", "rule"],
+    "theory": ["neuron", "synapse", "network"],
+    "simulation": ["blocks", "training"],
 }
 
 
-def imported_parts(file):
-    for node in ast.walk(ast.parse(file.read_text())):
-        if isinstance(node, ast.ImportFrom) and node.level == 2:
-            yield from [node.module.split(".")[0]] if node.module else (x.name for x in node.names)
+def imports(module):
+    """The modules that one imports, inside functions too."""
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = module.split(".")[: -node.level] + ([node.module] if node.module else [])
+            for name in node.names:
+                options = [name.name], [name.name, "__init__"], [], ["__init__"]
+                yield next(x for end in options if (x := ".".join(base + end)) in FILES)
         elif isinstance(node, ast.Import | ast.ImportFrom):
-            assert "brianstdp" not in ast.unparse(node), f"{file} must import relatively"
+            assert "brianstdp" not in ast.unparse(node), f"{module} must import relatively"
 
 
 def test_imports_point_one_way():
-    assert {file.parent.name for file in PACKAGE.glob("*/__init__.py")} == set(MAY_IMPORT)
-    for part, allowed in MAY_IMPORT.items():
-        for file in (PACKAGE / part).glob("*.py"):
-            assert set(imported_parts(file)) <= allowed | BASE, file
+    packages = {name.removesuffix(".__init__") for name in FILES if name.endswith(".__init__")}
+    assert packages == {*MAY_IMPORT, *(f"{k}.{x}" for k, inner in LAYERS.items() for x in inner)}
+    for module in FILES.keys() - {"__init__", "__main__"}:
+        package, inner, *_ = *module.split("."), ""
+        layers = LAYERS.get(package, [])
+        for other in imports(module):
+            theirs, their_inner, *_ = *other.split("."), ""
+            if theirs != package:
+                base = re.match(r"_[a-z]", theirs)
+                assert base or theirs in MAY_IMPORT.get(package, ()), f"{module} imports {other}"
+            elif inner in layers and their_inner in layers:
+                assert layers.index(their_inner) <= layers.index(inner), f"{module} imports {other}"
+
+
+def test_imports_make_no_circle():
+    order = graphlib.TopologicalSorter({module: set(imports(module)) for module in FILES})
+    assert set(order.static_order()) == set(FILES)
+
+
+def test_tests_mirror_the_packages():
+    folders = {x.parent.relative_to(ROOT / "tests") for x in (ROOT / "tests").rglob("test_*.py")}
+    assert {x.as_posix() for x in folders if not (PACKAGE / x).is_dir()} == {
+        "product",
+        "validation",
+    }
+
+
+def defined_in(tree):
+    for node in ast.walk(tree):
+        match node:
+            case ast.FunctionDef(name) | ast.ClassDef(name) | ast.Name(name, ast.Store()):
+                yield name
+            case ast.Attribute(ast.Name("self"), name, ast.Store()):
+                yield name
+
+
+def private_attributes(tree):
+    for node in ast.walk(tree):
+        match node:
+            case ast.Attribute(_, name) | ast.Call(
+                ast.Name("getattr" | "setattr" | "hasattr"), [_, ast.Constant(name), *_]
+            ):
+                if re.match(r"_[^_]", name) and name not in ("_replace", "_asdict", "_fields"):
+                    yield name
+
+
+@pytest.mark.parametrize("package", sorted(MAY_IMPORT.keys() - {"device"}))
+def test_no_package_reads_the_underscore_attributes_of_another(package):
+    trees = {name: tree for name, tree in TREES.items() if name.startswith(f"{package}.")}
+    own = {name for tree in trees.values() for name in defined_in(tree)}
+    for module, tree in trees.items():
+        assert set(private_attributes(tree)) <= own, module
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and node.level and node.module:
+                assert not any(x.name.startswith("_") for x in node.names) or (
+                    node.module == "_version"
+                ), module
+
+
+def test_brian2s_internals_are_used_in_one_module_and_the_device():
+    inside = r"(from|import) brian2\.|check_units|user_code|override_cond|def _(create|resolve)_"
+    users = {name for name, file in FILES.items() if re.search(inside, file.read_text())}
+    assert {name for name in users if not name.startswith("device.")} == {"_brian"}
 
 
 @pytest.mark.parametrize("module", [bs, bs.theory, bs.plots])

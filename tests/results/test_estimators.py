@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import brianstdp as bs
-from brianstdp._results.spike_statistics import CrossCorrelation, Intervals
+from brianstdp.results.spike_statistics import CrossCorrelation, Intervals
 
 
 @pytest.mark.parametrize("shape", [(1000, 50), (1, 50_000)])

@@ -27,7 +27,7 @@ def test_a_result_opens_whole_and_extends(tmp_path):
 def test_a_sweep_opens_and_its_points_are_recognised(tmp_path, monkeypatch):
     shutil.copy(SAMPLES / "sweep.nc", tmp_path)
     assert list(bs.load(tmp_path).capacity) == [153, 104]
-    monkeypatch.setattr("brianstdp._runs.sweeping._predict", None)
+    monkeypatch.setattr("brianstdp.studies.sweeping._predict", None)
     assert bs.sweep(bs.Model(), {"T": [50]}, out=tmp_path).capacity == 104
 
 

@@ -1,0 +1,1 @@
+"""Neurons: their equations, the built-in ones, and measured response tables."""

@@ -1,0 +1,132 @@
+"""The single synapse: its window, drift, diffusion and trajectories."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from .. import theory
+from .._errors import ParameterError
+from .._types import Voltages
+from ..model import STDP, dependence_of, files, plain_rule, toml
+from ..model.units import Units
+from ..results.storage import check_kind
+from . import style
+
+_STDP = STDP()
+_W = f"weight $w$ ({style.WEIGHT})"
+
+
+def _arguments(result: xr.Dataset) -> dict[str, Any]:
+    """What the theory needs to describe a simulation."""
+    check_kind(result, "simulate_synapses")
+    neuron, rule = files.build_parts(toml.loads(result.attrs["model"]))
+    return {name: result.attrs[name] for name in ("mu", "D", "nu")} | {
+        "neuron": neuron,
+        "rule": rule,
+    }
+
+
+def _measured(result: xr.Dataset, ax: Axes, name: str, points: int) -> np.ndarray:
+    """Draw the bins that hold data, and return weights for a curve through them."""
+    if not isinstance(result, xr.Dataset) or name not in result or "empty" not in result:
+        raise ParameterError("This needs a result of simulate_synapses or kramers_moyal.")
+    filled = result.isel(bin=~result["empty"].to_numpy())
+    w = filled.mean_weight
+    if not w.size:
+        raise ParameterError("Every weight bin is empty.")
+    style.points(ax, w, filled[name], filled[f"{name}_error"], style.ORANGE, "simulation", zorder=3)
+    ax.ticklabel_format(axis="y", scilimits=(-2, 3), useMathText=True)
+    if w.size == 1:
+        return np.linspace(filled.bin_low.item(), filled.bin_high.item(), points)
+    return np.linspace(w.min().item(), w.max().item(), points)
+
+
+def window(rule: STDP = _STDP, w: Voltages = 0.1, ax: Axes | None = None) -> Axes:
+    """The weight change that one pair causes against its lag, at each weight in ``w``."""
+    ax, rule = style.axes(ax), plain_rule(rule, Units())
+    weights = np.atleast_1d(Units().plain("w", w, "number"))
+    lag = np.linspace(0, 4 * max(rule.tau_c, rule.tau_ac), 200)
+    for weight, shade in zip(weights, np.linspace(0.8, 0, len(weights)), strict=True):
+        colour = colormaps["viridis"](shade)
+        grow, shrink = (
+            dependence_of(rule).potentiation(weight),
+            dependence_of(rule).depression(weight),
+        )
+        ax.plot(lag, grow * np.exp(-lag / rule.tau_c), color=colour, label=f"$w$ = {weight:g}")
+        ax.plot(-lag, -shrink * np.exp(-lag / rule.tau_ac), color=colour)
+    ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
+    lag_label = rf"$t_\mathrm{{post}} - t_\mathrm{{pre}}$ ({style.TIME})"
+    return style.finish(ax, lag_label, f"weight change ({style.WEIGHT})")
+
+
+def drift(
+    result: xr.Dataset, ax: Axes | None = None, *, terms: bool = False, exact: bool = False
+) -> Axes:
+    """The drift measured by `simulate_synapses`, beside the paper's theory.
+
+    ``terms`` adds the theory's three parts, and ``exact`` the drift for finite jumps. A result of
+    `kramers_moyal` is drawn alone, as it does not know its model.
+    """
+    ax = style.axes(ax)
+    w = _measured(result, ax, "drift", 60)
+    if "model" in result.attrs:
+        arguments = _arguments(result)
+        ax.plot(w, theory.drift(w, **arguments), color="black", linewidth=1.2, label="theory")
+        if terms:
+            names = ("rate part", "mean response", "noise response")
+            looks = (("0.5", "--"), (style.GREEN, "-."), (style.BLUE, ":"))
+            parts = theory.drift_terms(w, **arguments)
+            for part, name, (colour, line) in zip(parts, names, looks, strict=True):
+                ax.plot(w, part, line, color=colour, linewidth=1, label=name)
+        if exact:
+            w = np.linspace(w[0], w[-1], 25)
+            curve = theory.drift(w, method="exact", **arguments)
+            ax.plot(w, curve, "--", color=style.BLUE, linewidth=1.2, label="exact drift")
+    ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
+    return style.finish(ax, _W, r"drift ($v_\mathrm{unit}/\tau_m$)")
+
+
+def diffusion(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The diffusion over the result's lag, beside the theory's; ``result`` as for `drift`."""
+    ax = style.axes(ax)
+    w = _measured(result, ax, "diffusion", 40)
+    if "model" in result.attrs:
+        curve = theory.diffusion(w, lag=result.attrs["lag"], **_arguments(result))
+        ax.plot(w, curve, color="black", linewidth=1.2, label="theory")
+    ax.set_ylim(bottom=0)
+    return style.finish(ax, _W, r"diffusion ($v_\mathrm{unit}^2/\tau_m$)")
+
+
+def trajectories(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The kept trajectories and the mean weight, with the theory's mean and standard deviation."""
+    arguments = _arguments(result)
+    if result.attrs["restart"]:
+        raise ParameterError("With restart=True the weights have no trajectories to draw.")
+    ax = style.axes(ax)
+    if "trajectories" in result:
+        lines = ax.plot(result.t, result.trajectories.T, color=style.SKY, linewidth=0.5)
+        lines[0].set_label("simulated synapses")
+    start = result.weight_mean[0].item(), result.weight_variance[0].item()
+    mean, variance = theory.weight_moments(result.time.to_numpy(), *start, **arguments)
+    some = result.isel(time=slice(None, None, max(1, result.time.size // 10)))
+    spread = np.sqrt(some.weight_variance)
+    style.points(ax, some.time, some.weight_mean, spread, style.ORANGE, "simulated mean and s.d.")
+    ax.plot(result.time, mean, color="black", linewidth=1.2, label="theory, mean and s.d.")
+    for sign in (-1, 1):
+        ax.plot(result.time, mean + sign * np.sqrt(variance), "--", color="black", linewidth=0.8)
+    return style.finish(ax, f"time ({style.TIME})", _W)
+
+
+def cross_correlation(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The excess of output spikes against their delay after an input spike."""
+    check_kind(result, "simulate_synapses")
+    if "cross_correlation" not in result:
+        raise ParameterError("This result has no cross-correlation; set correlation_window.")
+    ax = style.axes(ax)
+    values = result.cross_correlation, result.cross_correlation_error
+    style.points(ax, result.delay, *values, style.ORANGE, "simulation")
+    ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
+    return style.finish(ax, f"delay ({style.TIME})", r"cross-correlation ($1/\tau_m^2$)")

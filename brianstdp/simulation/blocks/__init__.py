@@ -1,0 +1,1 @@
+"""Brian2 objects that go into any script."""

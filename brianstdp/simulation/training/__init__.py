@@ -1,0 +1,1 @@
+"""The paper's network and protocol, built from the blocks."""

@@ -1,0 +1,112 @@
+"""A live `TrainingNetwork` that is handed one pair after another."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._errors import SimulationError
+from ..._types import Seed
+from ...device.session import Session, open_session
+from ...model import Model, dynamics_of, units_of
+from .network import TrainingNetwork
+
+_WATCH = 500  # steps between looks at the rates
+# Beyond this many spikes per neuron and step, the network is held back by the step alone.
+_SATURATED = 0.25
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that decides a trial's network. A worker builds it from this, on its own machine."""
+
+    model: Model
+    seed: int
+    trial: int
+    dt: float
+    scheme: str
+    device: str
+
+
+class Protocol:
+    """The steps of an episode. Weights are indexed [pre, post], and rates are in ``1/tau_m``."""
+
+    def __init__(self, session: Session[TrainingNetwork]) -> None:
+        self._session, self._network = session, session.network
+        self.model, self.timing = self._network.model, self._network._timing
+
+    def load(self, weights: np.ndarray) -> None:
+        self._session.set(self._network.synapses, "w", weights)
+
+    def weights(self) -> np.ndarray:
+        """The current weights, to be read before any other step of the protocol."""
+        return self._session.view(self._network.synapses, "w").reshape(self.model.M, -1)
+
+    def begin(self, cue: np.ndarray, target: np.ndarray, noise: Seed) -> None:
+        """Start an episode that shows a pair, and whose noise depends on ``noise`` alone."""
+        session, network = self._session, self._network
+        session.seed(noise)
+        groups = network.cue, network.supervision
+        for group, rates in zip(groups, network._rates(cue, target), strict=True):
+            session.set(group, "rates", rates)
+        self._step = 0
+        self.spike_counts = np.zeros(len(network.neurons), int)
+        role = np.concatenate([target.astype(int), np.full(self.model.N_I, 2)])
+        self._role, self._sizes = role, np.maximum(np.bincount(role), 1)
+
+    def run_until(self, step: int) -> None:
+        """Continue the episode. ``spike_counts`` restarts when the warm-up ends."""
+        while self._step < step:
+            warm = self.timing.warm
+            end = min(step, self._step + _WATCH, warm if self._step < warm else step)
+            before = 0 * self.spike_counts if self._step == warm else self.spike_counts
+            self._session.run(self._step, end - self._step)
+            self.spike_counts = self._session.get(self._network.neurons, "spike_count")
+            self._check_rates(self.spike_counts - before, end - self._step)
+            self._step = end
+        if not np.isfinite(self._session.get(self._network.neurons, "v")).all():
+            raise SimulationError("The voltages are no longer finite; check the neuron and rule.")
+
+    def rates(self, steps: int | None = None) -> np.ndarray:
+        """Of non-target, target and inhibitory neurons, over the learning time or ``steps``."""
+        return self._per_neuron(self.spike_counts) / ((steps or self.timing.learn) * self.timing.dt)
+
+    def rescale(self) -> None:
+        """End the episode with homeostasis, if the model has it."""
+        if self._network.homeostasis is not None:
+            self._session.call(self._network.homeostasis, self.timing.episode - 1)
+
+    def _per_neuron(self, counts: np.ndarray) -> np.ndarray:
+        return np.bincount(self._role, counts) / self._sizes
+
+    def _check_rates(self, counts: np.ndarray, steps: int) -> None:
+        spikes = self._per_neuron(counts).max()
+        rate = spikes / (steps * self.timing.dt)
+        # One spike each, as from the common start, proves nothing in a short stretch.
+        sustained = (spikes - 1) / steps
+        t_ref = dynamics_of(self.model.neuron).t_ref
+        if sustained > _SATURATED or sustained / self.timing.dt * t_ref > 0.8:
+            raise SimulationError(
+                f"The network's activity ran away: neurons fire {rate:.3g} spikes per tau_m, close "
+                "to the most that the step or their refractory period allows. Weaken the "
+                "excitation or strengthen the inhibition; if such rates are meant, lower dt."
+            )
+
+
+@contextlib.contextmanager
+def open_protocol(setup: Setup) -> Iterator[Protocol]:
+    """Build the network of a trial and keep it alive."""
+
+    def assemble() -> TrainingNetwork:
+        return TrainingNetwork(
+            setup.model, seed=setup.seed, scheme=setup.scheme, name="net", _trial=setup.trial
+        )
+
+    def on_call(network: TrainingNetwork) -> list[Any]:
+        return [] if network.homeostasis is None else [network.homeostasis]
+
+    dt = setup.dt * units_of(setup.model.neuron).tau_m
+    with open_session(assemble, dt, setup.device, on_call) as session:
+        yield Protocol(session)

@@ -1,0 +1,108 @@
+"""What is measured in a weight matrix, which is indexed [pre, post] here."""
+
+import ctypes
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...device.build import load_library
+
+#: The indices of a pair's cue neurons and of its targets.
+Pair = tuple[np.ndarray, np.ndarray]
+
+
+def _moments(total: np.ndarray, squares: np.ndarray, n: np.ndarray) -> tuple[np.ndarray, ...]:
+    mean = total / n
+    return mean, np.maximum(squares / n - mean**2, 0)
+
+
+def _split(everything: np.ndarray, part: np.ndarray) -> np.ndarray:
+    return np.stack([everything - part, part], axis=-1)
+
+
+def population_statistics(weights: np.ndarray, pair: Pair) -> tuple[np.ndarray, ...]:
+    """Mean and variance of the four populations, each indexed [target, cue]."""
+    cue, target = pair
+
+    def sums(rows: np.ndarray) -> np.ndarray:
+        columns = np.stack([rows.sum(0), np.einsum("ij,ij->j", rows, rows)])
+        return _split(columns.sum(1), columns[:, target].sum(1))
+
+    total, squares = _split(sums(weights), sums(weights[cue]))
+    M, N = weights.shape
+    sizes = np.outer([N - len(target), len(target)], [M - len(cue), len(cue)])
+    return _moments(total, squares, sizes)
+
+
+def accuracy(scores: np.ndarray, of_targets: np.ndarray) -> np.ndarray:
+    """For each row, the share of its targets among as many top scores. Reorders ``scores``.
+
+    Ties count as they would on average if broken at random, so equal scores give chance.
+    """
+    n = of_targets.shape[1]
+    scores.partition(-n, axis=1)
+    cut = scores[:, -n, np.newaxis]
+    places = (scores[:, -n:] == cut).sum(1)
+    tied = places.copy()
+    for row in np.flatnonzero(scores[:, :-n].max(1) == cut[:, 0]):
+        tied[row] = np.count_nonzero(scores[row] == cut[row])
+    return ((of_targets > cut).sum(1) + (of_targets == cut).sum(1) * places / tied) / n
+
+
+def recall_by_weights(
+    weights: np.ndarray, pairs: Sequence[Pair], compiled: bool
+) -> dict[str, np.ndarray]:
+    """Accuracy and trace statistics of each pair, and the moments of the whole matrix."""
+    M, N = weights.shape
+    sums = _compiled_sums if compiled else _sums
+    row_sums, row_squares = weights.sum(1), np.einsum("ij,ij->i", weights, weights)
+    found = {"accuracy": np.empty(len(pairs))}
+    for name in ("trace_mean", "trace_variance", "summed_variance"):
+        found[name] = np.empty((len(pairs), 2))
+    by_size = defaultdict(list)
+    for k, (cue, target) in enumerate(pairs):
+        by_size[len(cue), len(target)].append(k)
+    for (n_cue, n_target), members in by_size.items():
+        cues = np.array([pairs[k][0] for k in members])
+        targets = np.array([pairs[k][1] for k in members])
+        correct, all_squares, total, squares, single_squares = sums(weights, cues, targets).T
+        neurons = np.array([N - n_target, n_target])
+        totals = _split(row_sums[cues].sum(1), total)
+        found["accuracy"][members] = correct
+        found["summed_variance"][members] = _moments(totals, _split(all_squares, squares), neurons)[
+            1
+        ]
+        found["trace_mean"][members], found["trace_variance"][members] = _moments(
+            totals, _split(row_squares[cues].sum(1), single_squares), neurons * n_cue
+        )
+    found["total_mean"], found["total_variance"] = _moments(
+        row_sums.sum(), row_squares.sum(), np.array(M * N)
+    )
+    return found
+
+
+def _sums(weights: np.ndarray, cues: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """For each pair of one size: its accuracy, and the sums that its moments need."""
+    sums = np.empty((len(cues), 5))
+    for row, cue, target in zip(sums, cues, targets, strict=True):
+        summed = weights[cue].sum(0, keepdims=True)
+        of_targets, single = summed[:, target], weights[np.ix_(cue, target)]
+        row[1:] = (summed**2).sum(), of_targets.sum(), (of_targets**2).sum(), (single**2).sum()
+        row[0] = accuracy(summed, of_targets)[0]
+    return sums
+
+
+def _compiled_sums(weights: np.ndarray, cues: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """`_sums` from readout.cpp. In NumPy they would cost a third as much as the episode."""
+    sums = np.empty((len(cues), 5))
+    arrays = [np.ascontiguousarray(weights), cues.astype(np.int64), targets.astype(np.int64)]
+    arguments: list[Any] = []
+    for array in arrays:
+        arguments += [ctypes.c_void_p(array.ctypes.data), ctypes.c_int64(array.shape[1])]
+    library = load_library(Path(__file__).with_name("readout.cpp"))
+    library.sums(*arguments, ctypes.c_int64(len(cues)), ctypes.c_void_p(sums.ctypes.data))
+    sums[:, 0] /= targets.shape[1]  # here, because -ffast-math would not round it correctly
+    return sums

@@ -1,0 +1,72 @@
+"""A stretch of consecutive episodes: the unit of work that any process or machine can do."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._errors import SimulationError
+from ..streams import Purpose, stream
+from .protocol import Protocol, Setup
+from .readout import population_statistics, recall_by_weights
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Episodes from ``first`` on. The patterns begin with the ``known`` pairs before it."""
+
+    setup: Setup
+    first: int
+    known: int
+    cues: np.ndarray
+    targets: np.ndarray
+    weights: np.ndarray
+    max_age: int
+    seconds: float  # no further episode starts after this much time
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The measurements of each finished episode, and the weights after the last.
+
+    What is measured by recall is indexed by age. A ``failure`` ended the stretch early.
+    """
+
+    episodes: list[dict[str, np.ndarray]]
+    weights: np.ndarray
+    failure: SimulationError | None = None
+
+
+def simulate(protocol: Protocol, stretch: Stretch) -> Outcome:
+    """Train on the stretch's pairs until they or its time run out."""
+    deadline, setup = time.monotonic() + stretch.seconds, stretch.setup
+    pairs = [
+        (np.flatnonzero(cue), np.flatnonzero(target))
+        for cue, target in zip(stretch.cues[: stretch.known], stretch.targets, strict=False)
+    ]
+    episodes: list[dict[str, np.ndarray]] = []
+    weights = stretch.weights.copy()
+    protocol.load(weights)
+    for cue, target in zip(
+        *(x[stretch.known :] for x in (stretch.cues, stretch.targets)), strict=True
+    ):
+        episode = stretch.first + len(episodes)
+        pairs.append((np.flatnonzero(cue), np.flatnonzero(target)))
+        protocol.begin(cue, target, stream(setup.seed, setup.trial, Purpose.NOISE, episode))
+        try:
+            protocol.run_until(protocol.timing.episode)
+        except SimulationError as error:
+            where = f"Trial {setup.trial} stopped in episode {episode}."
+            return Outcome(episodes, weights, SimulationError(f"{where} {error}"))
+        mean, variance = population_statistics(protocol.weights(), pairs[-1])
+        if not np.isfinite(variance).all():
+            raise SimulationError(f"The weights are no longer finite in episode {episode}.")
+        protocol.rescale()
+        weights[:] = protocol.weights()
+        by_age = pairs[::-1][: stretch.max_age + 1]
+        recalled = recall_by_weights(weights, by_age, compiled=setup.device != "runtime")
+        learned = {"rate": protocol.rates(), "weight_mean": mean, "weight_variance": variance}
+        episodes.append(learned | recalled)
+        if time.monotonic() > deadline:
+            break
+    return Outcome(episodes, weights)

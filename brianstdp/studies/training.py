@@ -1,0 +1,133 @@
+"""`train`: the paper's protocol, from the arguments to the stored result."""
+
+import contextlib
+import os
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .._checks import check_type, count
+from .._errors import ParameterError
+from .._machine import check_memory
+from .._types import Time, Variance
+from ..device.session import check_device
+from ..model import Model
+from ..results import layout, storage
+from ..simulation.training.network import network_bytes
+from ..workers.progress import progress_bar
+from ..workers.scheduler import Workers, choose_workers, drive
+from ..workers.signals import stoppable
+from .live import close_idle
+from .patterns import check_patterns
+from .run import Run
+from .settings import settle
+
+
+def train(
+    model: Model,
+    episodes: int,
+    *,
+    trials: int = 1,
+    seed: int | None = None,
+    dt: Time | None = None,
+    scheme: str = "crossing",
+    max_age: int | None = None,
+    initial_variance: Variance | None = None,
+    patterns: tuple[ArrayLike, ArrayLike] | None = None,
+    out: str | os.PathLike | None = None,
+    device: str = "brianstdp",
+    jobs: int | None = None,
+    executor: Any = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Store one pair in each episode, and after each recall the earlier ones by summed weights.
+
+    Parameters
+    ----------
+    model : Model
+    episodes, trials : int
+        Trials are independent, with their own wiring, patterns and noise.
+    seed : int, optional
+        The same seed gives the same result. Without one, a fresh seed is drawn and recorded.
+    dt : float or Quantity, optional
+        The time step in ``tau_m``. By default it suits the neuron and the scheme.
+    scheme : {"crossing", "euler"}
+        ``"euler"`` is the paper's scheme, with its step of 1e-4 by default.
+    max_age : int, optional
+        For how many episodes a pair is followed: by default three times the predicted capacity,
+        within 100 to 5000.
+    initial_variance : float or Quantity, optional
+        Of the Gaussian initial weights, in ``v_unit**2``. By default the theory's stationary
+        variance, or 0 where there is none.
+    patterns : (cues, targets), optional
+        Arrays of 0 and 1 with shapes ``(episodes, M)`` and ``(episodes, N_E)``, with or without a
+        leading axis of trials. By default they are drawn at random.
+    out : path, optional
+        A folder for ``result.nc``, which is saved as the run goes. The same call resumes the run,
+        and more episodes or trials extend it. Arguments left at None then keep the stored values.
+    device : {"brianstdp", "cpp_standalone", "runtime"}
+    jobs : int, optional
+        Trials that run at once on this machine: by default one for each core.
+    executor : dask.distributed.Client, optional
+        Runs the trials on a cluster instead.
+    progress : bool
+        Show a bar with the time left on standard error.
+
+    Returns
+    -------
+    xarray.Dataset
+        As docs/results.md describes. `summary` averages it.
+    """
+    check_type("model", model, Model, "Model()")
+    episodes, trials = count("episodes", episodes, minimum=1), count("trials", trials, minimum=1)
+    workers = choose_workers(executor, jobs, trials, close_idle)
+    given = {"seed": seed, "dt": dt, "max_age": max_age, "initial_variance": initial_variance}
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(stoppable())
+        run = prepare(
+            stack, model, episodes, trials, patterns, out, workers, scheme, device, **given
+        )
+        bar = progress_bar(trials * episodes, sum(run.completed), "episode", progress)
+        with bar:
+            drive((run.chain(k, workers.seconds, bar.update) for k in range(trials)), workers)
+    return run.dataset()
+
+
+def prepare(
+    stack: contextlib.ExitStack,
+    model: Model,
+    episodes: int,
+    trials: int,
+    patterns: tuple[ArrayLike, ArrayLike] | None,
+    out: str | os.PathLike | None,
+    workers: Workers,
+    scheme: str,
+    device: str,
+    **given: Any,
+) -> Run:
+    """Check everything and take over ``out``. Leaving ``stack`` saves the run and frees ``out``."""
+    check_device(device, here=workers.local > 0)
+    networks = workers.local * network_bytes(model)
+    check_memory("The network", networks, "Make it smaller, or run fewer jobs at once.")
+    if patterns is not None:
+        patterns = check_patterns(patterns, model, trials, episodes)
+    file = stored = None
+    if out is not None:
+        file = Path(out) / storage.RESULT
+        stack.enter_context(storage.locked(file.parent))
+        if file.with_name(storage.SWEEP).exists():
+            raise ParameterError(f"{out} holds a sweep, so choose a new folder.")
+        if file.exists():
+            stored = storage.read(file)
+            storage.check_kind(stored, "train")
+    settings = settle(model, scheme, device, None if stored is None else stored.attrs, **given)
+    # Saving and resuming each hold a second copy for a moment.
+    size = layout.result_bytes(model, trials, episodes, settings.max_age) * (2 if file else 1)
+    check_memory("The run", networks + size, "Lower episodes, trials or max_age.")
+    run = Run(settings, trials, episodes, patterns, file)
+    if stored is not None:
+        run.resume(stored)
+    stack.callback(run.checkpoint.flush)
+    return run

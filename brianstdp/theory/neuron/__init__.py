@@ -1,0 +1,1 @@
+"""One neuron under white noise: its rate, irregularity and linear response."""
