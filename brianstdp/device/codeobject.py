@@ -1,14 +1,13 @@
 """The code objects that carry this package's templates, and the functions that they call."""
 
 import numpy as np
-from brian2 import Function
+from brian2 import BrianObject, Function
 from brian2.codegen.generators.cpp_generator import CPPCodeGenerator
 from brian2.codegen.templates import Templater
 from brian2.core.functions import DEFAULT_FUNCTIONS
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
 from jinja2 import PackageLoader, PrefixLoader
 
-from .._types import Group
 from .loops import independent, loop_body
 
 
@@ -32,7 +31,7 @@ class TunedCodeObject(PortableCodeObject):
     """Every code object of the tuned device."""
 
 
-def skip_if_zero(pathway: Group, names: list[str]) -> None:
+def skip_if_zero(pathway: BrianObject, names: list[str]) -> None:
     """Promise that a pathway changes nothing where one of these variables is zero."""
     pathway._idle_if_zero = names
 

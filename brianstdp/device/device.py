@@ -10,12 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from brian2 import NetworkOperation, prefs
+from brian2 import BrianObject, NetworkOperation, prefs
 from brian2.codegen.cpp_prefs import get_compiler_and_args
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice, CPPWriter
 
-from .._types import Group
 from . import build, bundle, numbers
 from .codeobject import TunedCodeObject
 from .loops import split_condition
@@ -71,7 +70,7 @@ class TunedDevice(CPPStandaloneDevice):
 
     def code_object(
         self,
-        owner: Group,
+        owner: BrianObject,
         name: str,
         abstract_code: dict[Any, str],
         variables: dict[str, Any],

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 from brian2.devices.cpp_standalone.device import CPPWriter
 
-from .._types import Seed
-
 FILE = "_brianstdp_numbers"
 _LITERAL = r"-? ?\d[\d.]*(?:e[-+]?\d+)?"
 _CONSTANT = re.compile(
@@ -17,7 +15,7 @@ _CONSTANT = re.compile(
 _DURATION = re.compile(rf"^(\w+\.run\()({_LITERAL}),")
 
 
-def seed_words(seed: Seed) -> np.ndarray:
+def seed_words(seed: int | np.random.SeedSequence) -> np.ndarray:
     """Eight 32-bit words from an integer or a `numpy.random.SeedSequence`."""
     if not isinstance(seed, np.random.SeedSequence):
         seed = np.random.SeedSequence(int(seed) % 2**256)

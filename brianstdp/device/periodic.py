@@ -8,13 +8,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from brian2 import Function, get_device
+from brian2 import BrianObject, Function, get_device
 from brian2.core.variables import Variables
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
 from brian2.groups.group import CodeRunner
 
 from .._errors import ParameterError
-from .._types import Group
 from .codeobject import PortableCodeObject
 
 
@@ -23,7 +22,9 @@ class Periodic(CodeRunner):
 
     _template = "periodic"
 
-    def __init__(self, group: Group, code: str, period: int, phase: int, **options: Any) -> None:
+    def __init__(
+        self, group: BrianObject, code: str, period: int, phase: int, **options: Any
+    ) -> None:
         self._compiled = isinstance(get_device(), CPPStandaloneDevice)
         super().__init__(
             group,
@@ -70,7 +71,7 @@ class Rescale(Periodic):
 
     def __init__(
         self,
-        synapses: Group,
+        synapses: BrianObject,
         variable: str,
         mean: float,
         bounds: tuple[float, float],

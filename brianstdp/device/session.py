@@ -17,12 +17,11 @@ from pathlib import Path
 from typing import IO, Any, Generic, TypeVar
 
 import numpy as np
-from brian2 import Clock, Network, second
+from brian2 import BrianObject, Clock, Network, second
 from brian2.core.variables import ArrayVariable, DynamicArrayVariable
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice, CPPWriter
 
 from .._errors import ParameterError, SimulationError
-from .._types import Group, Seed
 from . import build
 from .device import TunedDevice, write_header
 from .numbers import seed_words
@@ -50,23 +49,23 @@ class Session(Generic[Net]):
         self.network, self.dt = network, clock.dt_
         self._clock, self._on_call = clock, list(on_call)
 
-    def set(self, group: Group, name: str, values: Any) -> None:
+    def set(self, group: BrianObject, name: str, values: Any) -> None:
         """Assign to all of a variable, in SI units."""
         group.variables[name].get_value()[:] = np.ravel(values)
 
-    def view(self, group: Group, name: str) -> np.ndarray:
+    def view(self, group: BrianObject, name: str) -> np.ndarray:
         """A variable in SI units, to be read before the session's next call."""
         return group.variables[name].get_value()
 
-    def get(self, group: Group, name: str) -> np.ndarray:
+    def get(self, group: BrianObject, name: str) -> np.ndarray:
         """A copy of a variable, in SI units."""
         return self.view(group, name).copy()
 
-    def drain(self, monitor: Group, name: str) -> np.ndarray:
+    def drain(self, monitor: BrianObject, name: str) -> np.ndarray:
         """Take a variable's record out of a spike monitor, so that it does not grow."""
         raise NotImplementedError("Only a compiled network can be drained.")
 
-    def seed(self, seed: Seed) -> None:
+    def seed(self, seed: int | np.random.SeedSequence) -> None:
         """Make all further noise depend on this integer or ``SeedSequence`` alone."""
         _brian.runtime_device.seed(seed_words(seed))
 
@@ -79,7 +78,7 @@ class Session(Generic[Net]):
         if round(self.network.t_ / self._clock.dt_) != first + steps:
             raise KeyboardInterrupt  # Brian2 answers Ctrl-C by returning early
 
-    def call(self, operation: Group, step: int) -> None:
+    def call(self, operation: BrianObject, step: int) -> None:
         """Run one of the operations that `run` leaves out, as in time step ``step``."""
         self._clock.variables["timestep"].set_value(step)
         operation.before_run({})
@@ -178,31 +177,31 @@ class _CompiledSession(Session[Net]):
         size = self._bytes[self._arrays[array]] // np.dtype(array.dtype).itemsize
         return np.frombuffer(self._shared, array.dtype, size)
 
-    def set(self, group: Group, name: str, values: Any) -> None:
+    def set(self, group: BrianObject, name: str, values: Any) -> None:
         array = group.variables[name]
         self._view(array)[:] = np.ravel(values)
         self._request(_SET, self._arrays[array], 0)
 
-    def view(self, group: Group, name: str) -> np.ndarray:
+    def view(self, group: BrianObject, name: str) -> np.ndarray:
         array = group.variables[name]
         self._request(_GET, self._arrays[array], 0)
         return self._view(array)
 
-    def drain(self, monitor: Group, name: str) -> np.ndarray:
+    def drain(self, monitor: BrianObject, name: str) -> np.ndarray:
         array, size = monitor.variables[name], np.empty(1, np.int64)
         self._request(_DRAIN, self._arrays[array], 0, answer=size)
         values = np.empty(size[0] // np.dtype(array.dtype).itemsize, array.dtype)
         self._request(_DRAIN, self._arrays[array], 1, answer=values)
         return values
 
-    def seed(self, seed: Seed) -> None:
+    def seed(self, seed: int | np.random.SeedSequence) -> None:
         words = seed_words(seed)
         self._request(_SEED, len(words), 0, data=words.data)
 
     def run(self, first: int, steps: int) -> None:
         self._request(_RUN, first, steps)
 
-    def call(self, operation: Group, step: int) -> None:
+    def call(self, operation: BrianObject, step: int) -> None:
         self._request(_CALL, self._on_call.index(operation), step)
 
 

@@ -61,8 +61,8 @@ class _Dask(Workers):
     seconds = 8.0
     local = 0
 
-    def __init__(self, client: Any) -> None:
-        self._client = client
+    def __init__(self, client: Any, release: Callable[[], None]) -> None:
+        self._client, self._release = client, release
 
     def slots(self) -> int:
         return max(1, sum(self._client.nthreads().values()))
@@ -90,7 +90,7 @@ def choose_workers(
         raise ParameterError(f"executor must be a dask.distributed.Client, got {executor!r}.")
     if jobs is not None:
         raise ParameterError("Give jobs or a Dask scheduler, not both: Dask has its own workers.")
-    return _Dask(executor)
+    return _Dask(executor, release)
 
 
 def drive(chains: Iterable[Chain], workers: Workers) -> None:

@@ -53,6 +53,8 @@ def test_imports_point_one_way():
             theirs, their_inner, *_ = *other.split("."), ""
             if theirs != package:
                 base = re.match(r"_[a-z]", theirs)
+                # Importing Brian2 loads the device, and these two may be what is importing it.
+                assert package != "device" or theirs not in ("_types", "_brian"), module
                 assert base or theirs in MAY_IMPORT.get(package, ()), f"{module} imports {other}"
             elif inner in layers and their_inner in layers:
                 assert layers.index(their_inner) <= layers.index(inner), f"{module} imports {other}"
