@@ -19,7 +19,10 @@ __all__ = [
     "EIF",
     "AdEx",
     "ResponseTable",
+    "Rule",
     "STDP",
+    "Triplet",
+    "Vogels",
     "Population",
     "STDPSynapses",
     "StaticSynapses",
@@ -46,7 +49,20 @@ __all__ = [
 
 if _typing.TYPE_CHECKING:
     from . import plots, theory
-    from .model import EIF, LIF, PIF, QIF, STDP, AdEx, Model, Neuron, ResponseTable
+    from .model import (
+        EIF,
+        LIF,
+        PIF,
+        QIF,
+        STDP,
+        AdEx,
+        Model,
+        Neuron,
+        ResponseTable,
+        Rule,
+        Triplet,
+        Vogels,
+    )
     from .results import kramers_moyal, load, summary
     from .simulation import (
         Homeostasis,
@@ -68,7 +84,7 @@ if _typing.TYPE_CHECKING:
 else:
     # Loaded on first use, so that the command line starts at once.
     _HOMES = {
-        "model": "Model Neuron LIF PIF QIF EIF AdEx ResponseTable STDP",
+        "model": "Model Neuron LIF PIF QIF EIF AdEx ResponseTable Rule STDP Triplet Vogels",
         "simulation": "Population STDPSynapses StaticSynapses Supervision "
         "Homeostasis TrainingNetwork",
         "studies": "train sample_episode sweep recall draw_patterns "

@@ -9,11 +9,14 @@ from .neuron.base import Neuron, dynamics_of, equations_of, units_of
 from .neuron.builtin import EIF, LIF, PIF, QIF, AdEx
 from .neuron.response import ResponseTable, measured_in, resolved_in
 from .part import parameters_of
-from .rule.stdp import STDP, dependence_of, plain_rule
+from .rule.base import Rule, kinetics_of, plain_rule
+from .rule.builtin import STDP, Triplet, Vogels
+from .rule.kinetics import Kinetics
 
 __all__ = [
-    "EIF", "LIF", "PIF", "QIF", "AdEx", "STDP", "Model", "Neuron", "ResponseTable",
+    "EIF", "LIF", "PIF", "QIF", "AdEx", "Neuron", "ResponseTable",
+    "Rule", "STDP", "Triplet", "Vogels", "Model",
     "units_of", "dynamics_of", "equations_of", "measured_in", "resolved_in",
-    "plain_rule", "dependence_of", "parameters_of",
+    "plain_rule", "kinetics_of", "Kinetics", "parameters_of",
     "cue_size", "target_size", "rounded", "model_from", "table_of",
 ]  # fmt: skip

@@ -13,7 +13,7 @@ from .._errors import ParameterError
 from .expressions import parse_quantity
 from .neuron.builtin import NEURON_KINDS
 from .part import TEXT_KEYS, Part
-from .rule.stdp import RULE_KINDS
+from .rule.builtin import RULE_KINDS
 from .toml import Table
 from .units import has_units
 

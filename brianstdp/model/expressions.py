@@ -47,15 +47,18 @@ CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}
 _LONGEST = 2000
 
 
-def parse(what: str, text: object, comparison: bool = False) -> ast.expr:
-    """The syntax tree of an arithmetic expression, or of one comparison of two."""
+def parse(what: str, text: object, comparison: bool = False, noise: bool = False) -> ast.expr:
+    """The syntax tree of an arithmetic expression, or of one comparison of two.
+
+    With ``noise`` it may call ``randn()``.
+    """
     if not isinstance(text, str):
         raise ParameterError(f"{what} must be a Brian2 expression in a string, got {text!r}.")
     try:
         if len(text) > _LONGEST or not text.isascii():
             raise SyntaxError
         tree = ast.parse(" ".join(text.split()), mode="eval").body
-        _check(what, tree, comparison)
+        _check(what, tree, comparison, noise)
     except ParameterError:
         raise
     except (SyntaxError, ValueError, RecursionError, MemoryError):
@@ -63,7 +66,7 @@ def parse(what: str, text: object, comparison: bool = False) -> ast.expr:
     return tree
 
 
-def _check(what: str, node: ast.expr, comparison: bool = False) -> None:
+def _check(what: str, node: ast.expr, comparison: bool = False, noise: bool = False) -> None:
     match node:
         case ast.Compare(left, [op], [right]) if comparison and type(op) in _COMPARISONS:
             children = [left, right]
@@ -82,6 +85,10 @@ def _check(what: str, node: ast.expr, comparison: bool = False) -> None:
         case ast.Call(ast.Name(name), children, []) if name in FUNCTIONS:
             if len(children) != (3 if name == "clip" else 1):
                 raise ParameterError(f"{what} calls {name} with the wrong number of arguments.")
+        case ast.Call(ast.Name("randn"), [], []) if noise:
+            children = []
+        case ast.Call(ast.Name("rand" | "randn" | "poisson")) if noise:
+            raise ParameterError(f"{what} calls {ast.unparse(node)}; its noise must be randn().")
         case ast.Call(ast.Name("rand" | "randn" | "poisson")):
             raise ParameterError(f"{what} has its own noise term; noise comes from D alone.")
         case _:
@@ -90,7 +97,7 @@ def _check(what: str, node: ast.expr, comparison: bool = False) -> None:
                 f"functions {', '.join(sorted(FUNCTIONS))} are allowed."
             )
     for child in children:
-        _check(what, child)
+        _check(what, child, noise=noise)
 
 
 def names_in(tree: ast.expr) -> set[str]:

@@ -13,23 +13,22 @@ from . import toml
 from .neuron.base import Neuron
 from .neuron.builtin import LIF
 from .neuron.response import neuron_from
-from .part import Part, check_table, parameters_of, parsed, part_from
-from .rule.stdp import STDP
+from .part import Part, parameters_of, parsed
+from .rule.base import Rule
+from .rule.builtin import STDP, rule_from
 from .toml import Table
 
 UNITS = {"time": "tau_m", "rate": "1/tau_m", "voltage": "v_unit", "variance": "v_unit**2"}
 _PARTS = ("neuron", "rule")
 
 
-def build_parts(table: Table) -> tuple[Neuron, STDP]:
+def build_parts(table: Table) -> tuple[Neuron, Rule]:
     """The neuron and the rule of a parameter file's table."""
-    neuron = neuron_from(table.get("neuron", {}))
-    check_table("rule", rule := table.get("rule", {}))
-    return neuron, part_from("rule", STDP, rule)
+    return neuron_from(table.get("neuron", {})), rule_from(table.get("rule", {}))
 
 
 def arguments(
-    table: Table, fields: Collection[str], parts: tuple[Neuron, STDP] | None = None
+    table: Table, fields: Collection[str], parts: tuple[Neuron, Rule] | None = None
 ) -> dict[str, Any]:
     """The arguments of the model that ``table`` describes, whose ``parts`` may be built already."""
     for name in table:

@@ -12,7 +12,8 @@ from .._errors import ParameterError
 from . import files, toml
 from .neuron.base import Neuron
 from .neuron.builtin import LIF
-from .rule.stdp import STDP, plain_rule
+from .rule.base import Rule, kinetics_of, plain_rule
+from .rule.builtin import STDP
 
 _LIF, _STDP = LIF(), STDP()
 
@@ -34,7 +35,7 @@ class Model:
     """
 
     neuron: Neuron = _LIF
-    rule: STDP = _STDP
+    rule: Rule = _STDP
     N_E: int = _parameter(4000, "count", "excitatory neurons", minimum=2)
     N_I: int = _parameter(1000, "count", "inhibitory neurons", minimum=1)
     C_E: int = _parameter(200, "count", "excitatory inputs of each neuron", minimum=0)
@@ -64,7 +65,7 @@ class Model:
 
     def __post_init__(self) -> None:
         check_type("neuron", self.neuron, Neuron, "LIF()")
-        check_type("rule", self.rule, STDP, "STDP()")
+        check_type("rule", self.rule, Rule, "STDP()")
         object.__setattr__(self, "rule", plain_rule(self.rule, self.neuron._units))
         for parameter in PARAMETERS:
             object.__setattr__(self, parameter.name, self._converted(parameter))
@@ -97,14 +98,14 @@ class Model:
                 raise ParameterError(
                     f"{fraction} = {f:g} with {size} = {n} leaves {left} after rounding."
                 )
-        rule = self.rule
-        if self.m_0 < rule.w_min or (rule.w_max is not None and self.m_0 > rule.w_max):
+        kinetics = kinetics_of(self.rule, self.neuron._units)
+        low, high = kinetics.bounds
+        if not low <= self.m_0 <= high:
             raise ParameterError(
-                f"m_0 = {self.m_0:g} lies outside the rule's bounds, w_min = {rule.w_min:g} and "
-                f"w_max = {rule.w_max}."
+                f"m_0 = {self.m_0:g} lies outside the rule's bounds, w_min = {low:g} and "
+                f"w_max = {high:g}."
             )
-        rule._dependence.potentiation(self.m_0)
-        rule._dependence.depression(self.m_0)
+        kinetics.check_at(self.m_0)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some parameters changed."""
@@ -149,7 +150,7 @@ def rounded(model: Model) -> Model:
     return model.replace(f_c=cue_size(model) / model.M, f_s=target_size(model) / model.N_E)
 
 
-def model_from(table: toml.Table, parts: tuple[Neuron, STDP] | None = None) -> Model:
+def model_from(table: toml.Table, parts: tuple[Neuron, Rule] | None = None) -> Model:
     """The model that a parameter file's table describes, whose ``parts`` may be built already."""
     return Model(**files.arguments(table, Model.__dataclass_fields__, parts))
 

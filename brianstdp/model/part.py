@@ -98,6 +98,7 @@ class Part:
 
 #: Keys of a parameter file whose strings are not numbers.
 TEXT_KEYS = {"type", "equations", "threshold", "reset", "potentiation", "depression"}
+TEXT_KEYS |= {"on_pre", "on_post", "pairing", "input", "inhibitory_input"}
 
 
 def parsed(table: Mapping[str, Any], texts: set[str] = TEXT_KEYS) -> Table:
@@ -115,7 +116,7 @@ def parsed(table: Mapping[str, Any], texts: set[str] = TEXT_KEYS) -> Table:
 def part_from(what: str, cls: Any, table: Table) -> Any:
     """The neuron or rule of class ``cls`` that the table ``[what]`` of a file describes."""
     parameters = parameters_of(cls)
-    check_names(f"{what} parameter", table, [*parameters, *(["type"] if what == "neuron" else [])])
+    check_names(f"{what} parameter", table, [*parameters, "type"])
     for name, default in parameters.items():
         if default is inspect.Parameter.empty and name not in table:
             raise ParameterError(f"[{what}] needs {name}.")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from brian2 import Quantity, get_dimensions, second, volt
+from brian2 import Quantity, amp, get_dimensions, second, siemens, volt
 
 from .._brian import DIMENSIONLESS
 from .._errors import ParameterError
@@ -22,10 +22,14 @@ def has_units(value: object) -> bool:
 
 @dataclass(frozen=True)
 class Units:
-    """The scales of plain numbers: ``tau_m`` in seconds and ``v_unit``, if known, in volts."""
+    """The scales of plain numbers: ``tau_m`` in seconds and ``v_unit``, if known, in SI units.
+
+    ``v_unit`` is what a plain weight of 1 stands for, and has the dimension ``dim``.
+    """
 
     tau_m: float = 0.02
     v_unit: float | None = None
+    dim: Any = volt.dim
 
     @classmethod
     def of(cls, tau_m: Quantity, v_unit: Quantity) -> "Units":
@@ -45,6 +49,12 @@ class Units:
                 raise ParameterError(f"{name} must be {example}, with its unit, got {value!r}.")
             scales[name] = float(value)
         return cls(**scales)
+
+    @classmethod
+    def assuming(cls, weight: Quantity | None) -> "Units":
+        """Units to check a parameter with before its neuron is known, given one of its weights."""
+        sizes = weight is not None and weight.dim in (amp.dim, siemens.dim)
+        return cls(v_unit=1.0, dim=get_dimensions(weight if sizes else volt))
 
     @classmethod
     def of_group(cls, group: object) -> "Units":
@@ -96,7 +106,7 @@ class Units:
 
     def _scale(self, name: str, value: Quantity, kind: str) -> float:
         time, voltage = _KINDS[kind]
-        if value.dim is not get_dimensions(second**time * volt**voltage):
+        if value.dim is not second.dim**time * self.dim**voltage:
             raise ParameterError(f"{name} must be {_WORDS.get(kind, 'a ' + kind)}, got {value}.")
         if voltage and self.v_unit is None:
             raise ParameterError(

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from .. import theory
 from .._errors import ParameterError
 from .._types import Voltages
-from ..model import STDP, dependence_of, files, plain_rule, toml
+from ..model import STDP, Rule, files, kinetics_of, toml
 from ..model.units import Units
 from ..results.storage import check_kind
 from . import style
@@ -44,19 +44,19 @@ def _measured(result: xr.Dataset, ax: Axes, name: str, points: int) -> np.ndarra
     return np.linspace(w.min().item(), w.max().item(), points)
 
 
-def window(rule: STDP = _STDP, w: Voltages = 0.1, ax: Axes | None = None) -> Axes:
+def window(rule: Rule = _STDP, w: Voltages = 0.1, ax: Axes | None = None) -> Axes:
     """The weight change that one pair causes against its lag, at each weight in ``w``."""
-    ax, rule = style.axes(ax), plain_rule(rule, Units())
+    ax, pair = style.axes(ax), kinetics_of(rule, Units()).paired("The window")
     weights = np.atleast_1d(Units().plain("w", w, "number"))
-    lag = np.linspace(0, 4 * max(rule.tau_c, rule.tau_ac), 200)
+    lag = np.linspace(0, 4 * max(pair.tau_c, pair.tau_ac), 200)
     for weight, shade in zip(weights, np.linspace(0.8, 0, len(weights)), strict=True):
         colour = colormaps["viridis"](shade)
         grow, shrink = (
-            dependence_of(rule).potentiation(weight),
-            dependence_of(rule).depression(weight),
+            pair.potentiation(weight),
+            pair.depression(weight),
         )
-        ax.plot(lag, grow * np.exp(-lag / rule.tau_c), color=colour, label=f"$w$ = {weight:g}")
-        ax.plot(-lag, -shrink * np.exp(-lag / rule.tau_ac), color=colour)
+        ax.plot(lag, grow * np.exp(-lag / pair.tau_c), color=colour, label=f"$w$ = {weight:g}")
+        ax.plot(-lag, -shrink * np.exp(-lag / pair.tau_ac), color=colour)
     ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
     lag_label = rf"$t_\mathrm{{post}} - t_\mathrm{{pre}}$ ({style.TIME})"
     return style.finish(ax, lag_label, f"weight change ({style.WEIGHT})")

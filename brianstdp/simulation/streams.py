@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 from .._checks import count
-from ..model import Model, cue_size, target_size
+from ..model import Model, cue_size, kinetics_of, target_size, units_of
 
 
 class Purpose(IntEnum):
@@ -39,4 +39,5 @@ def draw_weights(model: Model, seed: int, trial: int, variance: float) -> np.nda
     """Gaussian weights around ``m_0``, clipped to the rule's bounds and indexed [pre, post]."""
     rng = np.random.default_rng(stream(seed, trial, Purpose.WEIGHTS))
     weights = rng.normal(model.m_0, np.sqrt(variance), (model.M, model.N_E))
-    return np.clip(weights, model.rule.w_min, model.rule.w_max, out=weights)
+    low, high = kinetics_of(model.rule, units_of(model.neuron)).bounds
+    return np.clip(weights, low, high, out=weights)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from .._checks import check_choice
 from .._errors import ParameterError
 from .._types import Time
-from ..model import STDP, Model, Neuron, dynamics_of, units_of
+from ..model import Model, Neuron, Rule, dynamics_of, kinetics_of, units_of
 from .blocks.scheme import EULER_STEP, SCHEMES, check_step
 
 # A Poisson source gives at most one spike a step, so its variance is low by rate*dt.
@@ -38,7 +38,7 @@ def whole_steps(name: str, duration: float, step: float, step_name: str = "dt") 
 
 def choose_step(
     neuron: Neuron,
-    rule: STDP,
+    rule: Rule,
     D: float,
     nu: float,
     period: float,
@@ -48,7 +48,7 @@ def choose_step(
 ) -> float:
     """Check ``dt``, or choose the largest good step that divides ``period``."""
     check_choice("scheme", scheme, SCHEMES)
-    window = min(rule.tau_c, rule.tau_ac)
+    window = kinetics_of(rule, units_of(neuron)).taus.min(initial=math.inf).item()
     if dt is None:
         dt = min(dynamics_of(neuron).step(D), _BUSIEST_SOURCE / 10 / max(nu, 1e-9), window / 10)
         dt = min(dt, EULER_STEP) if scheme == "euler" else dt

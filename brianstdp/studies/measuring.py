@@ -8,11 +8,21 @@ from .._checks import check_type
 from .._errors import ParameterError, SimulationError
 from .._types import Time, Variances, Voltages
 from ..device.session import Session, open_session
-from ..model import STDP, Neuron, ResponseTable, dynamics_of, plain_rule, resolved_in, units_of
+from ..model import (
+    STDP,
+    Neuron,
+    ResponseTable,
+    Rule,
+    dynamics_of,
+    kinetics_of,
+    resolved_in,
+    units_of,
+)
 from ..model.neuron.response import MEASURED, check_grid
 from ..results.ratios import ratio
 from ..results.spike_statistics import Intervals
-from ..simulation.ensemble import Probed, take_spikes
+from ..simulation.ensemble import take_spikes
+from ..simulation.probe import Probed
 from ..simulation.streams import resolve_seed
 from ..simulation.timing import choose_step
 from ..workers.progress import progress_bar
@@ -29,7 +39,7 @@ def measure_response(
     mu: Voltages = _MU,
     D: Variances = _D,
     *,
-    rule: STDP = _STDP,
+    rule: Rule = _STDP,
     duration: Time = 500.0,
     warm_up: Time = 50.0,
     seed: int | None = None,
@@ -55,9 +65,9 @@ def measure_response(
         As for `train`.
     """
     check_type("neuron", neuron, Neuron, "AdEx()")
-    check_type("rule", rule, STDP, "STDP()")
+    check_type("rule", rule, Rule, "STDP()")
     units = units_of(neuron)
-    rule = plain_rule(rule, units)
+    tau_c = kinetics_of(rule, units).paired("A response table").tau_c
     mu, D = units.plain("mu", mu, "voltage"), units.plain("D", D, "variance", above=0)
     check_grid("mu", mu)
     check_grid("D", D)
@@ -73,7 +83,7 @@ def measure_response(
     found = np.empty((len(MEASURED), 2, len(mu), len(D)))
     with (
         stoppable(),
-        open_session(lambda: Probed(_NEURONS, neuron, rule.tau_c), dt * units.tau_m) as session,
+        open_session(lambda: Probed(_NEURONS, neuron, tau_c), dt * units.tau_m) as session,
         progress_bar(len(mu) * len(D), 0, "point", progress) as bar,
     ):
         session.seed(seed)
@@ -85,7 +95,7 @@ def measure_response(
     # What a silent neuron leaves undefined is masked by the table, through its rate's error.
     silent = ~np.isfinite(found).all(axis=(0, 1))
     found[..., silent] = 0
-    response = {"tau_c": rule.tau_c, "mu": mu, "D": D}
+    response = {"tau_c": tau_c, "mu": mu, "D": D}
     for name, (value, error) in zip(
         MEASURED, np.vectorize(lambda x: float(f"{x:.6g}"))(found), strict=True
     ):

@@ -6,19 +6,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from brian2 import DimensionMismatchError, get_dimensions, second
+from brian2 import get_dimensions, second
 
-from ..._brian import DEFAULT_UNITS, dimension_of, get_unit_for_display, word_substitute
+from ..._brian import DEFAULT_UNITS, word_substitute
 from ..._errors import ParameterError
 from .. import expressions
+from ..statements import checked_dimension, definitions, statements
 
 # What Population and the synapses add to a neuron.
 RESERVED = {"mu", "D", "v_input", "spike_count", "not_refractory", "lastspike", "i", "j", "N"}
-_DEFINITION = re.compile(
-    r"\s*(?:d(?P<state>\w+)\s*/\s*dt|(?P<name>\w+))\s*(?:=(?P<expression>[^:]+))?:"
-    r"(?P<unit>[^\n]+?)(?:[ \t]+\((?P<flags>[a-z ,]+)\))?[ \t]*(?:\n|$)"
-)
-_STATEMENT = re.compile(r"\s*(\w+)\s*([-+*/]?)=(.*)")
 
 
 @dataclass(frozen=True)
@@ -57,7 +53,7 @@ def read_equations(
     level = reader.read("threshold", _threshold_level(threshold), get_dimensions(units["v"]))
     if re.search(r"\bv\b", level):
         raise ParameterError(f"threshold must have v on one side only, got {threshold!r}.")
-    statements = [
+    assignments = [
         (name, reader.read(f"The reset of {name}", text, get_dimensions(units[name])))
         for name, text in _assignments(reset, set(derivatives))
     ]
@@ -67,42 +63,24 @@ def read_equations(
         {name: expressions.base_unit(unit) for name, unit in units.items()},
         frozenset(held | {"v"}),
         level,
-        statements,
+        assignments,
         reader.used,
     )
 
 
 def _definitions(text: object) -> tuple[dict[str, str], dict[str, str], dict[str, Any], set[str]]:
-    if not isinstance(text, str):
-        raise ParameterError(f"equations must be a string of Brian2 equations, got {text!r}.")
-    rest = re.sub(r"#.*", "", text.replace("\r\n", "\n")).strip()
     derivatives: dict[str, str] = {}
     subexpressions: dict[str, str] = {}
     units, held = {}, set()
-    while rest.strip():
-        found = _DEFINITION.match(rest)
-        if found is None:
-            line = rest.strip().splitlines()[0]
-            raise ParameterError(f"Cannot read the equation {line!r}; write dx/dt = ... : unit.")
-        rest = rest[found.end() :]
-        name = found["state"] or found["name"]
-        if found["expression"] is None:
+    for name, differential, expression, unit, flags in definitions(text):
+        if expression is None:
             raise ParameterError(f"{name} has no equation; give its value in namespace instead.")
-        if name in units:
-            raise ParameterError(f"The equations define {name} twice.")
-        if found["flags"] == "unless refractory" and found["state"]:
+        if flags == "unless refractory" and differential:
             held.add(name)
-        elif found["flags"]:
-            raise ParameterError(f"The flag ({found['flags']}) on {name} is not supported.")
-        unit = expressions.parse_unit(f"The equation of {name}", found["unit"])
-        if float(unit) != 1:
-            raise ParameterError(
-                f"The equation of {name} must state its unit without a prefix, as "
-                f"{expressions.base_unit(unit)}, got {found['unit'].strip()}."
-            )
+        elif flags:
+            raise ParameterError(f"The flag ({flags}) on {name} is not supported.")
         units[name] = unit
-        tree = expressions.parse(f"The equation of {name}", found["expression"])
-        (derivatives if found["state"] else subexpressions)[name] = ast.unparse(tree)
+        (derivatives if differential else subexpressions)[name] = expression
     return derivatives, subexpressions, units, held
 
 
@@ -116,18 +94,13 @@ def _threshold_level(text: object) -> str:
 
 
 def _assignments(text: object, variables: set[str]) -> list[tuple[str, str]]:
-    if not isinstance(text, str):
-        raise ParameterError(f"reset must be Brian2 statements in a string, got {text!r}.")
     assignments = []
-    for line in filter(str.strip, re.split(r"[;\n]", re.sub(r"#.*", "", text))):
-        found = _STATEMENT.fullmatch(line)
-        if found is None or found[1] not in variables:
+    for statement in statements("reset", text):
+        if statement.name not in variables:
             raise ParameterError(
-                f"reset must assign to {' or '.join(sorted(variables))}, got {line.strip()!r}."
+                f"reset must assign to {' or '.join(sorted(variables))}, got {statement.line!r}."
             )
-        name, operator = found[1], found[2]
-        value = ast.unparse(expressions.parse("reset", found[3]))
-        assignments.append((name, f"{name} {operator} ({value})" if operator else value))
+        assignments.append((statement.name, statement.assigned("reset")))
     if "v" not in dict(assignments):
         raise ParameterError(f"reset must assign to v, got {text!r}.")
     return assignments
@@ -167,13 +140,5 @@ class _Reader:
             )
         expressions.check_known(what, tree, {*self.constants, *self.variables})
         self.used |= {name: self.constants[name] for name in sorted(names - set(self.variables))}
-        try:
-            found = dimension_of(text, self.used | self.variables)
-        except (DimensionMismatchError, SyntaxError) as error:
-            raise ParameterError(f"{what} has inconsistent units: {error}") from None
-        if found is not dimension:
-            raise ParameterError(
-                f"{what} has the wrong unit: {text!r} is in {get_unit_for_display(found)} and "
-                f"must be in {get_unit_for_display(dimension)}."
-            )
+        checked_dimension(what, text, self.used | self.variables, dimension)
         return self._substitute(text)

@@ -1,33 +1,92 @@
-"""The pair-based STDP rule."""
+"""The built-in rules: each is Brian2 text on the general `Rule`."""
 
 import ast
-import math
-from collections.abc import Callable, Mapping
-from functools import cached_property, lru_cache
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
-import numpy as np
-import sympy
+from brian2 import Hz, Quantity, ms
 
+from ..._brian import DIMENSIONLESS, word_substitute
+from ..._checks import check_choice, check_names
 from ..._errors import ParameterError
-from ..._types import Numbers, Time, Voltage
+from ..._types import Rate, Time, Voltage
 from .. import expressions
-from ..part import Part, constants
+from ..part import check_table, constants, part_from
+from ..statements import statements
 from ..units import Units, has_units
+from .base import Rule
+from .kinetics import Kinetics
+from .text import EVENTS, RuleText, Step
 
+_TIME, _SIZE = ("time", {"above": 0.0}), ("voltage", {"minimum": 0.0})
+# Kind and lower bound of each parameter; the others are weights.
 RULE_KINDS: dict[str, tuple[str, dict[str, float]]] = {
-    "delta_c": ("voltage", {"minimum": 0}),
+    **dict.fromkeys(("tau_c", "tau_ac", "tau_plus", "tau_minus", "tau_x", "tau_y", "tau"), _TIME),
+    **dict.fromkeys(("delta_c", "A2_plus", "A3_plus", "A2_minus", "A3_minus", "eta"), _SIZE),
+    **dict.fromkeys(("w_min", "w_max"), ("voltage", {})),
     "r_ac": ("number", {"minimum": 0}),
-    "tau_c": ("time", {"above": 0}),
-    "tau_ac": ("time", {"above": 0}),
-    "w_min": ("voltage", {}),
-    "w_max": ("voltage", {}),
+    "rho": ("rate", {"minimum": 0}),
 }
-_RESERVED = {"w", "i", "j", "N", "learning", "delay", *RULE_KINDS}
 
 
-class STDP(Part):
-    """All-to-all STDP with exponential windows. The defaults are the paper's rule.
+class _BuiltIn(Rule):
+    """Converts the parameters to plain numbers; a subclass gives the statements."""
+
+    _taus: ClassVar[dict[str, str]]  # the parameter that is each trace's time constant
+    _numbers: dict[str, Any]
+    _labels: tuple[str, str] = ("The potentiation", "The depression")
+
+    def _define(self, on_pre: str, on_post: str, given: dict[str, Any], **others: Any) -> None:
+        own = {name: x for name, x in given.items() if x is not None or name[:2] != "w_"}
+        self._set(_numbers=own | others.get("namespace", {}), _known={}, _arguments=others)
+        # The neuron is not known yet, but any units show a wrong sign or dimension.
+        weights = (x for k, x in self._numbers.items() if self._kind(k)[0] == "voltage")
+        plain = self._converted(Units.assuming(next(filter(has_units, weights), None)))
+        low, high = given["w_min"], given["w_max"]
+        comparable = low is not None and high is not None and has_units(low) == has_units(high)
+        if comparable and plain["w_max"] <= plain["w_min"]:
+            raise ParameterError(f"w_max = {high} must lie above w_min = {low}.")
+        arguments = {k: x if has_units(x) else plain.get(k) for k, x in given.items()} | others
+        lines = [f"d{x}/dt = -{x}/({tau}*tau_m) : 1" for x, tau in self._taus.items()]
+        self._set(**{k: x for k, x in arguments.items() if k != "namespace"}, _arguments=arguments)
+        self._set(equations="\n".join(lines), on_pre=on_pre, on_post=on_post)
+
+    def _kind(self, name: str) -> tuple[str, dict[str, float]]:
+        return ("voltage", {}) if name in self.namespace else RULE_KINDS[name]
+
+    def _converted(self, units: Units) -> dict[str, float]:
+        kinds = {name: self._kind(name) for name in self._numbers}
+        return {k: units.scalar(k, x, kinds[k][0], **kinds[k][1]) for k, x in self._numbers.items()}
+
+    def _plain(self, units: Units) -> Rule:
+        if not any(has_units(value) for value in self._numbers.values()):
+            return self
+        numbers: dict[str, Any] = self._converted(units)
+        if self.namespace:
+            numbers["namespace"] = {name: numbers.pop(name) for name in self.namespace}
+        return self.replace(**numbers)
+
+    def _kinetics(self, units: Units) -> Kinetics:
+        numbers = self._converted(units)
+        bounds = {name: x for name, x in numbers.items() if name in ("w_min", "w_max")}
+        names = {"tau_m": "tau_m_"}  # a constant of that name is not the neuron's
+        events = {
+            what: [
+                Step(
+                    f"{what} statement {x.line!r}", x.name, word_substitute(x.assigned(what), names)
+                )
+                for x in statements(what, getattr(self, what))
+            ]
+            for what in EVENTS
+        }
+        decays = {x: f"-{x}/({tau}*tau_m)" for x, tau in self._taus.items()}
+        known = expressions.CONSTANTS | {names.get(name, name): x for name, x in numbers.items()}
+        text = RuleText(decays, None, events, dict.fromkeys(["w", *decays], DIMENSIONLESS), known)
+        return Kinetics(text, units.tau_m, 1.0, bounds, self._labels)
+
+
+class STDP(_BuiltIn):
+    """STDP with exponential windows. The defaults are the paper's rule.
 
     A postsynaptic spike ``lag >= 0`` after a presynaptic one adds
     ``potentiation * exp(-lag/tau_c)`` to the weight. One ``lag > 0`` before it subtracts
@@ -46,8 +105,18 @@ class STDP(Part):
         Further constants, as plain numbers or voltages.
     w_min, w_max : float
         Weights are clipped to these bounds. ``w_max=None`` sets no upper one.
+    pairing : {"all", "nearest", "centred", "adjacent"}
+        Which pairs count: all; each spike with the last one of the other side; each presynaptic
+        spike with the postsynaptic ones just before and after it; or those with no spike between.
     """
 
+    _taus: ClassVar = {"A_pre": "tau_c", "A_post": "tau_ac"}
+    _PAIRINGS: ClassVar = {
+        "all": ("A_pre += 1", "A_post += 1"),
+        "nearest": ("A_pre = 1", "A_post = 1"),
+        "centred": ("A_pre += 1", "A_post = 1; A_pre = 0"),
+        "adjacent": ("A_pre = 1; A_post = 0", "A_post = 1; A_pre = 0"),
+    }
     delta_c: Voltage
     r_ac: float
     tau_c: Time
@@ -55,7 +124,7 @@ class STDP(Part):
     potentiation: str
     depression: str
     w_min: Voltage
-    w_max: Voltage | None
+    pairing: str
 
     def __init__(
         self,
@@ -65,111 +134,115 @@ class STDP(Part):
         tau_ac: Time = 1.685,
         potentiation: str = "delta_c",
         depression: str = "r_ac*w",
-        namespace: Mapping[str, Any] | None = None,
+        namespace: Mapping[str, float | Quantity] | None = None,
         w_min: Voltage = 0.0,
         w_max: Voltage | None = None,
+        pairing: str = "all",
     ) -> None:
-        given = dict(zip(RULE_KINDS, (delta_c, r_ac, tau_c, tau_ac, w_min, w_max), strict=True))
+        given = {"delta_c": delta_c, "r_ac": r_ac, "tau_c": tau_c, "tau_ac": tau_ac}
+        given |= {"w_min": w_min, "w_max": w_max}
         namespace = constants(namespace)
         for name in namespace:
-            expressions.check_identifier(name, _RESERVED)
-        # The neuron is not known yet, but any units show a wrong sign or dimension.
-        numbers = _convert(given | namespace, Units(v_unit=1.0))
-        comparable = w_max is not None and has_units(w_min) == has_units(w_max)
-        if comparable and numbers["w_max"] <= numbers["w_min"]:
-            raise ParameterError(f"w_max = {w_max} must lie above w_min = {w_min}.")
-        arguments = {k: x if has_units(x) else numbers.get(k) for k, x in given.items()}
-        arguments |= {"potentiation": potentiation, "depression": depression}
-        code = {}
-        for what in ("potentiation", "depression"):
-            tree = expressions.parse(what, arguments[what])
-            if w_max is None and "w_max" in expressions.names_in(tree):
-                raise ParameterError(f"{what} uses w_max, which is not set.")
-            expressions.check_known(what, tree, {"w", *numbers, *expressions.CONSTANTS})
+            expressions.check_identifier(name, {"w", "i", "j", "N", "learning", "delay", *given})
+        check_choice("pairing", pairing, tuple(self._PAIRINGS))
+        texts, code = {"potentiation": potentiation, "depression": depression}, {}
+        for what, text in texts.items():
+            tree = expressions.parse(what, text)
+            for bound in expressions.names_in(tree) & {k for k, x in given.items() if x is None}:
+                raise ParameterError(f"{what} uses {bound}, which is not set.")
+            expressions.check_known(what, tree, {"w", *given, *namespace, *expressions.CONSTANTS})
             code[what] = ast.unparse(tree)
-        self._set(**arguments, _arguments=arguments | {"namespace": namespace}, _code=code)
-
-    _code: dict[str, str]  # the two expressions, printed again after the check
-
-    @property
-    def namespace(self) -> dict[str, Any]:
-        """The further constants of the two expressions."""
-        return dict(self._arguments["namespace"])
-
-    @property
-    def _constants(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in RULE_KINDS}
-        return {name: x for name, x in own.items() if x is not None} | self.namespace
+        pre, post = self._PAIRINGS[pairing]
+        on_pre = f"w -= ({code['depression']})*A_post; {pre}"
+        on_post = f"w += ({code['potentiation']})*A_pre; {post}"
+        self._define(on_pre, on_post, given, **texts, pairing=pairing, namespace=namespace)
+        self._set(_labels=tuple(f"{what} = {text!r}" for what, text in code.items()))
 
     def _file_table(self) -> dict[str, Any]:
         return self._table()
 
-    @cached_property
-    def _dependence(self) -> "WeightDependence":
-        return WeightDependence(self._code, self._constants)
+
+class Triplet(_BuiltIn):
+    """The triplet rule of Pfister and Gerstner (2006), with their fit to the visual cortex.
+
+    A presynaptic spike subtracts ``y*(A2_minus + A3_minus*x2)``, and a postsynaptic one adds
+    ``x*(A2_plus + A3_plus*y2)``. The presynaptic traces ``x`` and ``x2`` decay over ``tau_plus``
+    and ``tau_x``, and the postsynaptic ``y`` and ``y2`` over ``tau_minus`` and ``tau_y``. The
+    amplitudes are weights, fitted to a synapse of weight 1: scale them to yours. With
+    ``pairing="nearest"`` a spike sets its traces to 1. Units and bounds are as for `STDP`.
+    """
+
+    _taus: ClassVar = {"x": "tau_plus", "x2": "tau_x", "y": "tau_minus", "y2": "tau_y"}
+    A2_plus: Voltage
+    A3_plus: Voltage
+    A2_minus: Voltage
+    A3_minus: Voltage
+    tau_plus: Time
+    tau_minus: Time
+    tau_x: Time
+    tau_y: Time
+    pairing: str
+
+    def __init__(
+        self,
+        A2_plus: Voltage = 5e-10,
+        A3_plus: Voltage = 6.2e-3,
+        A2_minus: Voltage = 7e-3,
+        A3_minus: Voltage = 2.3e-4,
+        tau_plus: Time = 16.8 * ms,
+        tau_minus: Time = 33.7 * ms,
+        tau_x: Time = 101 * ms,
+        tau_y: Time = 125 * ms,
+        w_min: Voltage = 0.0,
+        w_max: Voltage | None = None,
+        pairing: str = "all",
+    ) -> None:
+        given = {"A2_plus": A2_plus, "A3_plus": A3_plus, "A2_minus": A2_minus, "A3_minus": A3_minus}
+        given |= {"tau_plus": tau_plus, "tau_minus": tau_minus, "tau_x": tau_x, "tau_y": tau_y}
+        check_choice("pairing", pairing, ("all", "nearest"))
+        jump = "+= 1" if pairing == "all" else "= 1"
+        on_pre = f"w -= y*(A2_minus + A3_minus*x2); x {jump}; x2 {jump}"
+        on_post = f"w += x*(A2_plus + A3_plus*y2); y {jump}; y2 {jump}"
+        self._define(on_pre, on_post, given | {"w_min": w_min, "w_max": w_max}, pairing=pairing)
 
 
-def plain_rule(rule: STDP, units: Units) -> STDP:
-    """``rule`` with plain numbers in place of quantities."""
-    if not any(has_units(value) for value in rule._constants.values()):
-        return rule
-    numbers = _convert(rule._constants, units)
-    namespace = {name: numbers.pop(name) for name in rule.namespace}
-    return rule.replace(**numbers, namespace=namespace)
+class Vogels(_BuiltIn):
+    """The inhibitory rule of Vogels et al. (2011), which moves the output rate toward ``rho``.
+
+    Inhibition grows by ``eta*(y - 2*rho*tau)`` at a presynaptic spike and by ``eta*x`` at a
+    postsynaptic one, where both traces decay over ``tau``. Inhibitory weights are negative, and
+    ``w_max`` is 0 unless set. With ``w_min >= 0``, ``w`` is the positive size of the inhibition
+    instead, for a ``target_var`` that inhibits. Units are as for `STDP`.
+    """
+
+    _taus: ClassVar = {"x": "tau", "y": "tau"}
+    eta: Voltage
+    rho: Rate
+    tau: Time
+
+    def __init__(
+        self,
+        eta: Voltage = 1e-4,
+        rho: Rate = 5 * Hz,
+        tau: Time = 20 * ms,
+        w_min: Voltage | None = None,
+        w_max: Voltage | None = None,
+    ) -> None:
+        given = {"eta": eta, "rho": rho, "tau": tau, "w_min": w_min, "w_max": w_max}
+        positive = w_min is not None and float(constants({"w_min": w_min})["w_min"]) >= 0
+        sign = "+" if positive else "-"
+        self._define(f"w {sign}= eta*(y - 2*rho*tau); x += 1", f"w {sign}= eta*x; y += 1", given)
+        if not positive and w_max is None:
+            self._numbers["w_max"] = 0.0
 
 
-def dependence_of(rule: STDP) -> "WeightDependence":
-    """The two expressions of a plain rule, as text and as functions."""
-    return rule._dependence
+RULE_TYPES: dict[str, type[Rule]] = {cls.__name__: cls for cls in (STDP, Triplet, Vogels, Rule)}
 
 
-def _convert(values: Mapping[str, Any], units: Units) -> dict[str, float]:
-    numbers = {}
-    for name, value in values.items():
-        if name != "w_max" or value is not None:
-            kind, bounds = RULE_KINDS.get(name, ("voltage", {}))
-            numbers[name] = units.scalar(name, value, kind, **bounds)
-    return numbers
-
-
-@lru_cache(maxsize=256)
-def _function(text: str, names: tuple[str, ...], order: int) -> Callable[..., Any]:
-    symbols = [sympy.Symbol(f"x{k}", real=True) for k in range(len(names) + 1)]
-    values = {name: sympy.Float(value) for name, value in expressions.CONSTANTS.items()}
-    values |= dict(zip(("w", *names), symbols, strict=True))
-    try:
-        value = expressions.evaluate(expressions.parse("The rule", text), values)
-    except ZeroDivisionError:
-        value = sympy.nan
-    if value.has(sympy.zoo):
-        value = sympy.nan
-    value = sympy.powsimp(value.diff(symbols[0], order)) if order else value
-    value = value.replace(sympy.DiracDelta, lambda *_: sympy.S.Zero)
-    return sympy.lambdify(symbols, value, "numpy")
-
-
-class WeightDependence:
-    """The two expressions of a plain rule, and their derivatives, as functions of ``w``."""
-
-    def __init__(self, code: Mapping[str, str], constants: Mapping[str, float]) -> None:
-        self.code, self.constants = code, constants
-        self._names = tuple(constants)
-        self._values = [np.float64(value) for value in constants.values()]
-
-    def potentiation(self, w: Numbers, order: int = 0) -> Any:
-        """The amplitude of potentiation, or its derivative of that ``order``."""
-        return self._evaluate("potentiation", w, order)
-
-    def depression(self, w: Numbers, order: int = 0) -> Any:
-        """The amplitude of depression, or its derivative of that ``order``."""
-        return self._evaluate("depression", w, order)
-
-    def _evaluate(self, what: str, w: Numbers, order: int) -> Any:
-        w = np.asarray(w, dtype=float)
-        with np.errstate(all="ignore"):
-            value = _function(self.code[what], self._names, order)(w, *self._values) + 0 * w
-        if not math.isfinite(value.sum()) and np.isfinite(w).all():
-            where = w[~np.isfinite(value)].flat[0]
-            subject = f"The derivative of {what}" if order else what
-            raise ParameterError(f"{subject} = {self.code[what]!r} is not finite at w = {where:g}.")
-        return value
+def rule_from(table: Any) -> Rule:
+    """The rule of a file's ``[rule]``."""
+    table = {"type": table} if isinstance(table, str) else table
+    check_table("rule", table)
+    kind = table.get("type", "Rule" if "equations" in table else "STDP")
+    check_names("rule type", [kind], RULE_TYPES)
+    return part_from("rule", RULE_TYPES[kind], {k: x for k, x in table.items() if k != "type"})

@@ -7,6 +7,7 @@ from brian2 import Synapses, get_dimensions
 from ..._errors import ParameterError
 from ..._types import Time, Voltage
 from ...device.periodic import Rescale
+from ...model import kinetics_of
 from ...model.units import Units
 from .groups import group_units
 from .plasticity import STDPSynapses
@@ -38,7 +39,7 @@ class Homeostasis(Rescale):
         if isinstance(synapses, STDPSynapses):
             units, rule = Units.of_group(synapses), synapses._rule
             mean = units.scalar("mean_weight", mean_weight, "voltage")
-            bounds = rule.w_min, math.inf if rule.w_max is None else rule.w_max
+            bounds = kinetics_of(rule, units).bounds
         elif get_dimensions(mean_weight) is w.dim:
             units = group_units(synapses.target)
             mean = units.scalar("mean_weight", float(mean_weight), "number")

@@ -12,7 +12,7 @@ from ..._checks import check_type
 from ..._errors import ParameterError
 from ..._types import Group
 from ...device.codeobject import skip_if_zero
-from ...model import STDP, dependence_of, plain_rule
+from ...model import STDP, kinetics_of, plain_rule
 from ...model.units import Units, has_units
 from .groups import group_units, weight_scale, whole
 
@@ -91,12 +91,12 @@ class STDPSynapses(_brian.OwnVariables, Synapses):
                 raise ParameterError(f"{role} must be a Brian2 group that spikes, got {group!r}.")
         units = group_units(target, tau_m, v_unit)
         self._rule = rule = plain_rule(rule, units)
-        constants = {f"_rule_{key}": value for key, value in dependence_of(rule).constants.items()}
+        numbers = kinetics_of(rule, units).constants
+        texts = (" ".join(x.split()) for x in (rule.potentiation, rule.depression))
+        constants = {f"_rule_{key}": value for key, value in numbers.items()}
         constants.setdefault("_rule_w_max", math.inf)
-        own_names = {key: f"_rule_{key}" for key in dependence_of(rule).constants}
-        grow, shrink = (
-            word_substitute(code, own_names) for code in dependence_of(rule).code.values()
-        )
+        own_names = {key: f"_rule_{key}" for key in numbers}
+        grow, shrink = (word_substitute(code, own_names) for code in texts)
         bounds = "_rule_w_min, _rule_w_max"
         on_pre = f"w = clip(w - learning*({shrink})*A_post, {bounds})"
         on_post = f"w = clip(w + learning*({grow})*A_pre*_undecay, {bounds})"

@@ -1,7 +1,7 @@
 """The paper's network and its episodes, assembled from the blocks."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from brian2 import Hz, Network, PoissonGroup, Subgroup, TimedArray, get_device, second
@@ -79,7 +79,7 @@ class TrainingNetwork(Network):
             self.excitatory, 0, model.J_s, name=f"{self.name}_supervision"
         )
         self.synapses = STDPSynapses(
-            self.cue, self.excitatory, model.rule, name=f"{self.name}_stdp"
+            self.cue, self.excitatory, cast(Any, model.rule), name=f"{self.name}_stdp"
         )
         self.synapses.connect(namespace={})
         self.synapses.w = model.m_0

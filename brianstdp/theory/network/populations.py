@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from ..._errors import ConvergenceError, ParameterError
-from ...model import Model
+from ...model import Model, kinetics_of, units_of
 from ..synapse.pairs import Coefficients, coefficients
 from .rates import DAMPING, RUNAWAY, START, Network, State
 
@@ -78,9 +78,10 @@ class Learning:
 
     def __init__(self, model: Model, method: str) -> None:
         self.model, self.network, self._method = model, Network(model), method
+        kinetics = kinetics_of(model.rule, units_of(model.neuron))
+        self.pair, self.bounds = kinetics.paired(f"method={method!r}"), kinetics.bounds
         #: The Laplace variable at which the rule reads the neuron's response.
-        self.s = 0.0 if method == "rate" else 1 / model.rule.tau_c
-        self._highest = np.inf if model.rule.w_max is None else model.rule.w_max
+        self.s = 0.0 if method == "rate" else 1 / self.pair.tau_c
 
     def run(
         self, variance: float, similar: list[Stretch] | None = None, mean: float | None = None
@@ -136,7 +137,7 @@ class Learning:
         return point.rates
 
     def _within_bounds(self, mean: np.ndarray) -> bool:
-        return self.model.rule.w_min <= mean.min() and mean.max() <= self._highest
+        return self.bounds[0] <= mean.min() and mean.max() <= self.bounds[1]
 
     def coefficients(
         self, w: np.ndarray, state: State, rates: np.ndarray, mean: np.ndarray, variance: np.ndarray
@@ -149,7 +150,7 @@ class Learning:
         if self._method == "refined":
             mu, D = self.network.echo(state, mean, variance)
             response += (alpha * mu + beta * D,)
-        return coefficients(self.model.rule, w, self.network.nu, r, *response)
+        return coefficients(self.pair, w, self.network.nu, r, *response)
 
     def _sweep(self, weights: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, ...]:
         """The weights' time derivative, better rates, their Jacobian, and the size of its terms."""

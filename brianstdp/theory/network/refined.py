@@ -46,7 +46,7 @@ class _Fluctuations(NamedTuple):
 def _advance(learning: Learning, variance: float, part: Stretch, x: _Fluctuations) -> _Fluctuations:
     """``x`` at the end of a stretch, from ``x`` at its start."""
     model, network = learning.model, learning.network
-    rule, nu, n, s = model.rule, model.nu_hi, model.f_c * model.M, learning.s
+    rule, nu, n, s = learning.pair, model.nu_hi, model.f_c * model.M, learning.s
     means, variances = model.m_0 + part.change[:, 0], np.maximum(variance + part.change[:, 1], 0)
     state = network.state(network.drive(means, variances), part.rates, s)
     m, V, mu, D = means[..., 1], variances[..., 1], state.mu[:, :2], state.D[:, :2]

@@ -3,7 +3,8 @@
 import ast
 
 from ..._checks import check_type
-from ...model import Model, dependence_of, units_of
+from ..._errors import ParameterError
+from ...model import STDP, Model, units_of
 
 _AMPLITUDES = ("delta_c", "r_ac")
 
@@ -37,13 +38,11 @@ def at_speed(model: Model, speed: float) -> Model:
     check_type("model", model, Model, "Model()")
     speed = units_of(model.neuron).scalar("speed", speed, "number", above=0)
     rule = model.rule
-    if all(
-        _degree(ast.parse(code, mode="eval").body) == 1
-        for code in dependence_of(rule).code.values()
-    ):
+    if not isinstance(rule, STDP):
+        raise ParameterError("at_speed needs an STDP rule.")
+    texts = {what: " ".join(getattr(rule, what).split()) for what in ("potentiation", "depression")}
+    if all(_degree(ast.parse(code, mode="eval").body) == 1 for code in texts.values()):
         rule = rule.replace(**{name: speed * getattr(rule, name) for name in _AMPLITUDES})
     elif speed != 1:
-        rule = rule.replace(
-            **{what: f"{speed!r}*({code})" for what, code in dependence_of(rule).code.items()}
-        )
+        rule = rule.replace(**{what: f"{speed!r}*({code})" for what, code in texts.items()})
     return model.replace(rule=rule, T=model.T / speed)

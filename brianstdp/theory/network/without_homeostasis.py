@@ -9,7 +9,7 @@ import numpy as np
 from ..._checks import check_choice, check_type
 from ..._errors import ConvergenceError, ParameterError
 from ..._types import Variances, Voltages
-from ...model import Model, units_of
+from ...model import Model, kinetics_of, units_of
 from ..result import Result
 from .populations import METHODS, Learning, Stretch
 from .rates import working_point
@@ -159,8 +159,9 @@ def fixed_point(model: Model, *, method: str = "diffusion") -> FixedPoint:
     """
     check_type("model", model, Model, "Model()")
     check_choice("method", method, METHODS)
-    far, rule = _FARTHEST * model.m_0, model.rule
-    bounds = max(rule.w_min, -far), far if rule.w_max is None else min(rule.w_max, far)
+    far = _FARTHEST * model.m_0
+    low, high = kinetics_of(model.rule, units_of(model.neuron)).bounds
+    bounds = max(low, -far), min(high, far)
     balance = _Balance(model, method)
     near = _approach(balance, model.m_0, bounds)
     mean, variance = _settle(balance, near, max(model.m_0, abs(near))).tolist()

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._errors import ConvergenceError, ParameterError
 from ..._types import Rate, Times, Variance, Voltage, Voltages
-from ...model import STDP, Neuron, units_of
+from ...model import Neuron, Rule, units_of
 from .drift import DEFAULT_NEURON, DEFAULT_RULE, Synapse
 from .moments import check_times
 from .paths import Curves
@@ -152,7 +152,7 @@ def weight_density(
     nu: Rate,
     *,
     neuron: Neuron = DEFAULT_NEURON,
-    rule: STDP = DEFAULT_RULE,
+    rule: Rule = DEFAULT_RULE,
 ) -> np.ndarray:
     """The density [time, w], in ``1/v_unit``, of the weights that `weight_paths` samples.
 
@@ -189,7 +189,7 @@ def stationary_density(
     nu: Rate,
     *,
     neuron: Neuron = DEFAULT_NEURON,
-    rule: STDP = DEFAULT_RULE,
+    rule: Rule = DEFAULT_RULE,
 ) -> np.ndarray:
     """The limit of `weight_density` at long times, in ``1/v_unit``, with the same arguments.
 

@@ -8,7 +8,8 @@ import numpy as np
 from ..._checks import check_choice, check_type
 from ..._errors import ConvergenceError, ParameterError
 from ..._types import Numbers, Rate, Rates, Variance, Variances, Voltage, Voltages
-from ...model import LIF, STDP, Neuron, dependence_of, dynamics_of, plain_rule, units_of
+from ...model import LIF, STDP, Neuron, Rule, dynamics_of, kinetics_of, units_of
+from ...model.rule.kinetics import Pair
 from ..arrays import broadcast, shaped
 from ..neuron.firing import response_of
 from ..neuron.response import Linearisation
@@ -32,17 +33,15 @@ class Synapse:
     """A neuron and a plain rule. Methods that compute take checked, flat arrays of one length."""
 
     neuron: Neuron
-    rule: STDP
+    rule: Pair
+    bounds: tuple[float, float]
 
     @classmethod
     def of(cls, neuron: Any, rule: Any) -> "Synapse":
         check_type("neuron", neuron, Neuron, "LIF()")
-        check_type("rule", rule, STDP, "STDP()")
-        return cls(neuron, plain_rule(rule, units_of(neuron)))
-
-    @property
-    def bounds(self) -> tuple[float, float]:
-        return self.rule.w_min, np.inf if self.rule.w_max is None else self.rule.w_max
+        check_type("rule", rule, Rule, "STDP()")
+        kinetics = kinetics_of(rule, units_of(neuron))
+        return cls(neuron, kinetics.paired("This theory"), kinetics.bounds)
 
     @property
     def gap(self) -> float:
@@ -58,7 +57,7 @@ class Synapse:
         if outside.any():
             raise ParameterError(
                 f"{name} must lie within the rule's bounds, w_min = {low:g} and "
-                f"w_max = {self.rule.w_max}, got {np.asarray(w)[outside][0]:g}."
+                f"w_max = {high:g}, got {np.asarray(w)[outside][0]:g}."
             )
         return inside
 
@@ -97,13 +96,13 @@ class Synapse:
         With ``order=1``, its derivative through the rule's own dependence on ``w``.
         """
         rule = self.rule
-        P, Q = dependence_of(rule).potentiation(w, order), dependence_of(rule).depression(w, order)
+        P, Q = rule.potentiation(w, order), rule.depression(w, order)
         return pair_drift(rule, P, Q, nu, r, excess)
 
     def diffusion_of(self, w: Numbers, nu: Numbers, r: Numbers) -> Any:
         """``D2`` from the rate."""
         rule = self.rule
-        P, Q = dependence_of(rule).potentiation(w), dependence_of(rule).depression(w)
+        P, Q = rule.potentiation(w), rule.depression(w)
         return pair_diffusion(rule, P * P, Q * Q, nu, r)
 
     def pairs(self, w: np.ndarray, mu: Numbers, D: Numbers, nu: Numbers, method: str) -> np.ndarray:
@@ -163,7 +162,7 @@ def drift(
     method: str = "diffusion",
     *,
     neuron: Neuron = DEFAULT_NEURON,
-    rule: STDP = DEFAULT_RULE,
+    rule: Rule = DEFAULT_RULE,
 ) -> Numbers:
     """The drift ``D1`` of a weight ``w``, in ``v_unit/tau_m``.
 
@@ -190,7 +189,7 @@ def drift_terms(
     nu: Rates,
     *,
     neuron: Neuron = DEFAULT_NEURON,
-    rule: STDP = DEFAULT_RULE,
+    rule: Rule = DEFAULT_RULE,
 ) -> DriftTerms:
     """The named tuple ``(rate, mean, noise)`` that sums to `drift`, with the same arguments.
 
@@ -212,7 +211,7 @@ def drift_slope(
     method: str = "diffusion",
     *,
     neuron: Neuron = DEFAULT_NEURON,
-    rule: STDP = DEFAULT_RULE,
+    rule: Rule = DEFAULT_RULE,
 ) -> Numbers:
     """The total derivative of `drift` by ``w``, in ``1/tau_m``, with the same arguments.
 
@@ -233,7 +232,7 @@ def drift_zeros(
     method: str = "diffusion",
     *,
     neuron: Neuron = DEFAULT_NEURON,
-    rule: STDP = DEFAULT_RULE,
+    rule: Rule = DEFAULT_RULE,
 ) -> np.ndarray:
     """The weights, in ``v_unit`` and ascending, at which `drift` changes sign.
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._errors import ConvergenceError, ParameterError
 from ..._types import Numbers, Rates, Times, Variances, Voltages
-from ...model import STDP, Neuron, units_of
+from ...model import Neuron, Rule, units_of
 from ..arrays import broadcast, shaped
 from .drift import DEFAULT_NEURON, DEFAULT_RULE, Synapse
 from .pairs import coefficients
@@ -80,7 +80,7 @@ def weight_moments(
     nu: Rates,
     *,
     neuron: Neuron = DEFAULT_NEURON,
-    rule: STDP = DEFAULT_RULE,
+    rule: Rule = DEFAULT_RULE,
 ) -> tuple[Numbers, Numbers]:
     """``(mean, variance)`` of independent synapses at the times ``t``, from their values at 0.
 
@@ -112,7 +112,7 @@ def diffusion(
     lag: Times | None = None,
     *,
     neuron: Neuron = DEFAULT_NEURON,
-    rule: STDP = DEFAULT_RULE,
+    rule: Rule = DEFAULT_RULE,
 ) -> Numbers:
     """The diffusion coefficient ``D2`` of a weight, in ``v_unit**2/tau_m``. See `drift`.
 

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from ..._types import Array, Numbers
-from ...model import STDP, dependence_of
+from ...model.rule.kinetics import Pair
 
 
 class Coefficients(NamedTuple):
@@ -24,7 +24,7 @@ class Coefficients(NamedTuple):
 
 
 def pair_drift(
-    rule: STDP, P: Numbers, Q: Numbers, nu: Numbers, r: Numbers, excess: Numbers
+    rule: Pair, P: Numbers, Q: Numbers, nu: Numbers, r: Numbers, excess: Numbers
 ) -> Numbers:
     """``D1`` for the potentiation ``P`` and the depression ``Q``.
 
@@ -34,14 +34,14 @@ def pair_drift(
 
 
 def pair_diffusion(
-    rule: STDP, P_squared: Numbers, Q_squared: Numbers, nu: Numbers, r: Numbers
+    rule: Pair, P_squared: Numbers, Q_squared: Numbers, nu: Numbers, r: Numbers
 ) -> Numbers:
     """``D2``, from the pairs that chance makes."""
     return nu * r * (rule.tau_c * P_squared + rule.tau_ac * Q_squared) / 4
 
 
 def coefficients(
-    rule: STDP,
+    rule: Pair,
     w: Numbers,
     nu: Numbers,
     r: Numbers,
@@ -49,12 +49,12 @@ def coefficients(
     beta: Numbers,
     echo: Numbers = 0.0,
 ) -> Coefficients:
-    """For a plain rule, with an excess of ``w alpha + w**2 beta / 2 + echo``.
+    """With an excess of ``w alpha + w**2 beta / 2 + echo``.
 
     ``echo`` is the neuron's response to a presynaptic spike by way of other neurons.
     """
-    P, dP, ddP = (dependence_of(rule).potentiation(w, order) for order in range(3))
-    Q, dQ, ddQ = (dependence_of(rule).depression(w, order) for order in range(3))
+    P, dP, ddP = (rule.potentiation(w, order) for order in range(3))
+    Q, dQ, ddQ = (rule.depression(w, order) for order in range(3))
     by_mean, by_noise = w * alpha + echo, w * w * beta / 2
     parts: list[Any] = [
         pair_drift(rule, P, Q, nu, r, 0.0),

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._errors import ConvergenceError, ParameterError
 from ..._types import Rate, Times, Variance, Voltage, Voltages
-from ...model import STDP, Neuron
+from ...model import Neuron, Rule
 from .drift import DEFAULT_NEURON, DEFAULT_RULE, Synapse
 from .moments import check_times
 
@@ -114,7 +114,7 @@ def weight_paths(
     seed: int | np.random.Generator | None = None,
     *,
     neuron: Neuron = DEFAULT_NEURON,
-    rule: STDP = DEFAULT_RULE,
+    rule: Rule = DEFAULT_RULE,
 ) -> np.ndarray:
     """Samples [path, time], in ``v_unit``, of ``dw = D1 dt + sqrt(2 D2) dW`` in Ito's sense.
 

@@ -8,6 +8,7 @@ from brian2 import ms
 from numpy.testing import assert_allclose
 
 from brianstdp import LIF, STDP, ConvergenceError, Model, ParameterError, theory
+from brianstdp.model import kinetics_of, units_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 REFERENCE = Path(__file__).parents[2] / "reference/memory_simulation.json"
@@ -113,7 +114,9 @@ def test_speed_scales_any_rule(expressions):
     fast = theory.at_speed(model, 4)
     assert fast.replace(rule=model.rule) == model.replace(T=12.5)
     for what in ("potentiation", "depression"):
-        before, after = (getattr(x.rule._dependence, what)(w) for x in (model, fast))
+        before, after = (
+            getattr(kinetics_of(x.rule, units_of(x.neuron)).pair, what)(w) for x in (model, fast)
+        )
         assert_allclose(after, 4 * before)
     assert Model.loads(str(fast)) == fast and theory.at_speed(model, 1) == model
 
