@@ -88,7 +88,7 @@ def read_rule(
     ):
         text = RuleText(slopes, flow, events, {"w": dimension} | traces, constants)
         try:
-            _check_units(text)
+            _check_dimensions(text)
         except ParameterError as error:
             errors.append(error)
         else:
@@ -184,7 +184,7 @@ def _constants(
     return used
 
 
-def _check_units(rule: RuleText) -> None:
+def _check_dimensions(rule: RuleText) -> None:
     ones = {name: Quantity(1.0, dim=dimension) for name, dimension in rule.dimensions.items()}
     scope = {"tau_m": second, "w_min": ones["w"], "w_max": ones["w"], "xi": second**-0.5}
     scope |= rule.constants | ones
