@@ -55,6 +55,11 @@ class Periodic(CodeRunner):
         super().run()
 
 
+def set_period(operation: Periodic, period: int, phase: int) -> None:
+    """Change when an operation acts, from its next run on."""
+    operation._period, operation._phase = period, phase
+
+
 def set_constant(operation: Periodic, name: str, value: Any) -> None:
     """Give an operation a number or a function for its next run."""
     operation.variables._variables.pop(name, None)
@@ -65,7 +70,10 @@ def set_constant(operation: Periodic, name: str, value: Any) -> None:
 
 
 class Rescale(Periodic):
-    """In the last step of each period, scale a synaptic variable to a mean for each target."""
+    """In the last step of each period, scale a synaptic variable to a mean for each target.
+
+    Values outside the bounds stay, and so does a target's row that would have to change its signs.
+    """
 
     _template = "rescale"
 
@@ -105,4 +113,6 @@ class Rescale(Periodic):
         total = np.bincount(targets, values).astype(float)
         wanted = self._mean * np.bincount(targets)
         factor = np.divide(wanted, total, out=np.ones_like(total), where=total != 0)
-        values[:] = np.clip(values * factor[targets], *self._bounds)
+        factor[factor < 0] = 1
+        inside = np.clip(values, *self._bounds) == values
+        values[inside] = np.clip(values * factor[targets], *self._bounds)[inside]

@@ -6,6 +6,7 @@ from brian2 import Synapses, get_dimensions
 
 from ..._errors import ParameterError
 from ..._types import Time, Voltage
+from ...device.outcome import require_finite
 from ...device.periodic import Rescale
 from ...model import kinetics_of
 from ...model.units import Units
@@ -16,8 +17,8 @@ from .plasticity import STDPSynapses
 class Homeostasis(Rescale):
     """Scale each neuron's incoming weights ``w`` to a given mean, at the end of every period.
 
-    A neuron whose weights sum to zero keeps them. The bounds of an STDP rule still hold
-    afterwards, so a mean can miss its value where weights were clipped.
+    A neuron keeps its weights if they sum to zero, or to the other sign than ``mean_weight``. The
+    bounds of a rule still hold afterwards, so a mean can miss its value where weights were clipped.
 
     Parameters
     ----------
@@ -49,3 +50,7 @@ class Homeostasis(Rescale):
             raise ParameterError(f"mean_weight = {mean:g} lies outside the rule's bounds {bounds}.")
         every = units.scalar("every", every, "time", above=0) * units.tau_m
         super().__init__(synapses, "w", mean, bounds, every, name)
+
+    def after_run(self) -> None:
+        super().after_run()
+        require_finite(self.group, ["w"])
