@@ -149,6 +149,10 @@ class STDPSynapses(_brian.OwnVariables, Synapses):
         self.post.order = -4
         self.variables.add_reference("_undecay", post, index="_postsynaptic_idx")
 
+    def _clearing(self) -> list[tuple[Group, str]]:
+        """Code that makes the synapses forget all spikes, with the group that each part runs on."""
+        return [(trace, "A = 0") for trace in self._traces]
+
     def before_run(self, run_namespace: Mapping[str, object]) -> None:
         if self.source.clock.dt_ != self.target.clock.dt_:
             raise ParameterError(
