@@ -4,7 +4,7 @@ import numpy as np
 from brian2 import Network, PoissonGroup, SpikeMonitor, second
 
 from ..device.session import Session
-from ..model import STDP, Neuron, units_of
+from ..model import Neuron, Rule, units_of
 from .blocks.plasticity import STDPSynapses
 from .blocks.population import Population
 
@@ -22,7 +22,7 @@ class Triples(Network):
     """For each weight in ``w``: a Poisson source, a plastic synapse and a neuron."""
 
     def __init__(
-        self, w: np.ndarray, mu: float, D: float, nu: float, neuron: Neuron, rule: STDP, scheme: str
+        self, w: np.ndarray, mu: float, D: float, nu: float, neuron: Neuron, rule: Rule, scheme: str
     ) -> None:
         sources = PoissonGroup(len(w), nu / units_of(neuron).tau_m / second, name="sources")
         self.neurons = Population(len(w), neuron, mu, D, scheme=scheme, name="neurons")

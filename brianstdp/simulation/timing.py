@@ -7,10 +7,8 @@ from .._checks import check_choice
 from .._errors import ParameterError
 from .._types import Time
 from ..model import Model, Neuron, Rule, dynamics_of, kinetics_of, units_of
+from .blocks.plasticity import BUSIEST_SOURCE
 from .blocks.scheme import EULER_STEP, SCHEMES, check_step
-
-# A Poisson source gives at most one spike a step, so its variance is low by rate*dt.
-_BUSIEST_SOURCE = 0.2
 
 
 @dataclass(frozen=True)
@@ -50,15 +48,15 @@ def choose_step(
     check_choice("scheme", scheme, SCHEMES)
     window = kinetics_of(rule, units_of(neuron)).taus.min(initial=math.inf).item()
     if dt is None:
-        dt = min(dynamics_of(neuron).step(D), _BUSIEST_SOURCE / 10 / max(nu, 1e-9), window / 10)
+        dt = min(dynamics_of(neuron).step(D), BUSIEST_SOURCE / 10 / max(nu, 1e-9), window / 10)
         dt = min(dt, EULER_STEP) if scheme == "euler" else dt
         dt = period / math.ceil(period / dt - 1e-9)
     dt = units_of(neuron).scalar("dt", dt, "time", above=0)
     check_step(neuron, dt, D)
-    if nu * dt > _BUSIEST_SOURCE:
+    if nu * dt > BUSIEST_SOURCE:
         raise ParameterError(
             f"dt = {dt:g} is too large for {source} = {nu:g}: a Poisson source fires at most once "
-            f"a step, so dt must be at most {_BUSIEST_SOURCE / nu:.3g}."
+            f"a step, so dt must be at most {BUSIEST_SOURCE / nu:.3g}."
         )
     if dt > window / 2:
         raise ParameterError(f"dt = {dt:g} is too large for an STDP window of {window:g}.")

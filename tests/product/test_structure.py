@@ -45,7 +45,8 @@ def imports(module):
 
 def test_imports_point_one_way():
     packages = {name.removesuffix(".__init__") for name in FILES if name.endswith(".__init__")}
-    assert packages == {*MAY_IMPORT, *(f"{k}.{x}" for k, inner in LAYERS.items() for x in inner)}
+    known = {*MAY_IMPORT, *(f"{k}.{x}" for k, inner in LAYERS.items() for x in inner)}
+    assert {name for name in packages if name.count(".") < 2} == known
     for module in FILES.keys() - {"__init__", "__main__"}:
         package, inner, *_ = *module.split("."), ""
         layers = LAYERS.get(package, [])

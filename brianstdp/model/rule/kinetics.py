@@ -94,6 +94,16 @@ class Event:
         label = f"The change of w in {self._what}"
         return {m: Coefficient(label, x, self._numbers) for m, x in averaged(polynomial).items()}
 
+    @property
+    def changes_weight(self) -> bool:
+        return any(step.name == "w" for step in self.steps)
+
+    @property
+    def factors(self) -> set[str]:
+        """The traces that must not be zero for the weight to change."""
+        common = set.intersection(*map(set, self._change)) if self._change else set()
+        return common - set(self.normals)
+
     @cached_property
     def mean(self) -> dict[Monomial, Coefficient]:
         """The mean change of a frozen weight, as a polynomial in the traces before the spike."""
@@ -121,6 +131,8 @@ class Kinetics:
         labels: tuple[str, str] = ("The change of w in on_post", "The change of w in on_pre"),
     ) -> None:
         self.text, self.traces, self._labels = text, tuple(text.decays), labels
+        self.tau_m = tau_m
+        self.noisy_flow = re.search(r"\bxi\b", text.flow or "") is not None
         self.scale = 1.0 if text.dimensions["w"] is DIMENSIONLESS else scale
         self.constants = {name: x * self.scale for name, x in bounds.items()} | {"tau_m": tau_m}
         self.constants |= {name: float(x) for name, x in text.constants.items()}

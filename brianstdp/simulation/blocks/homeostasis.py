@@ -8,7 +8,6 @@ from ..._errors import ParameterError
 from ..._types import Time, Voltage
 from ...device.outcome import require_finite
 from ...device.periodic import Rescale
-from ...model import kinetics_of
 from ...model.units import Units
 from .groups import group_units
 from .plasticity import STDPSynapses
@@ -40,7 +39,7 @@ class Homeostasis(Rescale):
         if isinstance(synapses, STDPSynapses):
             units, rule = Units.of_group(synapses), synapses._rule
             mean = units.scalar("mean_weight", mean_weight, "voltage")
-            bounds = kinetics_of(rule, units).bounds
+            bounds = rule.bounds
         elif get_dimensions(mean_weight) is w.dim:
             units = group_units(synapses.target)
             mean = units.scalar("mean_weight", float(mean_weight), "number")

@@ -1,7 +1,7 @@
 """The paper's network and its episodes, assembled from the blocks."""
 
 import math
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from brian2 import Hz, Network, PoissonGroup, Subgroup, TimedArray, get_device, second
@@ -79,7 +79,7 @@ class TrainingNetwork(Network):
             self.excitatory, 0, model.J_s, name=f"{self.name}_supervision"
         )
         self.synapses = STDPSynapses(
-            self.cue, self.excitatory, cast(Any, model.rule), name=f"{self.name}_stdp"
+            self.cue, self.excitatory, model.rule, name=f"{self.name}_stdp"
         )
         self.synapses.connect(namespace={})
         self.synapses.w = model.m_0
@@ -134,19 +134,18 @@ class TrainingNetwork(Network):
         )
 
     def _episode_starts(self) -> list[Periodic]:
-        pre, post = self.synapses._traces
         rest = self.neurons._rest()
-        lines = ["_learning = 0", "_trace = 0"]
+        lines = ["_learning = 0"]
         lines += [f"{k} = {x if isinstance(x, int) else f'_rest_{k}'}" for k, x in rest.items()]
         restart = self._each_episode(self.neurons, "\n".join(lines), "restart")
-        restart.variables.add_reference("_trace", post, "A")
         for variable, value in rest.items():
             restart.variables.add_constant(f"_rest_{variable}", value)
         code = "_learning = 1\nspike_count = 0"
         learn = self._each_episode(self.neurons, code, "learn", self._timing.warm)
         for operation in (restart, learn):
             operation.variables.add_reference("_learning", self.synapses, "learning")
-        return [restart, learn, self._each_episode(pre, "A = 0", "forget")]
+        clearing = enumerate(self.synapses._clearing())
+        return [restart, learn, *(self._each_episode(*x, f"forget{k}") for k, x in clearing)]
 
     def pair(self, episode: int) -> tuple[np.ndarray, np.ndarray]:
         """The cue and the target of an episode, as boolean vectors."""

@@ -101,16 +101,48 @@ def test_learning_can_be_frozen_on_an_ordinary_group_with_its_own_w(on):
     assert cells.v[0] / mV == pytest.approx(10)
 
 
-def test_delays_and_other_mistakes_are_refused(on):
+def test_mistakes_are_refused(on):
     on("runtime")
     source, cells = b2.PoissonGroup(2, 1 * b2.Hz), bs.Population(2)
-    with pytest.raises(bs.ParameterError, match="no delays"):
-        bs.STDPSynapses(source, cells, delay=1 * ms)
+    with pytest.raises(bs.ParameterError, match="delay must be at least 0"):
+        bs.STDPSynapses(source, cells, delay=-1 * ms)
+    with pytest.raises(bs.ParameterError, match="Call connect before"):
+        bs.STDPSynapses(source, cells, delay=[1, 2] * ms)
     with pytest.raises(bs.ParameterError, match="no variable 'V'"):
         bs.STDPSynapses(source, cells, target_var="V")
     synapses = bs.STDPSynapses(source, cells)
     synapses.connect()
-    with pytest.raises(bs.ParameterError, match="no delays"):
-        synapses.delay = 1 * ms
+    with pytest.raises(bs.ParameterError, match="dendritic_delay must be a time"):
+        synapses.dendritic_delay = 1 * mV
     with pytest.raises(TypeError, match="read-only"):
         synapses.post.delay = 1 * ms
+    b2.Network(source, cells, synapses).run(1 * ms)
+    with pytest.raises(bs.ParameterError, match="before the first run"):
+        synapses.delay = 1 * ms
+
+
+@pytest.mark.parametrize("rates", [[1, 900] * b2.Hz, "(1 + 899*i)*Hz"])
+def test_a_poisson_group_that_is_too_fast_for_the_step_warns(on, rates):
+    on("brianstdp", build_on_run=False)
+    source, cells = b2.PoissonGroup(2, rates), bs.Population(1)
+    synapses = bs.STDPSynapses(source, cells)
+    with pytest.warns(UserWarning, match=r"up to 900 Hz.*at most 0\.222 ms"):
+        synapses.before_run({})
+
+
+@pytest.mark.parametrize("pairing", ["all", "adjacent"])
+def test_traces_can_be_read_set_and_monitored(on, pairing):
+    on("runtime")
+    source = b2.SpikeGeneratorGroup(2, [0], [0] * ms)
+    target = b2.SpikeGeneratorGroup(1, [0], [12] * ms)
+    synapses = bs.STDPSynapses(source, target, bs.STDP(pairing=pairing), None)
+    synapses.connect()
+    watch = b2.StateMonitor(synapses, "A_pre", [0])
+    network = b2.Network(source, target, synapses, watch)
+    network.run(4 * ms)
+    np.testing.assert_allclose(watch.A_pre[0], [0, *np.exp(-DT * np.arange(9) / 0.84)])
+    synapses.A_pre[1] = 3
+    np.testing.assert_allclose(synapses.A_pre[:], [np.exp(-9 * DT / 0.84), 3])
+    synapses.A_pre = "2 + i"
+    network.run(10 * ms)
+    np.testing.assert_allclose(synapses.w[:], 2e-3 * np.array([2, 3]) * np.exp(-21 * DT / 0.84))
