@@ -1,6 +1,7 @@
 """Plots of simulation beside theory. Each function takes and returns Matplotlib axes."""
 
 from .grids import sweep
+from .histograms import weights
 from .synapse import cross_correlation, diffusion, drift, trajectories, window
 from .traces import accuracy, memory, trace_mean, trace_variance
 
@@ -14,5 +15,6 @@ __all__ = [
     "trace_mean",
     "trace_variance",
     "trajectories",
+    "weights",
     "window",
 ]
