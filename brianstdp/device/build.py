@@ -5,6 +5,7 @@ import ctypes
 import hashlib
 import os
 import platform
+import re
 import shlex
 import shutil
 import signal
@@ -20,6 +21,11 @@ from brian2.codegen.cpp_prefs import get_compiler_and_args
 from .._errors import SimulationError
 
 _KEPT = 200  # binaries, of about 300 kB each
+_KEPT_HEADERS = 4  # of 50 MB each
+_KEY = "[0-9a-f]" * 32
+_BINARIES = f"{_KEY}-{'[0-9a-f]' * 16}"
+_HEADER = "brianlib/standard.h"
+_NO_SCAN = "DEPS="  # the makefile notes the dependencies while it compiles
 
 
 def cache_folder() -> Path:
@@ -68,12 +74,16 @@ def usable(flags: Iterable[str]) -> list[str]:
 
 def cache_key(project: Path, files: Iterable[str], flags: list[str]) -> str:
     """A hash of everything that decides the binary: code, flags, compiler and processor."""
+    names = sorted({*files, "makefile"})
+    return _digest(flags, *(x.encode() + b"\0" + (project / x).read_bytes() for x in names))
+
+
+def _digest(flags: list[str], *texts: bytes) -> str:
     native = [flag for flag in usable(flags) if flag.startswith("-m")]
     digest = hashlib.sha256(_macros((*compiler(), *native)) or b"")
     digest.update(repr(platform.libc_ver()).encode())
     digest.update(repr(prefs.devices.cpp_standalone.extra_make_args_unix).encode())
-    for name in sorted({*files, "makefile"}):
-        digest.update(name.encode() + b"\0" + (project / name).read_bytes() + b"\0")
+    digest.update(b"\0".join(texts))
     return digest.hexdigest()[:32]
 
 
@@ -103,8 +113,7 @@ def store(key: str, project: Path) -> None:
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
             Path(scratch, "main").write_bytes(binary)
             Path(scratch, "main").replace(folder / f"{key}-{_checksum(binary)}")
-        ours = folder.glob(f"{'[0-9a-f]' * 32}-{'[0-9a-f]' * 16}")
-        for old in sorted(ours, key=os.path.getmtime)[:-_KEPT]:
+        for old in sorted(folder.glob(_BINARIES), key=os.path.getmtime)[:-_KEPT]:
             old.unlink()
 
 
@@ -112,7 +121,7 @@ def _checksum(binary: bytes) -> str:
     return hashlib.sha256(binary).hexdigest()[:16]
 
 
-def make(project: Path, clean: bool) -> None:
+def make(project: Path, clean: bool, *targets: str) -> None:
     """Run make with one job for each core, and raise the compiler's message if it fails."""
     options = prefs.devices.cpp_standalone
     jobs = f"-j{os.cpu_count() or 1}"
@@ -126,7 +135,7 @@ def make(project: Path, clean: bool) -> None:
     environment.pop("MAKEFLAGS", None)
     # In its own process group, so that an interrupt can end the compilers along with make.
     with subprocess.Popen(
-        command,
+        [*command, *targets],
         cwd=project,
         env=environment,
         stdout=subprocess.DEVNULL,
@@ -165,5 +174,45 @@ def cached_make(project: Path, files: Iterable[str], flags: list[str], clean: bo
     """Take the project's binary from the cache, or make it and put it there."""
     key = cache_key(project, files, flags)
     if clean or not fetch(key, project):
-        make(project, clean)
+        if (project / _HEADER).exists():
+            _make_with_header(project, flags, clean)
+        else:
+            make(project, clean)
         store(key, project)
+
+
+def _make_with_header(project: Path, flags: list[str], clean: bool) -> None:
+    """Make a project with its standard headers precompiled, which GCC finds beside the source."""
+    link = project / f"{_HEADER}.gch"
+    try:
+        with contextlib.suppress(OSError, SimulationError):
+            _link_header(project, flags, link)
+        try:
+            make(project, clean, _NO_SCAN)
+        except SimulationError as error:
+            if not (link.is_symlink() and re.search("PCH|precompiled|internal comp", str(error))):
+                raise
+            link.resolve().unlink(missing_ok=True)  # damaged
+            link.unlink()
+            make(project, clean, _NO_SCAN)
+    finally:
+        link.unlink(missing_ok=True)
+
+
+def _link_header(project: Path, flags: list[str], link: Path) -> None:
+    folder = cache_folder().absolute()
+    # It takes as long to make as it saves in one build, so the very first does without.
+    if b"__clang__" in (_macros(tuple(compiler())) or b"") or not any(folder.glob(_BINARIES)):
+        return
+    options = re.findall(r"^(?:OPTIM|CXXFLAGS).*", (project / "makefile").read_text(), re.MULTILINE)
+    stored = (
+        folder / f"{_digest(flags, repr(options).encode(), (project / _HEADER).read_bytes())}.gch"
+    )
+    if not stored.exists():
+        make(project, False, _NO_SCAN, f"{_HEADER}.gch")
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            Path(shutil.move(link, scratch)).replace(stored)
+        for old in sorted(folder.glob(f"{_KEY}.gch"), key=os.path.getmtime)[:-_KEPT_HEADERS]:
+            old.unlink()
+    link.symlink_to(stored)
+    os.utime(stored)

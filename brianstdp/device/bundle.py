@@ -9,7 +9,8 @@ from pathlib import Path
 
 #: Code that runs in every step, code that runs once, and the frame around both.
 BUNDLES = STEPS, SETUP, FRAME = "bundle_steps.cpp", "bundle_setup.cpp", "bundle_frame.cpp"
-_PREAMBLE = '#include "brianlib/brianstdp.h"'
+FRAME_FILES = ("objects.cpp", "network.cpp", "run.cpp", "synapses_classes.cpp", "main.cpp")
+_PREAMBLE = '#include "brianlib/standard.h"\n#include "brianlib/brianstdp.h"'
 _INCLUDE = re.compile(r"^[ \t]*#[ \t]*include.*$", re.MULTILINE)
 _SUPPORT = "////// SUPPORT CODE"
 
@@ -28,6 +29,11 @@ def join_code_objects(files: Iterable[Path]) -> str:
     return "\n".join([*dict.fromkeys(includes), *parts, ""])
 
 
-def join_plain(names: Iterable[str]) -> str:
-    """Files that can simply follow each other."""
-    return "\n".join([_PREAMBLE, *(f'#include "{name}"' for name in names), ""])
+def join_frame() -> str:
+    """The files of `FRAME_FILES`, which can simply follow each other."""
+    objects, *others = (f'#include "{name}"' for name in FRAME_FILES)
+    # Optimising the code that loads and saves the arrays would be a quarter of the build.
+    plain = ["#pragma GCC push_options", '#pragma GCC optimize("O0")']
+    plain += [objects, "#pragma GCC pop_options"]
+    first = [_PREAMBLE, '#include "brianlib/aligned.h"', '#include "objects.h"']
+    return "\n".join([*first, *plain, *others, ""])

@@ -1,5 +1,7 @@
 """The code objects that carry this package's templates, and the functions that they call."""
 
+from typing import Any
+
 import numpy as np
 from brian2 import BrianObject, Function
 from brian2.codegen.generators.cpp_generator import CPPCodeGenerator
@@ -34,6 +36,11 @@ class TunedCodeObject(PortableCodeObject):
 def skip_if_zero(pathway: BrianObject, names: list[str]) -> None:
     """Promise that a pathway changes nothing where one of these variables is zero."""
     pathway._idle_if_zero = names
+
+
+def skip_if_lone(pathway: BrianObject, spaces: list[Any]) -> None:
+    """Promise that a pathway changes nothing while these spike spaces hold under two spikes."""
+    pathway._idle_if_lone = spaces
 
 
 def _implement(name: str, code: str, **options: object) -> None:

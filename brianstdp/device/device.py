@@ -19,7 +19,6 @@ from . import build, bundle, numbers
 from .codeobject import TunedCodeObject
 from .loops import split_condition
 
-_FRAME = ("objects.cpp", "network.cpp", "run.cpp", "synapses_classes.cpp", "main.cpp")
 # Brian2's own generator is seeded too, for C++ code that users insert.
 _START = """
 auto _seed_all = [](const std::vector<uint32_t>& words) {
@@ -137,7 +136,15 @@ class TunedDevice(CPPStandaloneDevice):
     def copy_source_files(self, writer: CPPWriter, directory: str) -> None:
         super().copy_source_files(writer, directory)
         if self._tuned:
-            for name in ("brianstdp", "aligned", "maths", "numbers", "pathway", "random"):
+            for name in (
+                "brianstdp",
+                "aligned",
+                "maths",
+                "numbers",
+                "pathway",
+                "random",
+                "standard",
+            ):
                 write_header(writer, f"{name}.h")
 
     def generate_makefile(self, writer: CPPWriter, *args: Any, **kwargs: Any) -> None:
@@ -147,11 +154,11 @@ class TunedDevice(CPPStandaloneDevice):
             steps = {f"code_objects/{name}.cpp" for name in self.code_objects.keys() - once}
             # A copy, because Brian2 later deletes the project by the original's list of files.
             writer = copy.copy(writer)
-            writer.source_files = writer.source_files - generated - set(_FRAME)
+            writer.source_files = writer.source_files - generated - set(bundle.FRAME_FILES)
             for name, files in ((bundle.STEPS, steps), (bundle.SETUP, generated - steps)):
                 paths = (Path(writer.project_dir, file) for file in files)
                 writer.write(name, bundle.join_code_objects(paths))
-            writer.write(bundle.FRAME, bundle.join_plain(["brianlib/aligned.h", *_FRAME]))
+            writer.write(bundle.FRAME, bundle.join_frame())
         kwargs["compiler_flags"] = " ".join(build.usable(kwargs["compiler_flags"].split(" ")))
         super().generate_makefile(writer, *args, **kwargs)
 

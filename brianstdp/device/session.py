@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import IO, Any, Generic, TypeVar
 
 import numpy as np
-from brian2 import BrianObject, Clock, Network, second
+from brian2 import BrianObject, Clock, Network, prefs, second
 from brian2.core.variables import ArrayVariable, DynamicArrayVariable
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice, CPPWriter
 
@@ -34,10 +34,12 @@ _turn = threading.RLock()
 Net = TypeVar("Net", bound=Network)
 
 
-def check_device(name: str, here: bool = True) -> None:
+def check_device(name: str, here: bool = True, threads: int = 1) -> None:
     """Refuse a device that is unknown, or that is to be built ``here`` and cannot be."""
     if name not in DEVICES:
         raise ParameterError(f"device must be one of {', '.join(DEVICES)}, got {name!r}.")
+    if threads > 1 and name != "brianstdp":
+        raise ParameterError(f"threads = {threads} needs device='brianstdp', got {name!r}.")
     if here and name != "runtime":
         build.compiler()
 
@@ -227,18 +229,29 @@ def _active(device: Any, dt: float) -> Iterator[Clock]:
 
 
 @contextlib.contextmanager
+def _threaded(threads: int) -> Iterator[None]:
+    options = prefs.devices.cpp_standalone
+    before, options.openmp_threads = options.openmp_threads, threads if threads > 1 else 0
+    try:
+        yield
+    finally:
+        options.openmp_threads = before
+
+
+@contextlib.contextmanager
 def open_session(
     assemble: Callable[[], Net],
     dt: float,
     device: str = "brianstdp",
     on_call: Callable[[Net], Sequence[Any]] = lambda network: (),
+    threads: int = 1,
 ) -> Iterator[Session[Net]]:
     """Build the network that ``assemble`` returns, on a default clock of ``dt`` seconds.
 
     All its objects need that clock, and fixed names so that the build cache recognises them.
     ``on_call`` picks single operations that run through `Session.call` alone.
     """
-    check_device(device)
+    check_device(device, threads=threads)
     if device == "runtime":
         with _active(_brian.runtime_device, dt) as clock:
             random_state = _brian.runtime_device.get_random_state()
@@ -255,7 +268,7 @@ def open_session(
             with tempfile.TemporaryDirectory(
                 prefix="brianstdp-", ignore_cleanup_errors=True
             ) as name:
-                with _active(compiled, dt) as clock:
+                with _active(compiled, dt) as clock, _threaded(threads):
                     network = assemble()
                     session = _CompiledSession(network, clock, on_call(network))
                     session.build(compiled, Path(name))

@@ -216,7 +216,7 @@ def test_eight_cold_starts_from_a_read_only_install_with_spaces(tmp_path):
     ((text, status),) = answers
     assert status == 0
     assert "read only" in text
-    assert len(list((tmp_path / "my cache").iterdir())) == 1
+    assert len(list((tmp_path / "my cache").glob("*-*"))) == 1
     assert sorted(install.rglob("*")) == files
 
 

@@ -17,6 +17,9 @@
              {% for name in idle_if_zero if variables[name].scalar %}
              && {{get_array_name(variables[name])}}[0] != 0
              {% endfor %}
+             {% if pathway._idle_if_lone | default([]) %}
+             && 0{% for space in pathway._idle_if_lone %} + {{get_array_name(space, access_data=False)}}[{{space.size - 1}}]{% endfor %} > 1
+             {% endif %}
     )
     {
         const size_t _vectorisation_idx = -1;
