@@ -35,6 +35,7 @@ __all__ = [
     "recall",
     "draw_patterns",
     "simulate_synapses",
+    "simulate_neuron",
     "measure_response",
     "kramers_moyal",
     "load",
@@ -77,6 +78,7 @@ if _typing.TYPE_CHECKING:
         measure_response,
         recall,
         sample_episode,
+        simulate_neuron,
         simulate_synapses,
         sweep,
         train,
@@ -88,7 +90,7 @@ else:
         "simulation": "Population STDPSynapses StaticSynapses Supervision "
         "Homeostasis TrainingNetwork",
         "studies": "train sample_episode sweep recall draw_patterns "
-        "simulate_synapses measure_response",
+        "simulate_synapses simulate_neuron measure_response",
         "results": "kramers_moyal load summary",
     }
 

@@ -1,5 +1,6 @@
 """What users call to simulate: from the arguments, through the workers, to a dataset."""
 
+from .competing import simulate_neuron
 from .measuring import measure_response
 from .patterns import draw_patterns
 from .recalling import recall
@@ -13,6 +14,7 @@ __all__ = [
     "measure_response",
     "recall",
     "sample_episode",
+    "simulate_neuron",
     "simulate_synapses",
     "sweep",
     "train",

@@ -1,25 +1,25 @@
 """The single synapse, simulated as an ensemble of independent copies."""
 
 import math
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._checks import check_type, count
-from .._errors import ParameterError, SimulationError
+from .._checks import count
+from .._errors import ParameterError
 from .._machine import check_memory
 from .._types import Rate, Time, Variance, Voltage, Voltages
 from ..device.session import open_session
-from ..model import LIF, STDP, Neuron, files, plain_rule, units_of
-from ..results import layout
+from ..model import LIF, STDP, Neuron, Rule, kinetics_of, units_of
+from ..model.units import Units
 from ..results.increments import Increments, bin_edges
 from ..results.spike_statistics import CrossCorrelation, Intervals
-from ..simulation.ensemble import Triples, take_spikes
+from ..simulation.ensemble import Ensemble, check_activity, finite_weights, take_spikes
 from ..simulation.streams import resolve_seed
-from ..simulation.timing import choose_step, whole_steps
+from ..simulation.timing import whole_steps
 from ..workers.progress import progress_bar
 from ..workers.signals import stoppable
+from .cells import cell_attributes, cell_step, checked_cell, checked_weights
 
 _LIF, _STDP = LIF(), STDP()
 _MOMENT_SAMPLES, _CORRELATION_BINS = 100, 50
@@ -34,11 +34,12 @@ def simulate_synapses(
     duration: Time,
     *,
     neuron: Neuron = _LIF,
-    rule: STDP = _STDP,
+    rule: Rule = _STDP,
+    dendritic_delay: Time = 0.0,
     lag: Time = 10.0,
     bins: int | Voltages | None = None,
     restart: bool = False,
-    warm_up: Time = 50.0,
+    warm_up: Time | None = None,
     trajectories: int = 0,
     correlation_window: Time | None = 5.0,
     seed: int | None = None,
@@ -59,6 +60,8 @@ def simulate_synapses(
     duration : float
         Of learning: a whole number of lags.
     neuron, rule
+    dendritic_delay : float
+        From the synapse to the soma, and as long back.
     lag : float
         The length of the windows over which drift and diffusion are measured.
     bins : int or array, optional
@@ -66,8 +69,9 @@ def simulate_synapses(
         of them, and otherwise there are 20.
     restart : bool
         Put the weights back to ``w`` after each window, which measures exactly at these weights.
-    warm_up : float
-        Time with frozen weights, before anything is measured.
+    warm_up : float, optional
+        Time with frozen weights, before anything is measured. By default it is 50, or five times
+        the rule's slowest trace if that is longer.
     trajectories : int
         How many synapses' weights to keep after each window. Only these grow with ``duration``.
     correlation_window : float or None
@@ -83,21 +87,17 @@ def simulate_synapses(
         neuron after its source; each of these with ``<name>_error``. Also ``weight_mean`` and
         ``weight_variance`` at about 100 values of ``time``, ``final_weights`` and ``trajectories``.
     """
-    check_type("neuron", neuron, Neuron, "LIF()")
-    check_type("rule", rule, STDP, "STDP()")
-    units = units_of(neuron)
-    rule = plain_rule(rule, units)
-    w = np.ravel(units.plain("w", w, "voltage", minimum=rule.w_min))
+    cell = checked_cell(mu, D, nu, neuron, rule, dendritic_delay, scheme)
+    units, w = units_of(neuron), checked_weights(w, cell).ravel()
     if len(w) < 2:
         raise ParameterError("w needs a weight for each of many copies, such as [0.1] * 5000.")
-    if rule.w_max is not None and w.max() > rule.w_max:
-        raise ParameterError(f"w must be at most w_max = {rule.w_max:g}, got {w.max():g}.")
-    mu, D = units.scalar("mu", mu, "voltage"), units.scalar("D", D, "variance", minimum=0)
-    nu, lag = units.scalar("nu", nu, "rate", minimum=0), units.scalar("lag", lag, "time", above=0)
+    nu, lag = units.scalar("nu", nu, "rate"), units.scalar("lag", lag, "time", above=0)
     duration = units.scalar("duration", duration, "time", above=0)
     windows = whole_steps("duration", duration, lag, "lag")
-    dt = choose_step(neuron, rule, D, nu, lag, dt, scheme)
+    dt = cell_step(cell, lag, dt)
     steps = whole_steps("lag", lag, dt)
+    if warm_up is None:
+        warm_up = max(50.0, 5 * kinetics_of(rule, units).taus.max(initial=0))
     warm = round(units.scalar("warm_up", warm_up, "time", minimum=0) / dt)
     if (kept := count("trajectories", trajectories)) > len(w):
         raise ParameterError(f"trajectories = {kept} exceeds the {len(w)} synapses.")
@@ -114,9 +114,7 @@ def simulate_synapses(
 
     with (
         stoppable(),
-        open_session(
-            lambda: Triples(w, mu, D, nu, neuron, rule, scheme), dt * units.tau_m
-        ) as session,
+        open_session(lambda: Ensemble(w[:, np.newaxis], cell, True), dt * units.tau_m) as session,
         progress_bar(windows, 0, "window", progress) as bar,
     ):
         network = session.network
@@ -137,9 +135,7 @@ def simulate_synapses(
         for k in range(1, windows + 1):
             counted = intervals.counts.copy()
             run(warm + (k - 1) * steps, warm + k * steps, True)
-            end = session.get(network.synapses, "w")
-            if not np.isfinite(end + session.get(network.neurons, "v")).all():
-                raise SimulationError("Weights or voltages are no longer finite; check the model.")
+            end = finite_weights(session)
             increments.add(start, end, rate_by_weight=(intervals.counts - counted) / lag)
             paths[:, k] = end[:kept]
             if k % every == 0 or k == windows:
@@ -151,8 +147,7 @@ def simulate_synapses(
     result = increments.dataset()
     result["rate"], result["rate_error"] = intervals.rate(duration)
     result["cv"], result["cv_error"] = intervals.cv()
-    if result.rate * dt > 0.25:
-        raise SimulationError(f"The neurons fire in most steps of dt = {dt:g}; lower dt.")
+    check_activity(result.rate.item(), dt)
     result["time"], *over_time = np.transpose(moments)
     result["weight_mean"], result["weight_variance"] = (("time", x) for x in over_time)
     result["final_weights"] = "synapse", end
@@ -163,14 +158,12 @@ def simulate_synapses(
         result["cross_correlation"], result["cross_correlation_error"] = (
             ("delay", x) for x in found
         )
-    settings = {"mu": mu, "D": D, "nu": nu, "restart": int(restart), "seed": seed, "dt": dt}
-    parts = files.dumps_parts(neuron=neuron, rule=rule)
     return result.assign_attrs(
-        layout.attributes("simulate_synapses", parts, **settings, scheme=scheme)
+        cell_attributes("simulate_synapses", cell, restart=int(restart), seed=seed, dt=dt)
     )
 
 
-def _edges(bins: int | Voltages, w: np.ndarray, units: Any) -> np.ndarray:
+def _edges(bins: int | Voltages, w: np.ndarray, units: Units) -> np.ndarray:
     distinct = np.unique(w)
     if bins is not None or not 1 < len(distinct) <= 50:
         return bin_edges((1 if len(distinct) == 1 else 20) if bins is None else bins, w, units)

@@ -81,6 +81,7 @@ class TrainingNetwork(Network):
         self.synapses = STDPSynapses(
             self.cue, self.excitatory, model.rule, name=f"{self.name}_stdp"
         )
+        self.synapses._only_jumps()
         self.synapses.connect(namespace={})
         self.synapses.w = model.m_0
         if variance > 0:

@@ -146,3 +146,34 @@ def test_traces_can_be_read_set_and_monitored(on, pairing):
     synapses.A_pre = "2 + i"
     network.run(10 * ms)
     np.testing.assert_allclose(synapses.w[:], 2e-3 * np.array([2, 3]) * np.exp(-21 * DT / 0.84))
+
+
+def test_a_synapse_of_weight_zero_sees_no_causal_pairs_among_many_jumps(on):
+    """It cannot affect its neuron, so under an antisymmetric rule its mean change is zero.
+
+    Counting a step's jumps as causes would give up to 0.02 for each spike and unit of input rate.
+    """
+    on("brianstdp")
+    b2.seed(1)
+    cells = bs.Population(120, mu=0.2, D=0.01)
+    inputs = b2.PoissonGroup(120 * 40, 1.5 / (20 * ms))
+    probes = b2.PoissonGroup(120 * 20, 1.5 / (20 * ms))
+    plastic = bs.STDPSynapses(inputs, cells[:80], bs.STDP(0, 0))
+    plastic.connect(j="i // 40", skip_if_invalid=True)
+    plastic.w = 0.03
+    static = b2.Synapses(inputs, cells, on_pre="v_post += 0.03")
+    static.connect(j="i // 40 if i >= 80*40")
+    traces = "dx/dt = -x/(0.5*tau_m) : 1\ndy/dt = -y/(0.5*tau_m) : 1"
+    rules = [
+        bs.Rule(traces, f"w -= 1e-12*y; x += 1{coupling}", "w += 1e-12*x; y += 1")
+        for coupling in ("", "; y *= 1 - 1e-9")  # which moves the traces to the synapses
+    ]
+    watching = [bs.STDPSynapses(probes, cells, rule) for rule in rules]
+    for synapses in watching:
+        synapses.connect(j="i // 20")
+    b2.Network(cells, inputs, probes, plastic, static, watching).run(1000 * 20 * ms)
+    for synapses in watching:
+        bias = synapses.w[:].reshape(120, 20).mean(1) / (1e-12 * 1.5 * cells.spike_count[:])
+        for part in (bias[:80], bias[80:]):
+            error = part.std() / np.sqrt(len(part))
+            assert abs(part.mean()) < 4 * error < 0.005

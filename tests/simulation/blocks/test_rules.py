@@ -115,7 +115,8 @@ def test_plastic_recurrent_synapses_deliver_and_pair_after_their_delays(on, devi
     spikes = b2.SpikeMonitor(cells)
     b2.Network(cells, chain, spikes).run(12 * ms)
     np.testing.assert_allclose(spikes.t / ms, [0, 2.4, 8])
-    np.testing.assert_allclose(chain.w[:] - 1.5, 2e-3 * np.exp([0, -2.4 / 16.8]), rtol=1e-9)
+    # Beyond a dendritic delay, a spike pairs as of the middle of its step.
+    np.testing.assert_allclose(chain.w[:] - 1.5, 2e-3 * np.exp([0, -2.6 / 16.8]), rtol=1e-9)
     np.testing.assert_allclose(chain.delay / ms, [2, 4])
 
 

@@ -51,9 +51,7 @@ class Delays:
         """Code that is 1 for a synapse whose dendritic delay is rounded to nothing."""
         if not isinstance(delay := self.values["dendritic_delay"], float):
             return "int(_each_dendritic_delay < 0.5*dt)"
-        _brian.forget(self._synapses, "_dendritic")
-        self._synapses.variables.add_constant("_dendritic", delay)
-        return "int(_dendritic < 0.5*dt)"
+        return f"int({delay!r} < 0.5*dt)" if delay else "1"
 
     def total(self) -> Any:
         """From the source to the soma. Each part is rounded first, so that causes stay in order."""

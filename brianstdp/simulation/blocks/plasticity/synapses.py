@@ -13,21 +13,21 @@ from .... import _brian
 from ...._checks import check_type
 from ...._errors import ParameterError
 from ...._types import Group, Time
-from ....device.codeobject import skip_if_zero
+from ....device.codeobject import skip_if_lone, skip_if_zero
 from ....device.outcome import check_outcome, require_finite
 from ....model import STDP, Rule, kinetics_of
 from ....model.units import Units, has_units
 from ..groups import group_units, weight_scale, whole
 from .code import Code, rule_constants
 from .delays import DELAYS, Delays
-from .jumps import CLEAR, UNSERVED, Jumps, exchange, prescribed
+from .jumps import UNSERVED, Jumps, exchange, pairing_age, prescribed
 from .traces import NeuronTraces, SynapseTraces, add_sides
 
 _STDP = STDP()
 # A Poisson source gives at most one spike a step, so its variance is low by rate*dt.
 BUSIEST_SOURCE = 0.2
 # Within a step. A dated postsynaptic spike lies before the jumps at its end, and any other after.
-_ORDER = {"dated": -10, "side": -8, "tally": -7, "sort": -6, "deliver": -4, "pre": -3, "post": 0}
+_ORDER = ("dated", "side", "deliver", "sort", "pre", "post")
 
 
 class STDPSynapses(_brian.OwnVariables, Synapses):
@@ -117,10 +117,15 @@ class STDPSynapses(_brian.OwnVariables, Synapses):
         """The pathway of postsynaptic spikes."""
         return self._paths["post"]
 
+    def _order(self, name: str, side: str) -> int:
+        dated = side == "post" and self._sides[side].aged
+        # Jumps are sorted once those of ordinary synapses, of orders -1 to 1, have arrived.
+        first = -14 if self._jumps is None else 2
+        return first + 2 * _ORDER.index("dated" if dated else name)
+
     def _pathway(self, name: str, code: object, side: str = "pre") -> Any:
         if name not in self._paths:
-            dated = side == "post" and self._sides[side].aged
-            order = _ORDER["dated" if dated else name] + (side == "post")
+            order = self._order(name, side) + (side == "post")
             self._paths[name] = _brian.add_pathway(self, name, side, order)
         self._paths[name].code = str(code) or "w = w"
         self._paths[name].active = bool(str(code))
@@ -133,43 +138,42 @@ class STDPSynapses(_brian.OwnVariables, Synapses):
         home = NeuronTraces if shared else SynapseTraces
         if not isinstance(self._traces, home):
             self._traces = home(self, rule, self._sides)
+        dendritic, near, pre = delays.present("dendritic_delay"), delays.near(), Code(rule)
+        age = pairing_age(self.source, "0" if self._jumps is None else near)
         for (side, group), which in zip(self._sides.items(), DELAYS, strict=True):
-            order = _ORDER["dated" if group.aged else "side" if side == "pre" else "post"]
+            order = self._order("side" if side == "pre" else "post", side)
             rank = side == "pre" and self._jumps is not None
-            group.arrange(shared, rank, delays.values[which] if shared else 0.0, order)
+            group.arrange(shared, rank, delays.values[which] if shared else 0.0, age, order)
 
-        dendritic = delays.present("dendritic_delay")
         if dendritic and "_sent" not in self.variables:
             _brian.add_to_each(self, "_sent")
-        near, pre = delays.near() if dendritic else "1", Code(rule)
         weight = f"({near}*w + (1 - {near})*_sent)" if dendritic else "w"
         transmit = [f"_carried = {weight}", self._transmission] if self._transmission else []
         if self._jumps is not None:
-            self._jumps.delayed = dendritic or delays.present("delay")
             late = self._jumps.late(sort := Code(rule), weight)
             # With a dendritic delay, the synapse sees even a late jump before the spike.
             exchange(sort, self._traces, sort.let(f"{late}*{near}"))
-            self._pathway("tally", self._jumps.tally(weight))
             self._pathway("sort", sort)
-            transmit.append(CLEAR)
         # Brian2 warns of random numbers in a pathway that writes to a neuron.
-        if transmit and (dendritic or rule.pre.normals or "deliver" in self._paths):
+        if transmit and (dendritic or rule.pre.normals or self._paths.keys() - self._sides.keys()):
             self._pathway("deliver", "\n".join(transmit))
         else:
             pre.lines += transmit
         pre.lines += ["_sent = w"] if dendritic else []
-        self._pathway("pre", self._learning(pre, self._traces, "pre"))
-        post = self._learning(Code(rule), self._traces, "post")
+        self._pathway("pre", self._learning(pre, "pre", "0"))
+        post = self._learning(Code(rule), "post", age if self._sides["post"].aged else "0")
         idle = self._traces.idle_if_zero() if rule.post.changes_weight else []
         skip_if_zero(self._pathway("post", post, "post"), idle)
         for side, which in zip(self._sides, DELAYS, strict=True):
             _brian.set_delay(self._paths[side], delays.values[which])
 
-    def _learning(self, code: Code, traces: NeuronTraces | SynapseTraces, side: str) -> Code:
+    def _learning(self, code: Code, side: str, age: str) -> Code:
+        traces = self._traces
+        assert traces is not None
         event, own = getattr(self._rule, side), isinstance(traces, SynapseTraces)
         if not (own or event.changes_weight):
             return code
-        before, w, share = traces.read(code, side), code.weight(), "1"
+        before, w, share = traces.read(code, side, age), code.weight(), "1"
         after, new = code.run(event, before, w)
         if own and side == "post" and self._jumps is not None:
             share = code.let(UNSERVED)
@@ -178,6 +182,11 @@ class STDPSynapses(_brian.OwnVariables, Synapses):
         if event.changes_weight:
             code.store(w, new, share)
         return code
+
+    def _only_jumps(self) -> None:
+        """Say that nothing else makes the targets jump, so that a lone spike needs no sorting."""
+        if "sort" in self._paths:
+            skip_if_lone(self._paths["sort"], [_brian.spike_space(whole(self.source))])
 
     def _clearing(self) -> list[tuple[Group, str]]:
         """Code that makes the synapses forget all spikes, with the group that each part runs on."""

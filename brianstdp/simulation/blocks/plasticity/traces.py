@@ -1,7 +1,7 @@
 """Where a rule's traces live: with the neurons if the rule allows it, or else with the synapses.
 
 Neither home decays them in each step. Spikes count at the end of their step, ``t + dt``, except
-that a `Population` as target dates its own ``_age`` earlier.
+that a `Population` as target dates its own earlier, as `pairing_age` says.
 """
 
 from collections.abc import Mapping
@@ -61,11 +61,11 @@ class Side(NeuronGroup):
         for constant, value in rule_constants(self._rule).items():
             group.variables.add_constant(constant, value)
 
-    def arrange(self, traces: bool, rank: bool, delay: float, order: int) -> None:
+    def arrange(self, traces: bool, rank: bool, delay: float, age: str, order: int) -> None:
         """Keep the ``traces`` and draw a ``rank``, or not, a ``delay`` after each spike."""
         code = Code(self._rule)
         if traces:
-            self._update(code)
+            self._update(code, age)
         code.lines += ["_rank = rand()"] if rank else []
         self.contained_objects[:] = [self._rebase] if traces and self.traces else []
         if not code.lines:
@@ -95,10 +95,10 @@ class Side(NeuronGroup):
         self._made.append(runner)  # a standalone device needs the owner of every array alive
         self.contained_objects.append(runner)
 
-    def _update(self, code: Code) -> None:
+    def _update(self, code: Code, age: str) -> None:
         decay = {x: code.let(f"exp((_origin - t - dt)*_rate_{x})") for x in self.traces}
         if self.aged:
-            code.lines += [f"_undecay_{x} = exp(_age*_rate_{x})" for x in self._rule.traces]
+            code.lines += [f"_undecay_{x} = exp({age}*_rate_{x})" for x in self._rule.traces]
             decay = {x: code.let(f"{factor}*_undecay_{x}") for x, factor in decay.items()}
         before = {x: code.let(f"_stored_{x}*{decay[x]}") for x in self.traces}
         for x, value in code.traces_after(getattr(self._rule, self._side), before).items():
@@ -131,7 +131,7 @@ class NeuronTraces:
         _assign(side, "_origin", "t")
         _assign(self._synapses, f"_stored_{trace}", value, item, namespace)
 
-    def read(self, code: Code, side: str) -> Values:
+    def read(self, code: Code, side: str, age: str = "0") -> Values:
         """The traces just before a spike of ``side``, whose own update has run."""
         back = "*_undecay_{}" if self._sides[side].aged else ""
         return {
@@ -161,10 +161,10 @@ class SynapseTraces:
     """Each trace has one value for each synapse, as of the time ``_last``."""
 
     def __init__(self, synapses: Synapses, rule: Kinetics, sides: Mapping[str, Side]) -> None:
-        self._synapses, self._rule, self._aged = synapses, rule, sides["post"].aged
+        self._synapses, self._rule = synapses, rule
         for array in ("_last", "_served", *(f"_own_{x}" for x in rule.traces)):
             _brian.add_to_each(synapses, array)
-        if self._aged:
+        if sides["post"].aged:
             synapses.variables.add_reference("_age", whole(synapses.target), index=_INDEX["post"])
         for x in rule.traces:
             value = f"_own_{x}*exp((_last - t)*_rate_{x})"
@@ -178,18 +178,15 @@ class SynapseTraces:
         _assign(self._synapses, "_last", "t")
         _assign(self._synapses, f"_own_{trace}", value, item, namespace)
 
-    def _now(self, side: str) -> str:
-        return "t + dt - _age" if side == "post" and self._aged else "t + dt"
-
-    def read(self, code: Code, side: str) -> Values:
-        """The traces just before a spike of ``side``."""
-        elapsed = code.let(f"{self._now(side)} - _last")
-        return {x: code.let(f"_own_{x}*exp(-{elapsed}*_rate_{x})") for x in self._rule.traces}
+    def read(self, code: Code, side: str, age: str = "0") -> Values:
+        """The traces just before a spike of ``side``, which pairs at this ``age``."""
+        code.lines.append(f"_now = t + dt - {age}")
+        return {x: code.let(f"_own_{x}*exp((_last - _now)*_rate_{x})") for x in self._rule.traces}
 
     def write(self, code: Code, side: str, values: Values) -> None:
         """Keep these values as of that spike."""
         code.lines += [f"_own_{x} = {value}" for x, value in values.items()]
-        code.lines.append(f"_last = {self._now(side)}")
+        code.lines.append("_last = _now")
 
     def idle_if_zero(self) -> list[str]:
         """None: the traces move even while the weights are frozen."""
