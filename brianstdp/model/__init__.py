@@ -5,7 +5,14 @@ below. These are internal, like everything that `brianstdp` itself does not expo
 """
 
 from .network import Model, cue_size, model_from, rounded, table_of, target_size
-from .neuron.base import Neuron, dynamics_of, equations_of, units_of
+from .neuron.base import (
+    Neuron,
+    check_weights,
+    dynamics_of,
+    equations_of,
+    require_one_input,
+    units_of,
+)
 from .neuron.builtin import EIF, LIF, PIF, QIF, AdEx
 from .neuron.response import ResponseTable, measured_in, resolved_in
 from .part import parameters_of
@@ -17,6 +24,7 @@ __all__ = [
     "EIF", "LIF", "PIF", "QIF", "AdEx", "Neuron", "ResponseTable",
     "Rule", "STDP", "Triplet", "Vogels", "Model",
     "units_of", "dynamics_of", "equations_of", "measured_in", "resolved_in",
+    "check_weights", "require_one_input",
     "plain_rule", "kinetics_of", "Kinetics", "parameters_of",
     "cue_size", "target_size", "rounded", "model_from", "table_of",
 ]  # fmt: skip

@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import check_names, check_type, count
 from .._errors import ParameterError
 from . import files, toml
-from .neuron.base import Neuron
+from .neuron.base import Neuron, check_weights
 from .neuron.builtin import LIF
 from .rule.base import Rule, kinetics_of, plain_rule
 from .rule.builtin import STDP
@@ -30,7 +30,8 @@ class Model:
     a supervisor marks the targets, and homeostasis rescales the weights after each episode.
 
     Plain times are in the neuron's ``tau_m``, rates in ``1/tau_m``, voltages and weights in its
-    ``v_unit``, and noise intensities in ``v_unit**2``. Brian2 quantities are converted at once.
+    ``v_unit``, and noise intensities in ``v_unit**2``. Brian2 quantities are converted at once. A
+    neuron's ``w_unit``, if it has one, takes the place of ``v_unit``.
     ``print(model)`` lists every parameter with its meaning.
     """
 
@@ -106,6 +107,8 @@ class Model:
                 f"w_max = {high:g}."
             )
         kinetics.check_at(self.m_0)
+        check_weights(self.neuron, "The network's weight -g J", -self.g * self.J * self.C_I)
+        check_weights(self.neuron, "J_s", self.J_s)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some parameters changed."""

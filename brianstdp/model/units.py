@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from brian2 import Quantity, amp, get_dimensions, second, siemens, volt
+from brian2 import Quantity, get_dimensions, hertz, second, volt
 
-from .._brian import DIMENSIONLESS
+from .._brian import DIMENSIONLESS, get_unit_for_display
 from .._errors import ParameterError
 
 # Powers of tau_m and v_unit in each kind of number.
@@ -18,6 +18,11 @@ _WORDS = {"number": "a plain number", "variance": "a squared voltage"}
 def has_units(value: object) -> bool:
     """Whether ``value`` is a Brian2 quantity with a dimension."""
     return isinstance(value, Quantity) and value.dim is not DIMENSIONLESS
+
+
+def size_of(name: str, value: Any) -> float:
+    """The SI value of a quantity, in any unit, that stands for a plain weight of 1."""
+    return Units().scalar(name, np.asarray(value) if has_units(value) else value, "number", above=0)
 
 
 @dataclass(frozen=True)
@@ -50,10 +55,19 @@ class Units:
             scales[name] = float(value)
         return cls(**scales)
 
+    def weighing(self, name: str, unit: Quantity) -> "Units":
+        """These units with another meaning of a plain weight of 1, which may have any dimension."""
+        if not has_units(unit) or unit.dim is second.dim:
+            raise ParameterError(
+                f"{name} must be a positive voltage, current or conductance, with its unit, got "
+                f"{unit!r}."
+            )
+        return Units(self.tau_m, size_of(name, unit), unit.dim)
+
     @classmethod
     def assuming(cls, weight: Quantity | None) -> "Units":
         """Units to check a parameter with before its neuron is known, given one of its weights."""
-        sizes = weight is not None and weight.dim in (amp.dim, siemens.dim)
+        sizes = weight is not None and weight.dim not in (second.dim, hertz.dim)
         return cls(v_unit=1.0, dim=get_dimensions(weight if sizes else volt))
 
     @classmethod
@@ -107,7 +121,13 @@ class Units:
     def _scale(self, name: str, value: Quantity, kind: str) -> float:
         time, voltage = _KINDS[kind]
         if value.dim is not second.dim**time * self.dim**voltage:
-            raise ParameterError(f"{name} must be {_WORDS.get(kind, 'a ' + kind)}, got {value}.")
+            wanted = _WORDS.get(kind, "a " + kind)
+            if voltage and self.dim is DIMENSIONLESS:
+                wanted = "a plain number, since the input that it reaches has no unit"
+            elif voltage and self.dim is not volt.dim:
+                unit = get_unit_for_display(self.dim**voltage)
+                wanted = f"in {unit}, to match the unit of the weights"
+            raise ParameterError(f"{name} must be {wanted}, got {value}.")
         if voltage and self.v_unit is None:
             raise ParameterError(
                 f"{name} is given as {value}, but the neuron has no v_unit to convert it with; "

@@ -1,6 +1,7 @@
 """The time step of a training run, and its episodes in whole steps."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from .._checks import check_choice
@@ -8,7 +9,9 @@ from .._errors import ParameterError
 from .._types import Time
 from ..model import Model, Neuron, Rule, dynamics_of, kinetics_of, units_of
 from .blocks.plasticity import BUSIEST_SOURCE
-from .blocks.scheme import EULER_STEP, SCHEMES, check_step
+from .blocks.population import warn_undriven
+from .blocks.scheme import EULER_STEP, SCHEMES
+from .blocks.stepsize import check_step, good_step
 
 
 @dataclass(frozen=True)
@@ -43,12 +46,20 @@ def choose_step(
     dt: Time,
     scheme: str,
     source: str = "nu",
+    inputs: Iterable[tuple[float, float]] = (),
 ) -> float:
-    """Check ``dt``, or choose the largest good step that divides ``period``."""
+    """Check ``dt``, or choose the largest good step that divides ``period``.
+
+    ``D`` is the white noise, ``nu`` the rate of the fastest source, and ``inputs`` the total drives
+    and noise intensities, spikes included, that the neuron is expected to get.
+    """
     check_choice("scheme", scheme, SCHEMES)
+    for name in dynamics_of(neuron).undriven:
+        warn_undriven(neuron, name)
     window = kinetics_of(rule, units_of(neuron)).taus.min(initial=math.inf).item()
     if dt is None:
-        dt = min(dynamics_of(neuron).step(D), BUSIEST_SOURCE / 10 / max(nu, 1e-9), window / 10)
+        dt = good_step(neuron, list(inputs) or [(0.0, D)])
+        dt = min(dt, BUSIEST_SOURCE / 10 / max(nu, 1e-9), window / 10)
         dt = min(dt, EULER_STEP) if scheme == "euler" else dt
         dt = period / math.ceil(period / dt - 1e-9)
     dt = units_of(neuron).scalar("dt", dt, "time", above=0)

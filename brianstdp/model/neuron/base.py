@@ -6,15 +6,16 @@ from typing import Any
 from brian2 import Quantity, second, volt
 
 from ..._errors import ParameterError
-from ..._types import Time
+from ..._types import Time, Voltage
 from ..part import Part, constants
-from ..units import Units
+from ..units import Units, has_units
 from .dynamics import Dynamics
 from .equations import NeuronEquations, read_equations
+from .inputs import read_inputs
 
 
 class Neuron(Part):
-    """The intrinsic dynamics of a neuron. The library adds drive, noise and jumps to ``v``.
+    """The intrinsic dynamics of a neuron. The library adds drive, noise and spikes to its input.
 
     Parameters
     ----------
@@ -33,7 +34,16 @@ class Neuron(Part):
     tau_m : Quantity
         The unit of plain times and rates: 20 ms, unless set here or in ``namespace``.
     v_unit : Quantity
-        The unit of plain voltages and weights. Needed where ``v`` is in volt.
+        The unit of plain voltages and weights. Needed where the input is in volt.
+    input : str
+        The variable that spikes reach. ``mu`` and ``D`` stand for many small spikes, so they add
+        ``mu/tau_m + sqrt(2 D/tau_m) xi`` to its derivative. A constant current belongs in
+        ``equations``.
+    inhibitory_input : str, optional
+        A negative weight adds its positive size to this variable instead.
+    w_unit : Quantity
+        What a plain weight of 1 adds to the input, such as ``1*nS``. It takes the place of
+        ``v_unit`` for weights, ``mu`` and ``D``. Needed where its unit is not that of ``v``.
 
     Examples
     --------
@@ -46,6 +56,9 @@ class Neuron(Part):
     refractory: float
     tau_m: Quantity
     v_unit: Quantity | None
+    input: str
+    inhibitory_input: str | None
+    w_unit: Voltage | None
     _units: Units
     _equations: NeuronEquations
     _dynamics: Dynamics
@@ -59,6 +72,9 @@ class Neuron(Part):
         namespace: Mapping[str, Any] | None = None,
         tau_m: Quantity | None = None,
         v_unit: Quantity | None = None,
+        input: str = "v",
+        inhibitory_input: str | None = None,
+        w_unit: Voltage | None = None,
     ) -> None:
         namespace = constants(namespace)
         own = namespace.pop("tau_m", None)
@@ -69,11 +85,8 @@ class Neuron(Part):
         parsed = read_equations(equations, threshold, reset, namespace | {"tau_m": tau_m})
         if parsed.units["v"] not in ("1", repr(volt)):
             raise ParameterError(f"v must be in volt or dimensionless, not {parsed.units['v']}.")
-        if parsed.units["v"] != "1" and v_unit is None:
-            raise ParameterError(
-                "v is in volt, so the neuron needs v_unit, the voltage that a plain 1 stands for: "
-                "the distance from reset to threshold, for example."
-            )
+        reached = {"input": input, "inhibitory_input": inhibitory_input}
+        inputs, weights = read_inputs(parsed, reached, w_unit, units)
         t_ref = units.scalar("refractory", refractory or 0.0, "time", minimum=0)
         arguments = {
             "equations": equations,
@@ -82,14 +95,21 @@ class Neuron(Part):
             "refractory": t_ref,
             "tau_m": tau_m,
             "v_unit": v_unit,
+            **reached,
+            "w_unit": w_unit if w_unit is None or has_units(w_unit) else float(w_unit),
         }
         self._set(
             **arguments,
             _arguments=arguments | {"namespace": namespace},
-            _units=units,
+            _units=weights,
             _equations=parsed,
-            _dynamics=Dynamics(parsed, units, t_ref),
+            _dynamics=Dynamics(parsed, inputs, units, t_ref),
         )
+
+    def _table(self) -> dict[str, Any]:
+        # Without these defaults, the file of a neuron with plain jumps opens in every release.
+        table = super()._table()
+        return {k: x for k, x in table.items() if (k, x) not in (("input", "v"), ("tau_syn", 0))}
 
     @property
     def namespace(self) -> dict[str, Any]:
@@ -105,6 +125,21 @@ def units_of(neuron: Neuron) -> Units:
 def dynamics_of(neuron: Neuron) -> Dynamics:
     """A neuron's equations as numbers."""
     return neuron._dynamics
+
+
+def check_weights(neuron: Neuron, what: str, lowest: float) -> None:
+    """Refuse weights down to ``lowest`` that would make the input a negative conductance."""
+    if lowest < 0 and neuron.inhibitory_input is None:
+        neuron._dynamics.refuse_inhibition(what, neuron.input)
+
+
+def require_one_input(neuron: Neuron, what: str) -> None:
+    """Refuse a theory that needs the neuron's response to its ``inhibitory_input``."""
+    if neuron.inhibitory_input is not None:
+        raise ParameterError(
+            f"{what} covers one input variable, and this neuron has two: input = {neuron.input!r} "
+            f"and inhibitory_input = {neuron.inhibitory_input!r}. Simulate it instead."
+        )
 
 
 def equations_of(neuron: Neuron) -> NeuronEquations:

@@ -12,6 +12,7 @@ _TAU_M = 20 * ms
 # Kind and lower bound of each parameter; the others are voltages.
 NEURON_KINDS: dict[str, tuple[str, dict[str, float]]] = {
     "t_ref": ("time", {"minimum": 0}),
+    "tau_syn": ("time", {"minimum": 0}),
     "Delta_T": ("voltage", {"above": 0}),
     "a": ("number", {}),
     "tau_w": ("time", {"above": 0}),
@@ -26,6 +27,7 @@ class _BuiltIn(Neuron):
     v_t: float
     v_r: float
     t_ref: float
+    tau_syn: float
 
     def _define(self, tau_m: Quantity, v_unit: Quantity | None, **parameters: Any) -> None:
         units = Units.of(tau_m, v_unit)
@@ -34,8 +36,13 @@ class _BuiltIn(Neuron):
             kind, bounds = NEURON_KINDS.get(name, ("voltage", {}))
             plain[name] = units.scalar(name, value, kind, **bounds)
         namespace = {name: value for name, value in plain.items() if name != "t_ref"}
+        model, reached = self._model, "v"
+        if plain["tau_syn"]:
+            # q_syn is the charge that has yet to flow, as the jump of v that it would make.
+            model, reached = model.replace(" :", " + q_syn/(tau_syn*tau_m) :", 1), "q_syn"
+            model += "\ndq_syn/dt = -q_syn/(tau_syn*tau_m) : 1"
         super().__init__(
-            self._model, "v > v_t", self._reset, plain["t_ref"], namespace, tau_m, v_unit
+            model, "v > v_t", self._reset, plain["t_ref"], namespace, tau_m, v_unit, reached
         )
         self._set(**plain, _arguments=plain | {"tau_m": self.tau_m, "v_unit": v_unit})
 
@@ -44,7 +51,9 @@ class LIF(_BuiltIn):
     """The paper's leaky integrate-and-fire neuron, ``tau_m dv/dt = -v``.
 
     The threshold ``v_t`` and the reset ``v_r`` are in ``v_unit``, the refractory period ``t_ref``
-    in ``tau_m``. All three also take Brian2 quantities.
+    in ``tau_m``. With ``tau_syn``, in ``tau_m``, a spike starts a current that decays over this
+    time and carries the charge of a jump of ``w``; ``mu`` and ``D`` pass through the same filter.
+    All four also take Brian2 quantities.
     """
 
     _model = "dv/dt = -v/tau_m : 1"
@@ -56,8 +65,9 @@ class LIF(_BuiltIn):
         t_ref: Time = 0.0,
         tau_m: Quantity = _TAU_M,
         v_unit: Quantity | None = None,
+        tau_syn: Time = 0.0,
     ) -> None:
-        self._define(tau_m, v_unit, v_t=v_t, v_r=v_r, t_ref=t_ref)
+        self._define(tau_m, v_unit, v_t=v_t, v_r=v_r, t_ref=t_ref, tau_syn=tau_syn)
 
 
 class PIF(_BuiltIn):
@@ -72,8 +82,9 @@ class PIF(_BuiltIn):
         t_ref: Time = 0.0,
         tau_m: Quantity = _TAU_M,
         v_unit: Quantity | None = None,
+        tau_syn: Time = 0.0,
     ) -> None:
-        self._define(tau_m, v_unit, v_t=v_t, v_r=v_r, t_ref=t_ref)
+        self._define(tau_m, v_unit, v_t=v_t, v_r=v_r, t_ref=t_ref, tau_syn=tau_syn)
 
 
 class QIF(_BuiltIn):
@@ -88,8 +99,9 @@ class QIF(_BuiltIn):
         t_ref: Time = 0.0,
         tau_m: Quantity = _TAU_M,
         v_unit: Quantity | None = None,
+        tau_syn: Time = 0.0,
     ) -> None:
-        self._define(tau_m, v_unit, v_t=v_t, v_r=v_r, t_ref=t_ref)
+        self._define(tau_m, v_unit, v_t=v_t, v_r=v_r, t_ref=t_ref, tau_syn=tau_syn)
 
 
 class EIF(_BuiltIn):
@@ -110,8 +122,11 @@ class EIF(_BuiltIn):
         t_ref: Time = 0.0,
         tau_m: Quantity = _TAU_M,
         v_unit: Quantity | None = None,
+        tau_syn: Time = 0.0,
     ) -> None:
-        self._define(tau_m, v_unit, Delta_T=Delta_T, v_T=v_T, v_t=v_t, v_r=v_r, t_ref=t_ref)
+        self._define(
+            tau_m, v_unit, Delta_T=Delta_T, v_T=v_T, v_t=v_t, v_r=v_r, t_ref=t_ref, tau_syn=tau_syn
+        )
 
 
 class AdEx(_BuiltIn):
@@ -137,6 +152,7 @@ class AdEx(_BuiltIn):
         t_ref: Time = 0.0,
         tau_m: Quantity = _TAU_M,
         v_unit: Quantity | None = None,
+        tau_syn: Time = 0.0,
     ) -> None:
         self._define(
             tau_m,
@@ -149,6 +165,7 @@ class AdEx(_BuiltIn):
             v_t=v_t,
             v_r=v_r,
             t_ref=t_ref,
+            tau_syn=tau_syn,
         )
 
 

@@ -24,6 +24,7 @@ class NeuronEquations:
     derivatives: dict[str, str]  # v comes first
     subexpressions: dict[str, str]
     units: dict[str, str]
+    dimensions: dict[str, Any]
     held: frozenset[str]  # variables that stand still while the neuron is refractory
     threshold: str  # the level that v must exceed
     reset: list[tuple[str, str]]  # assignments, in order
@@ -61,6 +62,7 @@ def read_equations(
         derivatives,
         {name: reader.expand(name) for name in subexpressions},
         {name: expressions.base_unit(unit) for name, unit in units.items()},
+        {name: get_dimensions(unit) for name, unit in units.items()},
         frozenset(held | {"v"}),
         level,
         assignments,

@@ -1,12 +1,35 @@
 """What the blocks need to know about the Brian2 groups that they attach to."""
 
-from brian2 import Quantity, Subgroup, volt
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
-from ..._brian import DIMENSIONLESS
+import numpy as np
+from brian2 import Quantity, Subgroup, meter, siemens, volt
+
+from ..._brian import DIMENSIONLESS, get_unit
 from ..._checks import nearest
 from ..._errors import ParameterError
 from ..._types import Group
+from ...model import Neuron, dynamics_of
 from ...model.units import Units
+
+#: The default ``target_var``: the ``input`` of a `Population`'s neuron, and otherwise ``v``.
+INPUT = "<input>"
+
+
+class Transmission(NamedTuple):
+    """Statements for a pathway, which add ``scale`` times a plain weight to ``variables``.
+
+    ``check`` refuses plain weights that the target cannot take, and is given their group's name.
+    """
+
+    code: str
+    constants: dict[str, float]
+    variables: tuple[str, ...]
+    scale: float
+    check: Callable[[str, Any], None]
 
 
 def whole(group: Group) -> Group:
@@ -14,29 +37,102 @@ def whole(group: Group) -> Group:
     return group.source if isinstance(group, Subgroup) else group
 
 
+def _neuron_of(group: Group) -> Neuron | None:
+    return getattr(whole(group), "_neuron", None)
+
+
+def _variable(target: Group, name: str) -> str:
+    if name == INPUT:
+        name = neuron.input if (neuron := _neuron_of(target)) else "v"
+    names = [x for x in getattr(target, "variables", {}) if not x.startswith("_")]
+    if name not in names:
+        raise ParameterError(
+            f"The target has no variable {name!r} for spikes to increment; set target_var, "
+            + nearest(name, names)
+        )
+    return name
+
+
 def group_units(
-    group: Group, tau_m: Quantity | None = None, v_unit: Quantity | None = None
+    group: Group,
+    tau_m: Quantity | None = None,
+    v_unit: Quantity | None = None,
+    target_var: str | None = None,
 ) -> Units:
-    """The units of a `Population`'s neuron, or the default ones, unless they are given."""
-    own, given = Units.of_group(whole(group)), Units.of(tau_m, v_unit)
-    return Units(own.tau_m if tau_m is None else given.tau_m, given.v_unit or own.v_unit)
+    """The units of a `Population`'s neuron, or the default ones, unless they are given.
+
+    ``v_unit`` is what a plain weight of 1 stands for, in any dimension.
+    """
+    units, neuron = Units.of_group(whole(group)), _neuron_of(group)
+    # A jump of v on a neuron whose own input is a current or a conductance.
+    if neuron and target_var and units.dim is not volt.dim:
+        variable = group.variables[_variable(group, target_var)]
+        units = Units.of(neuron.tau_m, neuron.v_unit) if variable.dim is volt.dim else units
+    if tau_m is not None:
+        units = Units(Units.of(tau_m, None).tau_m, units.v_unit, units.dim)
+    return units if v_unit is None else units.weighing("v_unit", v_unit)
 
 
 def weight_scale(target: Group, variable: str, units: Units) -> float:
     """What a plain weight of 1 adds to ``variable``, in SI units."""
-    names = [name for name in getattr(target, "variables", {}) if not name.startswith("_")]
-    if variable not in names:
-        raise ParameterError(
-            f"The target has no variable {variable!r} for spikes to increment; set target_var, "
-            + nearest(variable, names)
-        )
+    variable = _variable(target, variable)
     dimension = target.variables[variable].dim
+    if dimension is units.dim and units.v_unit is not None:
+        return units.v_unit
     if dimension is DIMENSIONLESS:
         return 1.0
-    if dimension is not volt.dim:
-        raise ParameterError(f"target_var {variable!r} must be dimensionless or in volt.")
-    if units.v_unit is None:
+    found = "" if units.v_unit is None else f" and not in {get_unit(units.dim)!r}"
+    raise ParameterError(
+        f"{variable} of {target.name} is in {get_unit(dimension)!r}{found}, so give v_unit in that "
+        "unit: what a weight of 1 adds to it."
+    )
+
+
+def transmission(
+    target: Group,
+    target_var: str,
+    units: Units,
+    weight: str,
+    bounds: tuple[float, float] = (-math.inf, math.inf),
+    into: str = "{}_post",
+    spread: bool = False,
+) -> Transmission:
+    """Deliver the plain ``weight``, an expression without side effects, to ``target_var``.
+
+    A negative weight is inhibitory: it adds its size to a neuron's ``inhibitory_input``, and is
+    refused by a conductance. ``into`` names the target's variables in the code. With ``spread``,
+    what would be a jump of a `Population`'s ``v`` goes to its ``v_input``.
+    """
+    variable, neuron = _variable(target, target_var), _neuron_of(target)
+    scale, inhibitory = weight_scale(target, variable, units), neuron and neuron.inhibitory_input
+    amounts, refusing = {variable: weight}, None
+    if variable == inhibitory:
+        amounts = {variable: f"abs({weight})"}
+    elif neuron and inhibitory and variable == neuron.input:
+        amounts = {variable: f"clip({weight}, 0, inf)", inhibitory: f"clip(-({weight}), 0, inf)"}
+    elif _is_conductance(target, variable):
+        refusing = variable
+    check = partial(_check_sign, refusing, neuron is not None)
+    if bounds[1] <= 0 or math.isfinite(bounds[0]):  # no lower bound need not mean inhibition
+        check("the rule", bounds[0])
+    if spread and neuron:
+        amounts = {"v_input" if x == "v" else x: amount for x, amount in amounts.items()}
+    code = "\n".join(f"{into.format(x)} += ({size})*_weight_scale" for x, size in amounts.items())
+    return Transmission(code, {"_weight_scale": scale}, tuple(amounts), scale, check)
+
+
+def _is_conductance(target: Group, variable: str) -> bool:
+    neuron = _neuron_of(target)
+    if neuron and variable in dynamics_of(neuron).variables:
+        return dynamics_of(neuron).is_conductance(variable)
+    return target.variables[variable].dim in (siemens.dim, (siemens / meter**2).dim)
+
+
+def _check_sign(conductance: str | None, has_neuron: bool, owner: str, weights: Any) -> None:
+    if conductance and (lowest := np.min(weights, initial=0)) < 0:
+        remedy = "the neuron an inhibitory_input" if has_neuron else "a positive weight"
         raise ParameterError(
-            f"{variable} of {target.name} is in volt, so give v_unit, the voltage of a weight of 1."
+            f"A weight of {owner} goes down to {lowest:g}, which is inhibitory, but it reaches the "
+            f"conductance {conductance}, which must not become negative. Give {remedy}"
+            + ("." if has_neuron else ", and an inhibitory conductance as target_var.")
         )
-    return units.v_unit

@@ -1,18 +1,24 @@
 """Noisy integrate-and-fire neurons as a Brian2 `NeuronGroup`."""
 
+import contextlib
+import re
+import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
-from brian2 import Clock, NeuronGroup, second
+from brian2 import BrianObject, Clock, NeuronGroup, second
 
 from ... import _brian
 from ..._checks import check_type, count
 from ..._errors import ParameterError
 from ..._types import Time, Variances, Voltages
 from ...device.codeobject import rough_sqrt
+from ...device.outcome import check_outcome, require_finite
 from ...model import LIF, Neuron, dynamics_of, equations_of, units_of
-from .scheme import check_step, statements
+from .scheme import statements
+from .stepsize import check_step
 
 _LIF = LIF()
 
@@ -27,7 +33,7 @@ class Population(_brian.SelfContained, NeuronGroup):
         Gives ``f``, the threshold and the reset.
     mu, D : float, array or Quantity
         Drive in ``v_unit`` and noise intensity in ``v_unit**2``. A leaky neuron without threshold
-        has mean ``mu`` and variance ``D``.
+        has mean ``mu`` and variance ``D``. Both act on the neuron's ``input``, in its ``w_unit``.
     scheme : {"crossing", "euler"}
         ``"crossing"`` finds the threshold crossings inside a step and is accurate up to about
         ``dt = 0.02 tau_m``. ``"euler"`` is the paper's scheme, which needs ``1e-4 tau_m``.
@@ -59,6 +65,7 @@ class Population(_brian.SelfContained, NeuronGroup):
         units, dynamics = units_of(neuron), dynamics_of(neuron)
         mu = per_neuron("mu", units.plain("mu", mu, "voltage"), N)
         D = per_neuron("D", units.plain("D", D, "variance", minimum=0), N)
+        check_drive(neuron, "mu", float(np.min(mu)))
         if dt is not None:
             dt = units.scalar("dt", dt, "time", above=0) * units.tau_m * second
         code = statements(neuron, scheme)
@@ -78,9 +85,8 @@ class Population(_brian.SelfContained, NeuronGroup):
         units.attach(self)
         for constant, value in code.constants.items():
             self.variables.add_constant(constant, value)
-        if scheme == "crossing":
-            self.variables.add_array("_margin", size=N)
-            self.variables.add_array("_age", size=N)  # from the last spike to its step's end
+        for array in code.arrays:  # among them _age, from the last spike to its step's end
+            self.variables.add_array(array, size=N)
         if dynamics.t_ref > 0:
             self._add_refractoriness()
         _brian.trust(self.thresholder["spike"], self.resetter["spike"])
@@ -89,13 +95,11 @@ class Population(_brian.SelfContained, NeuronGroup):
         self.contained_objects.append(
             _brian.Statement(self, "v_input = 0", when="before_synapses", name=f"{self.name}_clear")
         )
-        self.mu_, self.D_ = mu * dynamics.v_scale, D * dynamics.v_scale**2
+        self.mu_, self.D_ = mu * dynamics.inputs.scale, D * dynamics.inputs.scale**2
         for variable, value in self._rest().items():
             self.variables[variable].set_value(value)
 
     def _add_refractoriness(self) -> None:
-        self.variables.add_array("_hold", size=len(self))
-        self.variables.add_array("_h", size=len(self))
         self.variables.add_array("not_refractory", size=len(self), dtype=bool)
         self.variables.add_array("lastspike", size=len(self), dimensions=second.dim)
         for variable in equations_of(self._neuron).held:
@@ -114,13 +118,59 @@ class Population(_brian.SelfContained, NeuronGroup):
 
     def before_run(self, run_namespace: Mapping[str, object] | None = None) -> None:
         neuron = self._neuron
-        try:
-            D = self.variables["D"].get_value() / dynamics_of(neuron).v_scale ** 2
+        with contextlib.suppress(NotImplementedError):  # set by code that has not run yet
+            D = self.variables["D"].get_value() / dynamics_of(neuron).inputs.scale ** 2
             self._largest_D = float(np.max(units_of(neuron).plain("D", D, "variance", minimum=0)))
-        except NotImplementedError:  # set by code that a standalone device has not run yet
-            pass
         check_step(neuron, self.clock.dt_ / units_of(neuron).tau_m, self._largest_D)
         super().before_run(run_namespace)
+
+    def after_run(self) -> None:
+        super().after_run()
+        dynamics = dynamics_of(self._neuron)
+        require_finite(self, dynamics.variables)
+        for name in dynamics.undriven:
+            if not _written_anywhere(name):
+                warn = partial(_warn_if_idle, self._neuron, name, self._rest()[name])
+                check_outcome(self, name, "driven", warn)
+
+
+def _written_anywhere(name: str) -> bool:
+    """Whether any of a script's synapses or operations assigns to a variable of this name."""
+    assignment = re.compile(rf"\b{name}(_post|_pre)?\s*[-+*/]?=(?!=)")
+    others = (reference() for reference in BrianObject.__instances__())
+    return any(
+        assignment.search(str(getattr(x, "abstract_code", "")))
+        for x in others
+        if not isinstance(getattr(x, "group", None), Population) or x.check_units
+    )
+
+
+def _warn_if_idle(neuron: Neuron, name: str, rest: float, values: np.ndarray) -> None:
+    if np.allclose(values, rest, rtol=1e-9, atol=0):
+        warn_undriven(neuron, name)
+
+
+def warn_undriven(neuron: Neuron, name: str) -> None:
+    """Tell the user that a variable has no part in the run."""
+    dynamics = dynamics_of(neuron)
+    warnings.warn(
+        f"Nothing drives the neuron's variable {name}, so it stays at "
+        f"{dynamics.rest[dynamics.variables.index(name)]:g}. Spikes, mu and D reach "
+        f"{neuron.input}; make {name!r} the neuron's input or inhibitory_input if they should go "
+        "there.",
+        stacklevel=2,
+    )
+
+
+def check_drive(neuron: Neuron, what: str, mu: float) -> None:
+    """Refuse a drive that would hold an input conductance below zero."""
+    dynamics = dynamics_of(neuron)
+    conductance = mu < 0 and dynamics.is_conductance(neuron.input)
+    if conductance and dynamics.steady(mu)[dynamics.variables.index(neuron.input)] < 0:
+        raise ParameterError(
+            f"{what} = {mu:g} drives the conductance {neuron.input}, which must not be negative. A "
+            "resting potential or a constant current belongs in the neuron's equations."
+        )
 
 
 def per_neuron(name: str, values: Any, N: int) -> Any:
@@ -132,11 +182,13 @@ def per_neuron(name: str, values: Any, N: int) -> Any:
 
 def _equations(neuron: Neuron) -> str:
     equations = equations_of(neuron)
-    unit = equations.units["v"]
-    slopes = equations.derivatives | {
-        "v": f"{equations.derivatives['v']} + mu/tau_m + v_input/dt + sqrt(2*D/tau_m)*xi"
-    }
-    lines = [f"d{name}/dt = {slope} : {equations.units[name]}" for name, slope in slopes.items()]
-    lines += [f"{k} = {x} : {equations.units[k]}" for k, x in equations.subexpressions.items()]
-    lines += [f"mu : {unit}", f"D : {'1' if unit == '1' else 'volt**2'}", f"v_input : {unit}"]
-    return "\n".join([*lines, "spike_count : integer"])
+    slopes = dict(equations.derivatives)
+    slopes["v"] += " + v_input/dt"
+    slopes[neuron.input] += " + mu/tau_m + sqrt(2*D/tau_m)*xi"
+    dimensions = equations.dimensions
+    lines = {f"d{name}/dt = {slope}": dimensions[name] for name, slope in slopes.items()}
+    lines |= {f"{name} = {x}": dimensions[name] for name, x in equations.subexpressions.items()}
+    lines |= {"mu": dimensions[neuron.input], "D": dimensions[neuron.input] ** 2}
+    lines["v_input"] = dimensions["v"]
+    text = [f"{x} : {1 if unit.is_dimensionless else repr(unit)}" for x, unit in lines.items()]
+    return "\n".join([*text, "spike_count : integer"])

@@ -3,11 +3,11 @@
 docs/numerics.md explains them. ``_h`` is the part of a step in which the neuron is not refractory.
 """
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from ..._brian import word_substitute
 from ..._checks import check_choice
-from ..._errors import ParameterError
 from ...model import Neuron, dynamics_of, equations_of, units_of
 
 SCHEMES = ("crossing", "euler")
@@ -18,113 +18,183 @@ _REACH = 10.0
 
 @dataclass(frozen=True)
 class Statements:
-    """The three pieces of code of a `NeuronGroup`, and the constants that they add."""
+    """The three pieces of code of a `NeuronGroup`, and the constants and arrays that they add."""
 
     update: str
     threshold: str
     reset: str
     constants: dict[str, float]
-
-
-def check_step(neuron: Neuron, dt: float, D: float) -> None:
-    """Refuse a step, in ``tau_m``, that cannot follow the neuron at noise up to ``D``."""
-    largest = dynamics_of(neuron).largest_step(D)
-    if dt > largest * (1 + 1e-9):
-        raise ParameterError(
-            f"dt = {dt:g} tau_m is too large for the scheme: with this neuron and noise it must be "
-            f"at most {largest:.3g} tau_m ({largest * units_of(neuron).tau_m * 1e3:.3g} ms)."
-        )
+    arrays: list[str]
 
 
 def statements(neuron: Neuron, scheme: str) -> Statements:
     """The code that advances ``neuron`` by one step of ``scheme``."""
     check_choice("scheme", scheme, SCHEMES)
-    equations, dynamics, tau_m = equations_of(neuron), dynamics_of(neuron), units_of(neuron).tau_m
-    level, refractory = f"({equations.threshold})", dynamics.t_ref > 0
-    h = "_h" if refractory else "dt"
-    constants = {"_t_ref": dynamics.t_ref * tau_m, "_per_tau": 1 / tau_m}
-    update = ["_h = clip(dt - _hold, 0, inf)", *_hold("_hold - dt")] if refractory else []
-    reset = [f"{name} = {value}" for name, value in equations.reset] + ["spike_count += 1"]
-    if refractory:
-        reset += ["lastspike = t"]
-    if scheme == "euler":
-        update += _euler(neuron, h)
-        reset += _hold("_t_ref") if refractory else []
-        return Statements("\n".join(update), f"v > {level}", "\n".join(reset), constants)
-
-    if dynamics.linear is not None and not refractory:
-        slope, offset = dynamics.linear
-        constants |= {"_slope": slope / tau_m, "_bias": offset * dynamics.v_scale / tau_m}
-        step, rest_of_step = _exact("dt", level), _exact("_free", level)
-    else:
-        step = _heun(neuron, h, level, dynamics.variables)
-        rest_of_step = _heun(neuron, "_free", level, ("v",))
-    spread = f"D*({h}*_per_tau)"
-    # _margin is the product of the gaps to the threshold at both ends of the step, less a reach.
-    update += [*step, f"_margin = _gap*({level} - v) - D*({_REACH}*{h}*_per_tau)"]
-    threshold = f"_margin <= 0 and _margin + {spread}*({_REACH} + log(1 - rand())) <= 0"
-    # The mean crossing time of the bridge, with Boyd's approximation of erfcx. Both terms of the
-    # fraction carry a factor of the second gap, so that the first need not be stored.
-    dating = [
-        f"_product = abs(_margin + {_REACH}*{spread})",
-        f"_square = ({level} - v)**2 + 1e-150",
-        "_path = _product + _square",
-        f"_root = sqrt(_path**2 + 4*pi*{spread}*_square)",
-        f"_age = {h}*(1 - pi*_product/((pi - 1)*_path + _root))",
-        f"v = {level}",
-    ]
-    reset += _hold("_t_ref - _age") if refractory else []
-    reset += ["_free = clip(_age - _t_ref, 0, inf)", *rest_of_step]
-    return Statements("\n".join(update), threshold, "\n".join(dating + reset), constants)
+    writer = _Writer(neuron)
+    update, threshold, reset = writer.euler() if scheme == "euler" else writer.crossing()
+    reset.append("spike_count += 1")
+    if writer.refractory:
+        update = ["_h = clip(dt - _hold, 0, inf)", *_hold("_hold - dt"), *update]
+        threshold += " and _h > 0"
+        reset.append("lastspike = t")
+        writer.arrays += ["_hold", "_h"]
+    code = "\n".join(update), threshold, "\n".join(reset)
+    return Statements(*code, writer.constants, writer.arrays)
 
 
 def _hold(remaining: str) -> list[str]:
     return [f"_hold = clip({remaining}, 0, inf)", "not_refractory = _hold <= 1e-9*dt"]
 
 
-def _start(level: str) -> list[str]:
-    # A neuron that a jump has lifted over the threshold fires at the very start of the step.
-    return [
-        f"_v0 = clip(v, -inf, {level})",
-        f"_gap = {level} - _v0",
-        "_drive = mu*_per_tau + v_input*(1/dt)",
-    ]
+def _damping(z: str) -> str:
+    """``(exp(z) - 1)/z`` for ``z <= 0``: to third order, and with the right limit far out."""
+    series = f"(1 - {z}*(0.5 - {z}*{1 / 6!r}))"
+    return f"({series}/(1 - {z}*{series}))"
 
 
-def _exact(h: str, level: str) -> list[str]:
-    """The Ornstein-Uhlenbeck step, which is exact for ``dv/dt = slope*v + bias``."""
-    return [
-        f"_gain = {h}*exprel(_slope*{h})",
-        f"_noise = sqrt(2*_per_tau*{h}*exprel(2*_slope*{h}))",
-        *_start(level),
-        "v = _v0 + _gain*(_slope*_v0 + _bias + _drive) + _noise*rough_sqrt(D)*randn()",
-    ]
+class _Writer:
+    """Writes the lines for one neuron, and collects the constants and arrays that they need."""
 
+    def __init__(self, neuron: Neuron) -> None:
+        self._equations, self._dynamics = equations_of(neuron), dynamics_of(neuron)
+        self._tau_m, self._input = units_of(neuron).tau_m, neuron.input
+        self._level = f"({self._equations.threshold})"
+        self.refractory = self._dynamics.t_ref > 0
+        self._h = "_h" if self.refractory else "dt"
+        self._resets = [f"{name} = {value}" for name, value in self._equations.reset]
+        self.constants = {"_t_ref": self._dynamics.t_ref * self._tau_m, "_per_tau": 1 / self._tau_m}
+        self.arrays: list[str] = []
 
-def _heun(neuron: Neuron, h: str, level: str, moving: tuple[str, ...]) -> list[str]:
-    """Heun's second-order step for the variables in ``moving``."""
-    equations = equations_of(neuron)
-    steps = {name: h if name in equations.held else "dt" for name in moving}
-    lines = [*_start(level), f"_kick = {h}*_drive + rough_sqrt(D*(2*_per_tau*{h}))*randn()"]
-    for name in moving:
-        lines.append(f"_k_{name} = {word_substitute(equations.derivatives[name], {'v': '_v0'})}")
-    # Beyond the threshold the equations need not be finite.
-    lines.append(f"_end_v = clip(_v0 + {h}*_k_v + _kick, -inf, {level})")
-    lines += [f"_end_{name} = {name} + {steps[name]}*_k_{name}" for name in moving[1:]]
-    ends = {name: f"_end_{name}" for name in moving}
-    for name in moving:
-        slope = f"_k_{name} + ({word_substitute(equations.derivatives[name], ends)})"
-        lines.append(f"_change_{name} = (0.5*{steps[name]})*({slope})")
-    return [*lines, "v = _v0 + _change_v + _kick", *(f"{x} += _change_{x}" for x in moving[1:])]
+    def _spans(self, names: Iterable[str], held: str, free: str) -> dict[str, str]:
+        """How long each variable moves."""
+        return {x: held if x in self._equations.held else free for x in names}
 
+    def _kicks(self, spans: Mapping[str, str]) -> dict[str, str]:
+        """What drive and noise add to each variable."""
+        kicks = dict.fromkeys(spans, "") | {"v": f" + {spans['v']}*(v_input*(1/dt))"}
+        if span := spans.get(self._input):
+            # Single precision has no room for the square of a femtoampere.
+            unit = self._dynamics.inputs.scale
+            self.constants |= {"_unit": unit, "_spread": 2 / self._tau_m / unit**2}
+            noise = f"_unit*rough_sqrt(D*(_spread*{span}))*randn()"
+            kicks[self._input] += f" + {span}*(mu*_per_tau) + {noise}"
+        return kicks
 
-def _euler(neuron: Neuron, h: str) -> list[str]:
-    """The Euler-Maruyama step of the paper."""
-    equations = equations_of(neuron)
-    lines = [f"_k_{name} = {slope}" for name, slope in equations.derivatives.items()]
-    lines.append(
-        f"v += {h}*(_k_v + mu*_per_tau + v_input*(1/dt)) + rough_sqrt(D*(2*_per_tau*{h}))*randn()"
-    )
-    for name in dynamics_of(neuron).variables[1:]:
-        lines.append(f"{name} += {h if name in equations.held else 'dt'}*_k_{name}")
-    return lines
+    def _slope(self, name: str, state: Mapping[str, str]) -> str:
+        return f"({word_substitute(self._equations.derivatives[name], state)})"
+
+    def _relaxation(self, name: str, state: Mapping[str, str], slope: str, span: str) -> str:
+        """The span times the derivative of a variable's ``slope`` by itself, where negative."""
+        dynamics, nudge = self._dynamics, 1.0
+        if name == "v":
+            nudge = (dynamics.v_r - dynamics.v_t) * dynamics.v_scale
+            nudge *= 1 if dynamics.stiffening["v"] else 1e-4
+        self.constants[f"_nudge_{name}"] = nudge
+        nudged = self._slope(name, {**state, name: f"({state[name]} + _nudge_{name})"})
+        return f"clip(({nudged} - {slope})*({span}/_nudge_{name}), -inf, 0)"
+
+    def euler(self) -> tuple[list[str], str, list[str]]:
+        """The Euler-Maruyama step of the paper."""
+        spans = self._spans(self._dynamics.variables, self._h, "dt")
+        state, kicks, lines = {x: x for x in spans}, self._kicks(spans), []
+        for x, span in spans.items():
+            lines += [f"_k_{x} = {self._slope(x, state)}"]
+            change = f"{span}*_k_{x}{kicks[x]}"
+            if x in self._dynamics.stiffening:  # no further than to its fixed point
+                change = f"({change})/clip(-{self._relaxation(x, state, f'_k_{x}', span)}, 1, inf)"
+            lines += [f"_change_{x} = {change}"]
+        lines += [f"{x} += _change_{x}" for x in spans]
+        return lines, f"v > {self._level}", self._resets + _hold("_t_ref") * self.refractory
+
+    def crossing(self) -> tuple[list[str], str, list[str]]:
+        """A second-order step, a test for crossings within it, and a reset at their time."""
+        h, level, dynamics = self._h, self._level, self._dynamics
+        touched = dynamics.moved_by([*self._equations.held, *dict(self._equations.reset)])
+        rewound = self._spans((x for x in dynamics.variables[1:] if x in touched), h, "dt")
+        self.arrays += ["_margin", "_age", *(f"_change_{x}" for x in rewound)]
+        update = self._advance(self._spans(dynamics.variables, h, "dt"), "_change")
+        again = self._advance(self._spans(["v", *rewound], "_free", "_age"), "_further")
+        at_spike = level
+        if self._reset_reads_v():  # then it keeps what a jump carried beyond the threshold
+            self.arrays.append("_excess")
+            update.insert(1, "_excess = v - _v0")
+            update += ["v += _excess*int(_h <= 0)"] * self.refractory
+            again = [again[0], "_left = v - _v0", *again[1:], "v += _left"]
+            at_spike += " + _excess"
+        # _margin is the product of the gaps to the threshold at the step's two ends, less a reach.
+        spread = f"D*({h}*_per_tau)" if self._input == "v" else None
+        update.insert(1, f"_gap = {level} - _v0")
+        update.append(f"_margin = _gap*({level} - v)")
+        threshold = "_margin <= 0"
+        if spread:
+            update[-1] += f" - D*({_REACH}*{h}*_per_tau)"
+            threshold += f" and _margin + {spread}*({_REACH} + log(1 - rand())) <= 0"
+        reset = self._dating(spread or "0")
+        reset += [f"{x} -= _change_{x}*(_age/{span})" for x, span in rewound.items()]
+        reset += [f"v = {at_spike}", *self._resets, *_hold("_t_ref - _age") * self.refractory]
+        return update, threshold, [*reset, "_free = clip(_age - _t_ref, 0, inf)", *again]
+
+    def _reset_reads_v(self) -> bool:
+        for name, text in self._equations.reset:
+            if (reads := "v" in self._dynamics.read_by(text)) or name == "v":
+                break
+        return reads
+
+    def _dating(self, spread: str) -> list[str]:
+        """``_age``, from the bridge's mean crossing time, with Boyd's approximation of erfcx.
+
+        Both terms of the fraction carry a factor of the second gap, so the first is not stored.
+        """
+        return [
+            f"_product = abs(_margin + {_REACH}*{spread})",
+            f"_square = ({self._level} - v)**2 + 1e-150",
+            "_path = _product + _square",
+            f"_root = sqrt(_path**2 + 4*pi*{spread}*_square)",
+            f"_age = {self._h}*(1 - pi*_product/((pi - 1)*_path + _root))",
+        ]
+
+    def _advance(self, spans: Mapping[str, str], change: str) -> list[str]:
+        # A neuron that a jump has lifted over the threshold fires at the very start of the step.
+        start = f"_v0 = clip(v, -inf, {self._level})"
+        if self._dynamics.linear is None or self.refractory:
+            return [start, *self._heun(spans, change)]
+        return [start, *self._exact(spans["v"])]
+
+    def _exact(self, h: str) -> list[str]:
+        """The Ornstein-Uhlenbeck step, which is exact for ``dv/dt = slope*v + bias``."""
+        assert self._dynamics.linear is not None
+        slope, offset = (x / self._tau_m for x in self._dynamics.linear)
+        self.constants |= {"_slope": slope, "_bias": offset * self._dynamics.v_scale}
+        return [
+            f"_gain = {h}*exprel(_slope*{h})",
+            f"_noise = sqrt(2*_per_tau*{h}*exprel(2*_slope*{h}))",
+            "_drive = mu*_per_tau + v_input*(1/dt)",
+            "v = _v0 + _gain*(_slope*_v0 + _bias + _drive) + _noise*rough_sqrt(D)*randn()",
+        ]
+
+    def _heun(self, spans: Mapping[str, str], change: str) -> list[str]:
+        """Heun's second-order step. What input can make relax fast does so exponentially."""
+        first, last = {x: x for x in spans} | {"v": "_v0"}, {x: f"_end_{x}" for x in spans}
+        kicks, stiff = self._kicks(spans), self._dynamics.stiffening
+        lines = [f"_kick_{x} = {kick.removeprefix(' + ')}" for x, kick in kicks.items() if kick]
+        kicks = {x: kick and f" + _kick_{x}" for x, kick in kicks.items()}
+        for x, span in spans.items():
+            lines.append(f"_k_{x} = {self._slope(x, first)}")
+            move = f"({span}*_k_{x}{kicks[x]})"
+            if x in stiff:
+                lines.append(f"_early_{x} = {self._relaxation(x, first, f'_k_{x}', span)}")
+                move += f"*{_damping(f'_early_{x}')}"
+            end = f"{first[x]} + {move}"
+            # Beyond the threshold the equations need not be finite.
+            lines.append(
+                f"_end_{x} = " + (f"clip({end}, -inf, {self._level})" if x == "v" else end)
+            )
+        for x, span in spans.items():
+            lines.append(f"_l_{x} = {self._slope(x, last)}")
+            move = f"(0.5*{span})*(_k_{x} + _l_{x}){kicks[x]}"
+            if x in stiff:
+                lines.append(f"_late_{x} = {self._relaxation(x, last, f'_l_{x}', span)}")
+                lines.append(f"_mean_{x} = 0.5*(_early_{x} + _late_{x})")
+                move = f"({move} - 0.5*_late_{x}*(_end_{x} - {first[x]}))*{_damping(f'_mean_{x}')}"
+            lines.append(f"{change}_{x} = {move}")
+        return lines + [f"{x} = {first[x]} + {change}_{x}" for x in spans]

@@ -6,6 +6,7 @@ from brian2 import ms, second
 from scipy.integrate import solve_ivp
 
 import brianstdp as bs
+from brianstdp.simulation.blocks.stepsize import good_step
 
 TAU = 20 * ms
 
@@ -142,7 +143,7 @@ def test_noiseless_spike_times_match_an_ode_solver(on, neuron, slopes):
         )
         t, w = path.t[-1], path.y[1, -1] + getattr(neuron, "b", 0)
     on("runtime")
-    b2.defaultclock.dt = neuron._dynamics.step(0) * TAU
+    b2.defaultclock.dt = good_step(neuron, [(1.7, 0)]) * TAU
     cells = bs.Population(1, neuron, mu=1.7)
     spikes = b2.SpikeMonitor(cells)
     b2.Network(cells, spikes).run(1.1 * t * TAU)
