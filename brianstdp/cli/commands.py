@@ -11,7 +11,7 @@ from typing import Any
 from .._errors import ParameterError
 from ..model import Model, model_from, toml
 from ..model.changes import changed, parse_value, parse_values
-from ..model.expressions import parse_quantity
+from ..model.quantities import parse_quantity
 
 
 def _assignment(flag: str, text: str) -> tuple[str, str]:

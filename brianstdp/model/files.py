@@ -3,7 +3,7 @@
 `Model.load` is a method, so this module lies below `Model` and is handed its fields.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import Field
 from typing import Any
 
@@ -11,15 +11,21 @@ from .._checks import check_names
 from .._errors import ParameterError
 from . import toml
 from .neuron.base import Neuron
-from .neuron.builtin import LIF
 from .neuron.response import neuron_from
-from .part import Part, parameters_of, parsed
+from .part import Part, owners_of, parsed
 from .rule.base import Rule
-from .rule.builtin import STDP, rule_from
+from .rule.builtin import rule_from
 from .toml import Table
 
 UNITS = {"time": "tau_m", "rate": "1/tau_m", "voltage": "v_unit", "variance": "v_unit**2"}
 _PARTS = ("neuron", "rule")
+_ELSEWHERE = dict.fromkeys(
+    ("dt", "seed", "episodes", "trials", "scheme", "max_age", "threads"),
+    "a setting of a run, with a flag of its own and an argument of train",
+) | dict.fromkeys(
+    ("delay", "dendritic_delay", "target_var"),
+    "an argument of STDPSynapses, and the paper's network has none",
+)
 
 
 def build_parts(table: Table) -> tuple[Neuron, Rule]:
@@ -27,15 +33,24 @@ def build_parts(table: Table) -> tuple[Neuron, Rule]:
     return neuron_from(table.get("neuron", {})), rule_from(table.get("rule", {}))
 
 
+def check_parameters(given: Iterable[str], fields: Collection[str]) -> None:
+    """Refuse a name that a model does not have, and say where it belongs."""
+    for name in given:
+        if name in fields:
+            continue
+        if owners := owners_of(name):
+            places = " or ".join(f"{what}.{name}" for what in owners)
+            raise ParameterError(f"{name} belongs to the {' or '.join(owners)}: write {places}.")
+        if name in _ELSEWHERE:
+            raise ParameterError(f"Unknown parameter {name!r}; it is {_ELSEWHERE[name]}.")
+        check_names("parameter", [name], fields)
+
+
 def arguments(
     table: Table, fields: Collection[str], parts: tuple[Neuron, Rule] | None = None
 ) -> dict[str, Any]:
     """The arguments of the model that ``table`` describes, whose ``parts`` may be built already."""
-    for name in table:
-        for what, cls in (("rule", STDP), ("neuron", LIF)):
-            if name in parameters_of(cls):
-                raise ParameterError(f"{name} belongs to the {what}: write {what}.{name}.")
-    check_names("parameter", table, fields)
+    check_parameters(table, fields)
     for what in _PARTS:
         for name in table[what] if isinstance(table.get(what), dict) else ():
             if name in fields:

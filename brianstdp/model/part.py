@@ -1,16 +1,16 @@
 """The base of neurons and rules: immutable values that know the arguments they were made from."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any, Self
 
 import numpy as np
 from brian2 import Quantity, get_dimensions
 
-from .._checks import check_names
+from .._checks import brief, check_names
 from .._errors import ParameterError
-from .expressions import format_quantity, parse_quantity
+from .quantities import format_quantity, parse_quantity
 from .toml import Table
 from .units import Units, has_units
 
@@ -47,14 +47,63 @@ def _defaults(constructor: Callable) -> Mapping[str, Any]:
     return {parameter.name: parameter.default for parameter in parameters}
 
 
+def _kinds(cls: type) -> Iterator[type]:
+    """The library's public classes below ``cls``."""
+    for kind in cls.__subclasses__():
+        if kind.__module__.startswith(f"{__package__}.") and not kind.__name__.startswith("_"):
+            yield kind
+        yield from _kinds(kind)
+
+
+def owners_of(name: str) -> dict[str, list[str]]:
+    """The classes that have the parameter ``name``, under "neuron" and "rule"."""
+    owners = {
+        base.__name__.lower(): [
+            x.__name__ for x in (*_kinds(base), base) if name in parameters_of(x)
+        ]
+        for base in Part.__subclasses__()
+    }
+    return {what: names for what, names in owners.items() if names}
+
+
+def _check_parameters(what: str, cls: type, given: Iterable[str], *more: str) -> None:
+    """A parameter of another class is no misspelling of one of this."""
+    known = [*parameters_of(cls), *more]
+    for name in given:
+        if name not in known and (owners := owners_of(name)):
+            classes = ", ".join(x for names in owners.values() for x in names)
+            raise ParameterError(
+                f"Unknown {what} parameter {name!r}; it belongs to {classes}, and {cls.__name__} "
+                f"has {', '.join(parameters_of(cls))}."
+            )
+    check_names(f"{what} parameter", given, known)
+
+
+def as_stated(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments whose meaning is lost when they become plain numbers."""
+    kept = {name: x for name, x in arguments.items() if has_units(x) or isinstance(x, Part)}
+    return {name: 1 * x if has_units(x) else x for name, x in kept.items()}
+
+
+def stated_values(stated: Mapping[str, Any]) -> Table:
+    """What `as_stated` kept, as a parameter file holds it."""
+    return {
+        name: x._file_table() | stated_values(x._stated) if isinstance(x, Part) else _written(x)
+        for name, x in stated.items()
+    }
+
+
 class Part:
     """Compared, printed, pickled and stored through its constructor's arguments."""
 
     _arguments: dict[str, Any]
+    _stated: dict[str, Any]  # for a sweep over tau_m, in which 2 ms must stay 2 ms
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        check_names(f"{cls.__name__} parameter", kwargs, parameters_of(cls))
-        return super().__new__(cls)
+        _check_parameters(cls.__name__, cls, kwargs)
+        part, given = super().__new__(cls), dict(zip(parameters_of(cls), args, strict=False))
+        part._set(_stated={k: 1 * x for k, x in (given | kwargs).items() if has_units(x)})
+        return part
 
     def _set(self, **attributes: Any) -> None:
         self.__dict__.update(attributes)
@@ -69,7 +118,12 @@ class Part:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some parameters changed."""
-        return type(self)(**(self._arguments | changes))
+        part = type(self)(**(self._arguments | changes))
+        if getattr(part, "_units", None) == getattr(self, "_units", None):
+            part._set(
+                _stated=part._stated | {k: x for k, x in self._stated.items() if k not in changes}
+            )
+        return part
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"{type(self).__name__} is frozen; use replace({name}=...).")
@@ -116,7 +170,7 @@ def parsed(table: Mapping[str, Any], texts: set[str] = TEXT_KEYS) -> Table:
 def part_from(what: str, cls: Any, table: Table) -> Any:
     """The neuron or rule of class ``cls`` that the table ``[what]`` of a file describes."""
     parameters = parameters_of(cls)
-    check_names(f"{what} parameter", table, [*parameters, "type"])
+    _check_parameters(what, cls, table, "type")
     for name, default in parameters.items():
         if default is inspect.Parameter.empty and name not in table:
             raise ParameterError(f"[{what}] needs {name}.")
@@ -126,4 +180,4 @@ def part_from(what: str, cls: Any, table: Table) -> Any:
 def check_table(what: str, table: Any) -> None:
     """Refuse a value where a file needs a table."""
     if not isinstance(table, dict):
-        raise ParameterError(f"{what} must be a table, [{what}], got {table!r}.")
+        raise ParameterError(f"{what} must be a table, [{what}], got {brief(table)}.")

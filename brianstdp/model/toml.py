@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import ParameterError
+from .quantities import mistake_in
 
 Table = dict[str, Any]
+LARGEST_FILE, DEEPEST = 4_000_000, 8  # bytes; tables and arrays inside each other
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,9 +32,14 @@ def _decode(data: bytes) -> str:
 def read(path: str | os.PathLike, follow: bool = True) -> Table:
     """The table of a parameter file, however an editor encoded it, with its neuron's ``file``."""
     try:
-        data = Path(path).read_bytes()
+        with Path(path).open("rb") as file:
+            data = file.read(LARGEST_FILE + 1)
     except OSError as error:
         raise ParameterError(f"Cannot read the parameter file {path}: {error.strerror}.") from None
+    if data.startswith(b"\x89HDF"):
+        raise ParameterError(f"{path} is a netCDF file, not a parameter file.")
+    if len(data) > LARGEST_FILE:
+        raise ParameterError(f"{path} is above the limit of {LARGEST_FILE / 1e6:g} MB.")
     table = loads(_decode(data), str(path))
     neuron = table.get("neuron")
     if follow and isinstance(neuron, dict) and "file" in neuron:
@@ -48,18 +55,55 @@ def read(path: str | os.PathLike, follow: bool = True) -> Table:
 def loads(text: str, source: str = "The model") -> Table:
     """The table of TOML text. A mistake is refused with its line."""
     try:
-        return tomllib.loads(text)
+        # tomllib's time grows with the square of a dotted name's length.
+        if re.search(r"^[ \t\[]*(?:[\w\"'-]+[ \t]*\.[ \t]*){100}", text, re.MULTILINE):
+            raise RecursionError
+        table = tomllib.loads(text)
+        _check_size(table)
     except tomllib.TOMLDecodeError as error:
-        lines = text.rstrip("\n").split("\n")
-        place = re.search(r"at line (\d+)", str(error))
-        number = min(int(place[1]), len(lines)) if place else len(lines)
-        text = lines[number - 1].strip()
-        reason = re.sub(r" \(at .*", "", str(error)).lower()
-        if re.search(r"=\s*[-+]?\d+,\d", text):
-            reason = "write a decimal point, not a comma"
-        elif re.search(r"=\s*[-+]?[\d.]+\s*\*?\s*[A-Za-z]{2}", text):
-            reason = 'put a quantity in quotes, as in "16.8 ms"'
-        raise ParameterError(f"{source}, line {number} ({text[:60]!r}): {reason}.") from None
+        raise ParameterError(f"{source}, {_explained(error, text)}.") from None
+    except RecursionError:
+        raise ParameterError(
+            f"{source} nests more tables or arrays than the limit of {DEEPEST}."
+        ) from None
+    except ValueError as error:
+        where = f" for {error.args[1]}" if len(error.args) > 1 else ""
+        raise ParameterError(
+            f"{source} has a whole number{where} above the limit of 2**63."
+        ) from None
+    return table
+
+
+def _check_size(value: Any, name: str = "", depth: int = 0) -> None:
+    if depth > DEEPEST:
+        raise RecursionError
+    if isinstance(value, int) and abs(value) >= 2**63:
+        raise ValueError("too large", name[:60])
+    if isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else ((name, x) for x in value):
+            _check_size(item, key, depth + 1)
+
+
+def _explained(error: tomllib.TOMLDecodeError, text: str) -> str:
+    lines = text.rstrip("\n").split("\n")
+    place = re.search(r"at line (\d+)", str(error))
+    number = min(int(place[1]), len(lines)) if place else len(lines)
+    text = lines[number - 1].strip()
+    reason = re.sub(r" \(at .*", "", str(error)).lower()[:200]
+    value = text.partition("=")[2].partition("#")[0].strip()
+    if re.match(r"[-+]?[\d.]", value) and (mistake := mistake_in(value)):
+        reason = mistake
+    elif re.match(r"[-+]?[\d.]+([eE][-+]?\d+)?\s*([*/]|(?![eE][-+]?\d)[^\W\d])", value):
+        reason = 'put a quantity in quotes, as in "16.8 ms"'
+    elif re.match(r"[-+]?\.\d|[-+]?\d+\.(?!\d)", value):
+        reason = "write a digit on each side of the decimal point"
+    elif value in ("True", "False", "TRUE", "FALSE"):
+        reason = "write true or false in lower case"
+    elif re.match(r"[\u2018\u2019\u201c-\u201e]", value):
+        reason = 'use straight quotes, "'
+    elif value[:1].isalpha() and "invalid value" in reason:
+        reason = "put text in quotes"
+    return f"line {number} ({text[:60]!r}): {reason}"
 
 
 def line(name: str, value: Any) -> str:

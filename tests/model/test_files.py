@@ -64,7 +64,21 @@ def test_counts_in_any_notation(load, written):
         ("T = nan", "T must be finite"),
         ("T = 2026-12-20", "T must be a number"),
         ("rule = 3", "rule must be a table"),
+        ("N_E = 4,000", "line 1 .*no separator between thousands"),
+        ("T = 20+5", "line 1 .*sums"),
+        ("f_c = .1", "digit on each side"),
+        ("homeostasis = False", "lower case"),
+        ("[neuron]\ntype = EIF", "text in quotes"),
+        ("delay = 1", "argument of STDPSynapses"),
+        ("tau_x = 1", "write rule.tau_x"),
+        ("N_E = " + "9" * 400, "for N_E above the limit"),
+        ("N_E = " + "9" * 5000, "above the limit"),
+        ("N_E = 1e300", "N_E must be less than"),
+        ("T = " + "[" * 2000 + "]" * 2000, "limit of 8"),
+        ("a." * 50_000 + "a = 1", "limit of 8"),
+        ("#" * 5_000_000, "limit of 4 MB"),
     ],
+    ids=lambda text: text[:24],
 )
 def test_mistakes_are_named(load, text, message):
     with pytest.raises(bs.ParameterError, match=message):
