@@ -131,7 +131,7 @@ def _retyped(what: str, table: Any, kind: Any) -> Table:
     old, new = parameters_of(types[before]), parameters_of(types[kind])
     kept = {"type": kind}
     for name, value in table.items():
-        successor = name if name in new else _SYNONYMS.get(name)
+        successor = name if name in new else _SYNONYMS.get(name, "")
         if name not in old and name not in ("type", "response"):
             kept[name] = value  # meant for the new class, or else a mistake to report
         elif successor in new and not _same(parsed({name: value})[name], old[name]):

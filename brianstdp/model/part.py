@@ -49,6 +49,7 @@ def _defaults(constructor: Callable) -> Mapping[str, Any]:
 
 def _kinds(cls: type) -> Iterator[type]:
     """The library's public classes below ``cls``."""
+    kind: type
     for kind in cls.__subclasses__():
         if kind.__module__.startswith(f"{__package__}.") and not kind.__name__.startswith("_"):
             yield kind

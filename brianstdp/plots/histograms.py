@@ -37,7 +37,7 @@ def _sample(found: xr.Dataset | ArrayLike) -> tuple[Array, str, Quantity | None]
         label = style.SYMBOLS.get(name, name)
         found = found.sel(time=found.time.max()) if "time" in found.dims else found
     elif hasattr(found, "get_item"):  # a variable of a Brian2 group
-        found = found[:]  # type: ignore[index]
+        found = found[:]  # type: ignore[index, call-overload]
     elif isinstance(found, list | tuple) and found and all(map(has_units, found)):
         found = Quantity(found)
     if isinstance(found, Quantity) and has_units(found):
