@@ -1,0 +1,69 @@
+"""What the neurons of a model's network can expect, estimated without a theory of the neuron."""
+
+import math
+
+import numpy as np
+
+from .._errors import ParameterError
+from ..model import Kinetics, Model, kinetics_of, units_of
+
+_TARGET_RATE = 1.0  # in 1/tau_m, about that of the paper's targets
+_STEPS = 60
+
+
+def total_inputs(model: Model, w: float, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """``mu`` and ``D`` of the non-target, target and inhibitory neurons, which fire at ``rates``.
+
+    The cue's synapses have the weight ``w``, and so have the others unless homeostasis holds them.
+    """
+    m, (non_target, target, inhibitory) = model, rates
+    excitatory = m.C_E * ((1 - m.f_s) * non_target + m.f_s * target)
+    sources = [  # spikes in tau_m, and their weight on each population
+        (m.M * m.f_c * m.nu_hi, w * np.array([1, 1, 0])),
+        (m.M * (1 - m.f_c) * m.nu_lo, (m.m_0 if m.homeostasis else w) * np.array([1, 1, 0])),
+        (m.nu_s, m.J_s * np.array([0, 1, 0])),
+        (excitatory, m.J * np.array([1, 1, m.h])),
+        (m.C_I * inhibitory, -m.g * m.J * np.ones(3)),
+    ]
+    mu = np.array([m.mu_E, m.mu_E, m.mu_I]) + sum(nu * size for nu, size in sources)
+    D = np.array([m.D_E, m.D_E, m.D_I]) + sum(nu * size**2 / 2 for nu, size in sources)
+    return mu, D
+
+
+def learned_weight(model: Model) -> float:
+    """Roughly the weight that the cue's synapses onto targets reach, if their spikes are unrelated.
+
+    That is after one episode with homeostasis, and in the long run without.
+    """
+    rule = kinetics_of(model.rule, units_of(model.neuron))
+    w, left = model.m_0, model.T if model.homeostasis else math.inf
+    traces = _mean_traces(rule, model.nu_hi, _TARGET_RATE)
+    try:
+        first = _drift(rule, w, model.nu_hi, traces)
+        # In steps of the weight, which stop where the drift turns round.
+        for _ in range(_STEPS):
+            drift = _drift(rule, w, model.nu_hi, traces)
+            if drift * first <= 0 or left <= 0:
+                break
+            span = min(left, 0.04 * abs(w / drift))
+            w, left = float(np.clip(w + span * drift, *rule.bounds)), left - span
+    except (ParameterError, ZeroDivisionError):  # the rule has no value beyond this weight
+        pass
+    return w
+
+
+def _mean_traces(rule: Kinetics, nu: float, rate: float) -> dict[str, float]:
+    identity = np.eye(len(rule.traces))
+    loss = np.diag(1 / rule.taus) + nu * (identity - rule.pre.matrix)
+    loss += rate * (identity - rule.post.matrix)
+    gain = nu * rule.pre.offset + rate * rule.post.offset
+    return dict(zip(rule.traces, np.linalg.pinv(loss) @ gain, strict=True))
+
+
+def _drift(rule: Kinetics, w: float, nu: float, traces: dict[str, float]) -> float:
+    drift = sum(
+        rate * coefficient(w) * math.prod(traces[x] for x in monomial)
+        for rate, event in ((nu, rule.pre), (_TARGET_RATE, rule.post))
+        for monomial, coefficient in event.mean.items()
+    )
+    return float(drift + (rule.flow.drift(w) if rule.flow else 0))
