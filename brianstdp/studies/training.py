@@ -13,14 +13,13 @@ from .._errors import ParameterError
 from .._machine import check_memory
 from .._types import Time, Variance
 from ..device.session import check_device
-from ..model import Model
+from ..model import Model, check_patterns
 from ..results import layout, storage
 from ..simulation.training.network import network_bytes
 from ..workers.progress import progress_bar
 from ..workers.scheduler import Workers, choose_workers, drive
 from ..workers.signals import stoppable
 from .live import close_idle
-from .patterns import check_patterns
 from .run import Run
 from .settings import settle
 
