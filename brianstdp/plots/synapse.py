@@ -8,14 +8,15 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from .. import theory
+from .._checks import check_type
 from .._errors import ParameterError
-from .._types import Voltages
-from ..model import STDP, Rule, files, kinetics_of, toml
-from ..model.units import Units
+from .._types import Rate, Voltages
+from ..model import LIF, STDP, Neuron, Rule, files, kinetics_of, toml, units_of
 from ..results.storage import check_kind
+from ..theory.synapse.pairing import paired
 from . import style
 
-_STDP = STDP()
+_LIF, _STDP = LIF(), STDP()
 _W = f"weight $w$ ({style.WEIGHT})"
 
 
@@ -44,19 +45,42 @@ def _measured(result: xr.Dataset, ax: Axes, name: str, points: int) -> np.ndarra
     return np.linspace(w.min().item(), w.max().item(), points)
 
 
-def window(rule: Rule = _STDP, w: Voltages = 0.1, ax: Axes | None = None) -> Axes:
-    """The weight change that one pair causes against its lag, at each weight in ``w``."""
-    ax, pair = style.axes(ax), kinetics_of(rule, Units()).paired("The window")
-    weights = np.atleast_1d(Units().plain("w", w, "number"))
-    lag = np.linspace(0, 4 * max(pair.tau_c, pair.tau_ac), 200)
+def window(
+    rule: Rule = _STDP,
+    w: Voltages | None = None,
+    ax: Axes | None = None,
+    *,
+    frequency: Rate | None = None,
+    neuron: Neuron = _LIF,
+) -> Axes:
+    """The weight change that one pair causes against its lag, at each weight in ``w``.
+
+    ``w`` is 0.1 unless that lies outside the rule's bounds. With a ``frequency``, the change is
+    the mean per pair in a train of 60, which the bounds clip. ``neuron`` supplies the units.
+    """
+    check_type("rule", rule, Rule, "STDP()")
+    check_type("neuron", neuron, Neuron, "LIF()")
+    kinetics = kinetics_of(rule, units := units_of(neuron))
+    low, high = kinetics.bounds
+    if w is None:
+        w = 0.1 if low < 0.1 < high else (max(low, high - 0.2) + min(high, low + 0.2)) / 2
+    weights = np.ravel(units.plain("w", w, "voltage"))
+    # A product of traces fades as fast as its fastest factor.
+    terms = (*kinetics.pre.mean, *kinetics.post.mean)
+    shortest = [min(kinetics.taus[kinetics.traces.index(x)] for x in m) for m in terms if m]
+    reach, period, pairs = 4 * max(shortest, default=1.0), 1.0, 1
+    if frequency is not None:
+        period, pairs = 1 / units.scalar("frequency", frequency, "rate", above=0), 60
+        reach = min(reach, period / 2)
+    ax, lags = style.axes(ax), np.linspace(0, reach, 200)
+    lags = np.append(lags, -np.maximum(lags, 1e-9 * reach))
     for weight, shade in zip(weights, np.linspace(0.8, 0, len(weights)), strict=True):
         colour = colormaps["viridis"](shade)
-        grow, shrink = (
-            pair.potentiation(weight),
-            pair.depression(weight),
-        )
-        ax.plot(lag, grow * np.exp(-lag / pair.tau_c), color=colour, label=f"$w$ = {weight:g}")
-        ax.plot(-lag, -shrink * np.exp(-lag / pair.tau_ac), color=colour)
+        start, _, periods, counts = np.broadcast_arrays(weight, lags, period, pairs)
+        changes = paired(kinetics, start, lags, periods, counts, bounded=pairs > 1)
+        after, before = np.split(changes / pairs, 2)
+        ax.plot(lags[:200], after, color=colour, label=f"$w$ = {weight:g}")
+        ax.plot(-lags[:200], before, color=colour)
     ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
     lag_label = rf"$t_\mathrm{{post}} - t_\mathrm{{pre}}$ ({style.TIME})"
     return style.finish(ax, lag_label, f"weight change ({style.WEIGHT})")

@@ -14,7 +14,9 @@ from .neuron.firing import cv, rate, susceptibility
 from .neuron.inverse import drive_for_rate, input_for
 from .synapse.density import stationary_density, weight_density
 from .synapse.drift import drift, drift_slope, drift_terms, drift_zeros
+from .synapse.equilibrium import equilibrium
 from .synapse.moments import diffusion, weight_moments
+from .synapse.pairing import pairing_protocol
 from .synapse.paths import weight_paths
 
 __all__ = [
@@ -28,10 +30,12 @@ __all__ = [
     "drift_zeros",
     "drive_for_rate",
     "episode",
+    "equilibrium",
     "fixed_point",
     "input_for",
     "memory",
     "optimal_exposure",
+    "pairing_protocol",
     "rate",
     "stationary_density",
     "susceptibility",

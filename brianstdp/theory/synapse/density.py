@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._errors import ConvergenceError, ParameterError
-from ..._types import Rate, Times, Variance, Voltage, Voltages
+from ..._types import Rate, Time, Times, Variance, Voltage, Voltages
 from ...model import Neuron, Rule, units_of
-from .drift import DEFAULT_NEURON, DEFAULT_RULE, Synapse
+from .base import DEFAULT_NEURON, DEFAULT_RULE, Synapse
+from .curves import Curves
 from .moments import check_times
-from .paths import Curves
 
 _TOLERANCE = 1e-3  # the share of the mass that may move when the cells are halved
 _MOST_CELLS = 40_000
@@ -153,17 +153,19 @@ def weight_density(
     *,
     neuron: Neuron = DEFAULT_NEURON,
     rule: Rule = DEFAULT_RULE,
+    method: str | None = None,
+    dendritic_delay: Time = 0.0,
 ) -> np.ndarray:
     """The density [time, w], in ``1/v_unit``, of the weights that `weight_paths` samples.
 
     ``w`` is an ascending grid in ``v_unit`` and ``t`` holds times in ``tau_m``. ``initial`` is the
     state at time 0: one weight, or a density at ``w`` in plain numbers, which is normalised.
-    ``mu``, ``D`` and ``nu`` are single values as for `drift`.
+    ``mu``, ``D`` and ``nu`` are single values; they and the keywords are as for `drift`.
 
     Each value is the mean over the weights nearest to its grid point, so that the trapezoidal rule
     gives a mass of 1 on any grid. The grid must reach the rule's bounds or hold the whole density.
     """
-    grid = _Grid(Synapse.of(neuron, rule), w, mu, D, nu)
+    grid = _Grid(Synapse.diffusing(neuron, rule, method, dendritic_delay), w, mu, D, nu)
     times, order = np.unique(check_times(neuron, t).ravel(), return_inverse=True)
     start, point = _initial_mass(grid, initial)
     later = times[times > 0]
@@ -190,13 +192,15 @@ def stationary_density(
     *,
     neuron: Neuron = DEFAULT_NEURON,
     rule: Rule = DEFAULT_RULE,
+    method: str | None = None,
+    dendritic_delay: Time = 0.0,
 ) -> np.ndarray:
     """The limit of `weight_density` at long times, in ``1/v_unit``, with the same arguments.
 
     It is proportional to ``exp(integral of D1/D2) / D2``, and normalised on the grid: a further
     stable weight beyond the grid's end is not seen. `drift_zeros` finds those.
     """
-    grid = _Grid(Synapse.of(neuron, rule), w, mu, D, nu)
+    grid = _Grid(Synapse.diffusing(neuron, rule, method, dendritic_delay), w, mu, D, nu)
 
     def masses(edges: np.ndarray, _: np.ndarray) -> np.ndarray:
         centres, D2, climb = grid.coefficients(edges)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..._errors import ConvergenceError, ParameterError
-from ..._types import Numbers, Rates, Times, Variances, Voltages
+from ..._types import Array, Numbers, Rates, Time, Times, Variances, Voltages
 from ...model import Neuron, Rule, units_of
 from ..arrays import broadcast, shaped
-from .drift import DEFAULT_NEURON, DEFAULT_RULE, Synapse
-from .pairs import coefficients
+from .base import DEFAULT_NEURON, DEFAULT_RULE, Synapse
+from .curves import Curves
 
 
 def check_times(neuron: Neuron, t: Times) -> np.ndarray:
@@ -18,6 +18,31 @@ def check_times(neuron: Neuron, t: Times) -> np.ndarray:
     return times
 
 
+class _Local:
+    """The statistics and the slopes of the drift's, at one weight for each of several inputs."""
+
+    def __init__(self, synapse: Synapse, mu: Array, D: Array, nu: Array) -> None:
+        self._synapse, self._inputs = synapse, (mu, D, nu)
+        self._curves: dict[tuple[float, ...], list[Curves]] = {}
+
+    def __call__(self, w: Array) -> tuple[Array, Array]:
+        if self._synapse.method != "exact":
+            theory = self._synapse.white_noise(w, *self._inputs)
+            statistics, slopes = theory.with_slopes()
+            return np.hstack([statistics, theory.spread(statistics[:, 0])]), slopes
+        # Exact values are too slow for a solver of differential equations, and not smooth enough.
+        found = [
+            self._near(x, *point).with_slopes(x) for x, *point in np.broadcast(w, *self._inputs)
+        ]
+        return np.array([x[0] for x in found]), np.array([x[1] for x in found])
+
+    def _near(self, w: float, mu: float, D: float, nu: float) -> Curves:
+        known = self._curves.setdefault((mu, D, nu), [])
+        if not any(x.low <= w <= x.high for x in known):
+            known.append(Curves.around(self._synapse, {"mu": mu, "D": D, "nu": nu}, w, w))
+        return next(x for x in known if x.low <= w <= x.high)
+
+
 def _evolve(synapse: Synapse, fractions: np.ndarray, *arrays: np.ndarray) -> np.ndarray:
     """The shift of the mean, and the variance, as [point, time], at fractions of a duration."""
     from scipy.integrate import solve_ivp
@@ -25,21 +50,21 @@ def _evolve(synapse: Synapse, fractions: np.ndarray, *arrays: np.ndarray) -> np.
     _, start, variance, mu, D, nu = arrays
     out = np.zeros((2, len(start), len(fractions)))
     # The rule need have no derivative where nothing moves, as w**0.4 at 0.
-    r = synapse.respond(start, mu, D, nu).rate
-    moving = (variance > 0) | (synapse.diffusion_of(start, nu, r) > 0)
+    terms, first = synapse.terms, synapse.statistics(start, mu, D, nu)
+    moving = (variance > 0) | (terms.diffusion(start, first) > 0) | (terms.drift(start, first) != 0)
     if not moving.any():
         return out
     duration, start, variance, mu, D, nu = (x[moving] for x in arrays)
-    low, high = synapse.bounds
+    (low, high), local = synapse.bounds, _Local(synapse, mu, D, nu)
 
     def slopes(state: np.ndarray) -> np.ndarray:
         free, V = start + state[::2], np.maximum(state[1::2], 0)
         m = np.clip(free, low, high)
-        synapse.check_growth((m + np.sqrt(V)).max())
-        pairs = synapse.pairs_and_slopes(m, mu, D, nu, "diffusion")
-        D1, D2 = synapse.drift_of(m, nu, *pairs[:2]), synapse.diffusion_of(m, nu, pairs[0])
-        curvature = coefficients(synapse.rule, m, nu, pairs[0], 0, 0).diffusion_curvature
-        growth = (2 * synapse.slope_of(m, nu, pairs) + curvature) * V
+        synapse.check_growth((abs(m) + np.sqrt(V)).max())
+        statistics, by_w = local(m)
+        D1, D2 = terms.drift(m, statistics), terms.diffusion(m, statistics)
+        curvature = terms.diffusion_curvature(m, statistics)
+        growth = (2 * synapse.slope(m, statistics, by_w) + curvature) * V
         # Pressed against a bound, weights settle in an exponential layer of width D2/|D1|.
         growth = np.where(free == m, growth, -2 * np.abs(D1) * np.sqrt(V))
         return (np.array([D1, growth + 2 * D2]) * duration).T.ravel()
@@ -81,6 +106,8 @@ def weight_moments(
     *,
     neuron: Neuron = DEFAULT_NEURON,
     rule: Rule = DEFAULT_RULE,
+    method: str | None = None,
+    dendritic_delay: Time = 0.0,
 ) -> tuple[Numbers, Numbers]:
     """``(mean, variance)`` of independent synapses at the times ``t``, from their values at 0.
 
@@ -91,7 +118,7 @@ def weight_moments(
     the rule's bounds. A mean that reaches a bound stays there, and the variance then relaxes to
     that of the layer at the bound. `weight_density` needs neither assumption.
     """
-    synapse = Synapse.of(neuron, rule)
+    synapse = Synapse.diffusing(neuron, rule, method, dendritic_delay)
     t = check_times(neuron, t)
     shape, arrays = broadcast(
         mean=synapse.weights("mean", mean),
@@ -113,23 +140,32 @@ def diffusion(
     *,
     neuron: Neuron = DEFAULT_NEURON,
     rule: Rule = DEFAULT_RULE,
+    method: str | None = None,
+    dendritic_delay: Time = 0.0,
 ) -> Numbers:
     """The diffusion coefficient ``D2`` of a weight, in ``v_unit**2/tau_m``. See `drift`.
 
-    With a ``lag``, in ``tau_m``, it is ``[V + (m - w)**2] / (2 lag)``, where ``m`` and ``V`` are
-    the `weight_moments` of synapses that start at ``w``. ``None`` and 0 give the infinitesimal
-    coefficient. All five arguments broadcast.
+    Without a ``lag`` it is the coefficient of the Langevin equation. With one, in ``tau_m``, it is
+    the mean square of the change over that time, divided by ``2 lag``. All five arguments
+    broadcast.
 
-    This is the paper's approximation, which leaves out the correlations between input and output
-    spikes and the fluctuations of their counts. Simulated weights usually diffuse faster.
+    ``method="exact"`` sums the changes at a frozen weight, and takes no ``dendritic_delay``. The
+    paper's approximation, ``method="diffusion"``, leaves out the correlations between input and
+    output spikes and the fluctuations of their counts, so simulated weights usually diffuse
+    faster. It gets the change over a lag from the `weight_moments` of synapses that start at ``w``.
     """
-    synapse = Synapse.of(neuron, rule)
+    synapse = Synapse.of(neuron, rule, method, dendritic_delay)
+    synapse.refuse_exact_diffusion()
+    terms, long_time = synapse.terms, lag is None
     shape, (w, mu, D, nu, lag) = broadcast(
         w=synapse.weights("w", w),
         **synapse.inputs(mu, D, nu),
-        lag=units_of(neuron).plain("lag", 0 if lag is None else lag, "time", minimum=0),
+        lag=units_of(neuron).plain("lag", 0 if long_time else lag, "time", minimum=0),
     )
-    values = synapse.diffusion_of(w, nu, synapse.respond(w, mu, D, nu, static=True).rate)
+    statistics = synapse.statistics(w, mu, D, nu, np.inf if long_time else lag)
+    values = terms.diffusion(w, statistics)
+    if synapse.method == "exact":
+        return shaped(values + terms.drift(w, statistics) ** 2 * lag / 2, shape)
     i = lag > 0
     shift, V = _evolve(synapse, np.ones(1), lag[i], w[i], 0 * w[i], mu[i], D[i], nu[i])
     values[i] = (V + shift**2)[:, 0] / (2 * lag[i])

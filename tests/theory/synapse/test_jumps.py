@@ -5,7 +5,7 @@ import pytest
 
 import brianstdp as bs
 from brianstdp import theory
-from brianstdp.theory.synapse import jumps as _jumps
+from brianstdp.theory.neuron import chain
 
 # With nu = 1 these drifts are the causal pairs per input spike, and the output rate.
 PAIRS = bs.STDP(potentiation="1", depression="0", w_min=-1)
@@ -92,6 +92,6 @@ def test_slope_and_zero():
 def test_refusals(monkeypatch):
     with pytest.raises(bs.ParameterError, match="one variable, but this one has v, w"):
         exact(0.1, 0.9, 0.1, 0.1, neuron=bs.AdEx())
-    monkeypatch.setattr(_jumps, "_MOST_CELLS", 2000)
+    monkeypatch.setattr(chain, "MOST_CELLS", 2000)
     with pytest.raises(bs.ConvergenceError, match="has not converged"):
         exact(0.01, 0.9, 0, 1)

@@ -1,0 +1,260 @@
+"""A one-variable neuron under white noise and Poisson jumps of finite size.
+
+The voltage becomes a Markov chain on cells, with Scharfetter-Gummel rates between neighbours,
+which turn into upwind rates at ``D = 0``. Results on ever finer cells are extrapolated.
+"""
+
+from bisect import bisect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import brentq, minimize_scalar
+from scipy.sparse.linalg import SuperLU, splu
+from scipy.special import exprel
+
+from ..._errors import ParameterError
+from ..._types import Array
+from ...model.neuron.dynamics import Dynamics
+
+MOST_CELLS = 300_000
+NEGLIGIBLE = 1e-12  # an error in the rate that always passes
+SHIFT = 1e-6  # keeps the stationary problem regular however rare the spikes are
+_TAIL = 36.0  # the density at the lowest cell is exp(-_TAIL) of its peak
+
+#: Rates of moving, with the cells that they lead from and to.
+Moves = tuple[Array, Array, Array]
+
+
+class Chain:
+    """The rates between cells. Vectors hold masses, and matrices act on them from the left.
+
+    The synapse's spikes come at the rate ``nu``. They make the moves of ``jumps``, or fire the
+    neuron at the rates ``caused``. ``free`` and ``spontaneous`` are the same for all other input.
+    """
+
+    def __init__(
+        self, nu: float, free: Moves, jumps: Moves, spontaneous: Array, caused: Array, reset: Array
+    ) -> None:
+        self.nu, self.spontaneous, self.caused, self.reset = nu, spontaneous, caused, reset
+        n, cells = len(reset), np.arange(len(reset))
+        rates, start, end = (np.concatenate(x) for x in zip(free, jumps, strict=True))
+        leaving = spontaneous + caused + np.bincount(start, rates, n)
+        # Losses in the real part and jumps in the imaginary one share a pattern of entries.
+        data = np.concatenate([leaving, -free[0], 1j * jumps[0]])
+        self._both = sparse.csc_array((data, (np.r_[cells, end], np.r_[cells, start])), (n, n))
+        columns = np.repeat(cells, np.diff(self._both.indptr))
+        self._diagonal = np.flatnonzero(self._both.indices == columns)
+        self.jump = self._matrix(self._both.data.imag.copy())
+        self._factors: dict[tuple[complex, float], SuperLU] = {}
+
+    @classmethod
+    def silent(cls, nu: float) -> "Chain":
+        """A neuron that never fires."""
+        cell, none = np.zeros(1, int), np.zeros(1)
+        return cls(nu, (none, cell, cell), (none + nu, cell, cell), none, none, none + 1)
+
+    def _matrix(self, data: Array) -> sparse.csc_array:
+        return sparse.csc_array((data, self._both.indices, self._both.indptr), self._both.shape)
+
+    def _losses(self, decay: complex, kept: float) -> sparse.csc_array:
+        data = self._both.data.real - kept * self._both.data.imag + 0 * decay
+        data[self._diagonal] += decay
+        return self._matrix(data)
+
+    def solver(self, decay: Array, kept: Array) -> SuperLU:
+        """Finds the masses [quantity * cell] that a source sustains until the next spike.
+
+        Each quantity fades at its rate of ``decay``, and a jump maps them by the matrix ``kept``.
+        """
+        if len(decay) > 1:
+            own = sparse.block_diag([self._losses(x, 0) for x in decay])
+            return _factorise(sparse.csc_array(own - sparse.kron(kept, self.jump)))
+        key = decay.item(), kept.item()
+        if key not in self._factors:
+            if len(self._factors) * len(self.reset) > MOST_CELLS:
+                self._factors.clear()
+            self._factors[key] = _factorise(self._losses(*key))
+        return self._factors[key]
+
+    @cached_property
+    def stationary(self) -> Array:
+        """The distribution outside the refractory period; NaN if it does not settle."""
+        # Inverse iteration: each round gains the ratio of SHIFT to the relaxation rate.
+        solver = self.solver(np.array([SHIFT]), np.eye(1))
+        p, r, firing = self.reset, 0.0, self.spontaneous + self.caused
+        for _ in range(200):
+            p = solver.solve(SHIFT * p + r * self.reset)
+            p /= p.sum()
+            r, before = firing @ p, r
+            if abs(r - before) <= 1e-9 * r + 1e-300:
+                return p
+        return p * np.nan if r > NEGLIGIBLE else p
+
+
+def _factorise(matrix: sparse.csc_array) -> SuperLU:
+    # Diagonal pivots keep the signs of an M-matrix, and with them the digits of tiny densities.
+    return splu(matrix, "COLAMD", diag_pivot_thresh=0, relax=1, panel_size=1)
+
+
+def _jumps(edges: Array, w: float, rate: float) -> tuple[Moves, Array]:
+    """The moves that jumps make, and the rates at which they carry a cell over the threshold."""
+    n, sources = len(edges) - 1, edges - w
+    cuts = np.union1d(edges, sources[(sources > edges[0]) & (sources < edges[-1])])
+    start = np.searchsorted(edges, cuts[:-1], "right") - 1
+    end = np.maximum(np.searchsorted(sources, cuts[:-1], "right") - 1, 0)
+    share = rate * np.diff(cuts) / np.diff(edges)[start]
+    stays = end < n
+    return (share[stays], start[stays], end[stays]), np.bincount(start[~stays], share[~stays], n)
+
+
+def halved(edges: Array) -> Array:
+    """The edges of cells half as wide."""
+    return np.unique(np.append(edges, (edges[:-1] + edges[1:]) / 2))
+
+
+@dataclass(frozen=True)
+class Driven:
+    """A neuron with its input: white noise, one synapse, and ``others`` as ``(size, rate)``."""
+
+    dynamics: Dynamics
+    mu: float
+    D: float
+    nu: float
+    others: tuple[tuple[float, float], ...] = ()
+
+    @property
+    def gap(self) -> float:
+        return self.dynamics.v_t - self.dynamics.v_r
+
+    def flow(self, v: np.ndarray | float) -> np.ndarray:
+        """``dv/dt`` between jumps. Rounding must not carry a voltage over a fixed point."""
+        flow = np.clip(self.dynamics.f(v) + self.mu, -1e100, 1e100)
+        return np.where(abs(flow) < 2e-15 * (abs(self.mu) + self.gap), 0.0, flow)
+
+    def floor(self, w: float) -> float | None:
+        """A voltage that the neuron stays above, or None if it drifts away downward."""
+        v = self.dynamics.v_r - self.gap * np.append(0, np.geomspace(1e-3, 1e8, 1000))
+        sizes, rates = np.array([(w, self.nu), *self.others]).T
+        flow, fall = self.flow(v), max(-sizes.min(), 0)
+        pull = flow + rates @ sizes
+        noise = self.D + rates @ sizes**2 / 2 + fall * np.maximum(pull, 0) + 1e-30
+        depth = np.cumsum(pull[1:] / noise[1:] * -np.diff(v))
+        deep = depth - np.minimum.accumulate(np.minimum(depth, 0)) > _TAIL
+        if self.D == 0 and not fall:
+            deep |= flow[1:] >= 0
+        if deep.any():
+            return float(v[1 + deep.argmax()])
+        if np.isnan(flow).any():
+            raise ParameterError(
+                f"The neuron's equation is not finite at v = {v[np.isnan(flow)][0]:g}, which this "
+                "input reaches."
+            )
+        return None
+
+    def mesh(self, weights: Sequence[float], floor: float) -> np.ndarray:
+        """The coarsest cells' edges, graded toward the points where ``p`` or ``u`` is rough."""
+        v_r, v_t, gap, w = self.dynamics.v_r, self.dynamics.v_t, self.gap, weights[-1]
+        even = np.append(np.linspace(floor, v_r, 17)[:-1], np.linspace(v_r, v_t, 49))
+
+        def layer(v: float, least: float) -> tuple[float, float]:
+            speed = abs(self.flow(np.clip(v, floor, v_t))) + np.sqrt(self.D) + 1e-300
+            return v, max(self.D / speed / 4, least * gap)
+
+        jump = max(abs(w) / 4, 1e-7 * gap) if w else gap
+        points = [layer(v_r, 4e-3), (v_t, min(layer(v_t, 1e-4)[1], jump))]
+        points += [layer(v_t - w, 1e-3)]
+        scan = np.append(np.linspace(floor, v_r, 513)[:-1], np.linspace(v_r, v_t, 1025))
+        flow = self.flow(scan)
+        for i in np.flatnonzero((flow[:-1] > 0) != (flow[1:] > 0)):
+            root = brentq(self.flow, scan[i], scan[i + 1], xtol=1e-16 * gap)
+            # Without noise the density diverges at a stable point, almost as 1/distance.
+            points += [layer(root, 1e-10 if flow[i] > 0 else 1e-3), layer(root + w, 1e-3)]
+        i = abs(flow).argmin()
+        if (flow >= 0).all() and 0 < i < len(scan) - 1:  # the bottleneck of a neuron that fires
+            around, options = (scan[i - 1], scan[i + 1]), {"xatol": 1e-10 * gap}
+            points += [layer(minimize_scalar(self.flow, bounds=around, options=options).x, 1e-5)]
+        if flow[-1] > 0:
+            points += [layer(v_t, min(max(flow[-1] / gap / 4, 1e-10), 1.0))]
+
+        candidates = [(gap / 48, v) for v in even]  # (the cell's size there, edge)
+        for centre, width in points:
+            reach = v_t - floor if centre == v_r else min(v_t - floor, gap) / 12
+            candidates.append((min(width, reach) / 16, centre))
+            for x in width * 2.0 ** np.arange(np.log2(reach / width)):
+                candidates += [(min(x, gap / 48), centre - x), (min(x, gap / 48), centre + x)]
+        # Needless slivers between nearby edges would drown the solves in rounding errors.
+        edges = sorted({floor, v_t, *(v_t - x for x in weights if 1e-9 * gap < x < v_t - floor)})
+        for size, v in sorted(candidates):
+            k = bisect(edges, v)
+            if 0 < k < len(edges) and min(v - edges[k - 1], edges[k] - v) > size / 4:
+                edges.insert(k, v)
+        return np.array(edges)
+
+    def chains(self, edges: Array, weights: Sequence[float]) -> list[Chain]:
+        """The chain on these cells for each of the synapse's weights."""
+        widths, centres = np.diff(edges), (edges[:-1] + edges[1:]) / 2
+        flow, distance = self.flow(edges[1:]), np.diff(centres, append=edges[-1])
+        noise = (
+            self.D / distance / exprel(np.minimum(abs(flow) * distance / (self.D + 1e-300), 800))
+        )
+        up = (np.maximum(flow, 0) + noise) / widths
+        down = (np.maximum(-flow, 0) + noise)[:-1] / widths[1:]
+        cells = np.arange(len(widths))
+        moves = [(up[:-1], cells[:-1], cells[1:]), (down, cells[1:], cells[:-1])]
+        spontaneous = np.append(0 * down, up[-1])
+        for other in self.others:
+            inside, over = _jumps(edges, *other)
+            moves.append(inside)
+            spontaneous += over
+        rates, start, end = (np.concatenate(x) for x in zip(*moves, strict=True))
+
+        reset = np.zeros(len(widths))
+        place = np.interp(self.dynamics.v_r, centres, cells)
+        reset[int(place)], reset[int(place) + 1] = 1 - place % 1, place % 1
+        return [
+            Chain(self.nu, (rates, start, end), inside, spontaneous, over, reset)
+            for inside, over in (_jumps(edges, w, self.nu) for w in weights)
+        ]
+
+    def limit(
+        self,
+        weights: Sequence[float],
+        measure: Callable[[list[Chain]], tuple[Array, Array]],
+        rough: bool = False,
+    ) -> Array | None:
+        """What ``measure(chains)`` tends to as the cells shrink, or None if it does not settle.
+
+        ``measure`` returns values and the errors that they may have. One mesh serves all
+        ``weights``, so that its error cancels between them. ``rough`` takes a coarse one alone.
+        """
+        with np.errstate(all="ignore"):
+            floors = [x for x in map(self.floor, weights) if x is not None]
+            if len(floors) < len(weights):
+                return measure([Chain.silent(self.nu)] * len(weights))[0]
+            edges = self.mesh(weights, min(floors))
+            if rough:
+                value = measure(self.chains(halved(edges), weights))[0]
+                return value if np.isfinite(value).all() else None
+            results, estimates = [], []
+            size, jump = self.gap / 48, abs(weights[-1])
+            while len(edges) <= MOST_CELLS:
+                value, allowed = measure(self.chains(edges, weights))
+                if not np.isfinite(value).all():
+                    return None
+                results.append(value)
+                if len(results) >= 3:
+                    before, change = np.diff(results[-3:], axis=0)
+                    # The order falls from two to one as the flow comes to outweigh the noise.
+                    ratio = np.clip(np.nan_to_num(before / change, nan=4), 2, 4)
+                    estimates.append(value + change / (ratio - 1))
+                if len(estimates) >= 2:
+                    # Cells wider than a jump hide its variance, which no extrapolation brings back.
+                    hidden = jump / size if jump < size else 0
+                    error = abs(estimates[-1] - estimates[-2]) + max(hidden, 0.02) * abs(change)
+                    if (error <= allowed).all():
+                        return estimates[-1]
+                edges, size = halved(edges), size / 2
+        return None
