@@ -49,7 +49,8 @@ def cell_step(cell: Cell, period: float, dt: Time | None, limit: float = math.in
     if dt is not None:
         whole_steps("dendritic_delay", delay, step)
         return step
-    whole = delay or period
+    # Beyond a delay, even a spike that a jump causes pairs as of the middle of its step.
+    whole, step = (delay, step / 3) if delay else (period, step)
     for parts in itertools.count(math.ceil(whole / min(step, limit) - 1e-9)):
         steps = period * parts / whole
         if abs(round(steps) - steps) <= 1e-3 * steps:

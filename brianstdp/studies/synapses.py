@@ -24,6 +24,7 @@ from .cells import cell_attributes, cell_step, checked_cell, checked_weights
 _LIF, _STDP = LIF(), STDP()
 _MOMENT_SAMPLES, _CORRELATION_BINS = 100, 50
 _PIECE = 2000  # the most steps whose spikes are held at once
+_HELD = 2.0**-12  # learning so slow that it moves no weight, but leaves its sum in the last digits
 
 
 def simulate_synapses(
@@ -68,7 +69,8 @@ def simulate_synapses(
         As for `kramers_moyal`. By default there is one for each distinct weight in ``w``, up to 50
         of them, and otherwise there are 20.
     restart : bool
-        Put the weights back to ``w`` after each window, which measures exactly at these weights.
+        Hold the weights at ``w``, and add up each window's changes without applying them. That
+        measures exactly at these weights.
     warm_up : float, optional
         Time with frozen weights, before anything is measured. By default it is 50, or five times
         the rule's slowest trace if that is longer.
@@ -120,7 +122,7 @@ def simulate_synapses(
         network = session.network
 
         def run(first: int, end: int, learning: bool) -> None:
-            session.set(network.synapses, "learning", learning)
+            session.set(network.synapses, "learning", learning * (_HELD if restart else 1))
             for start in range(first, end, _PIECE):
                 stop = min(start + _PIECE, end)
                 session.run(start, stop - start)
@@ -136,7 +138,9 @@ def simulate_synapses(
             counted = intervals.counts.copy()
             run(warm + (k - 1) * steps, warm + k * steps, True)
             end = finite_weights(session)
+            end = w + (end - w) / _HELD if restart else end
             increments.add(start, end, rate_by_weight=(intervals.counts - counted) / lag)
+            end = np.clip(end, *kinetics_of(rule, units).bounds)
             paths[:, k] = end[:kept]
             if k % every == 0 or k == windows:
                 moments.append((k * lag, end.mean(), end.var()))

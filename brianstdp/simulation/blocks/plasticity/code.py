@@ -126,7 +126,7 @@ class Code:
             return
         share = self.let(f"learning*({share})*int(w == {old})")
         bounds = "clip(w, -inf, _low), clip(w, _high, inf)"
-        self.lines.append(f"w = clip({share}*{new} + (1 - {share})*w, {bounds})")
+        self.lines.append(f"w = clip(w + {share}*({new} - w), {bounds})")
 
     def flow(self, text: str) -> None:
         """Heun's step of ``dw/dt = text``, which reads ``xi`` as Brian2 does."""

@@ -1,0 +1,108 @@
+"""What `Rule` reads, and what it refuses."""
+
+import pickle
+
+import numpy as np
+import pytest
+from brian2 import Hz, ms, mV, nS
+
+import brianstdp as bs
+from brianstdp.model import kinetics_of
+from brianstdp.model.units import Units
+
+TRACES = "dx/dt = -x/(20*ms) : 1 (event-driven)\ndy/dt = -y/tau_m : 1"
+
+
+def many(n):
+    return "\n".join(f"dx{k}/dt = -x{k}/tau_m : 1" for k in range(n))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["dx/dt = -x**2/tau_m : 1"], r"dx/dt = -x \*\* 2 .*must decay exponentially"),
+        (["dx/dt = (1 - x)/tau_m : 1"], "must decay exponentially to zero"),
+        (["dx/dt = x/tau_m : 1"], "must decay exponentially"),
+        (["dx/dt = (y - x)/tau_m : 1\ndy/dt = -y/tau_m : 1"], "dx/dt .*must decay"),
+        (["dx/dt = -x*w/tau_m : 1"], "must decay"),
+        (["dx/dt = (v_post - x)/tau_m : 1"], "dx/dt reads v_post.*voltage"),
+        ([TRACES, "w += x*v"], r"'w \+= x\*v' reads v.*voltage"),
+        ([TRACES, "w += exp(-y)"], r"'w \+= exp\(-y\)' is not supported.*polynomial"),
+        ([TRACES, "w += x/(1 + y)"], "polynomial"),
+        ([TRACES, "w += int(y > 0.5)"], r"int\(y > 0.5\)"),
+        ([TRACES, "w += x**2*y**2"], "degree.* 3"),
+        ([many(7)], "7 traces, and the limit is 6"),
+        ([TRACES, "x += w"], r"'x \+= w' .*without w or noise"),
+        ([TRACES, "x *= y"], "a trace must become"),
+        ([TRACES, "v += w; x += 1"], r"'v \+= w' .*library transmits the weight"),
+        ([TRACES, "ge_post += w"], "library transmits the weight"),
+        ([TRACES, "w += rand()"], "rand"),
+        ([TRACES, "w += exp((lastupdate - t)/ms)"], "Time enters a rule through"),
+        ([TRACES, "w = clip(w + y, 0, x)"], "constant bounds"),
+        ([TRACES, "w = clip(w - y, 0, 1)", "w = clip(w + x, 0, 2)"], "one w_max"),
+        ([TRACES + "\ndw/dt = x/ms : 1"], "dw/dt .*without traces"),
+        ([TRACES, "w += A*y"], "unknown name 'A'"),
+        ([TRACES, "w += y/(A - 1)", "", {"A": 1}], "on_pre is not finite"),
+        (["dx/dt = -x/tau : 1", "", "", {"tau": 20}], "dx/dt"),
+        ([TRACES + "\nw : 1", "w += 1*mV"], r"'w \+= 1\*mV'"),
+        ([TRACES, "w += __import__('os').getpid()"], "on_pre"),
+        ([TRACES, "w += x.real"], "on_pre"),
+        ([TRACES + "\nu : 1"], "u must be a trace"),
+    ],
+)
+def test_a_rule_outside_the_class_is_refused_with_its_statement(arguments, message):
+    with pytest.raises(bs.ParameterError, match=message):
+        bs.Model(rule=bs.Rule(*arguments))
+
+
+def test_the_rule_of_brian2s_stdp_example_is_a_pair_rule_with_its_bounds():
+    rule = bs.Rule(
+        """w : 1
+           dApre/dt = -Apre / taupre : 1 (event-driven)
+           dApost/dt = -Apost / taupost : 1 (event-driven)""",
+        on_pre="""Apre += dApre
+                  w = clip(w + Apost, 0, gmax)""",
+        on_post="""Apost += dApost  # negative
+                   w = clip(w + Apre, 0, gmax)""",
+        namespace={"taupre": 20 * ms, "taupost": 30 * ms, "gmax": 0.01, "dApre": 1e-4,
+                   "dApost": -1.05e-4},
+    )  # fmt: skip
+    read = kinetics_of(rule, Units())
+    assert (read.bounds, read.pair[:2]) == ((0, 0.01), (1, 1.5))
+    np.testing.assert_allclose([x(0.005) for x in read.pair[2:]], [1e-4, 1.05e-4])
+
+
+def test_the_papers_rule_as_text_has_the_papers_theory():
+    text = bs.Rule(
+        "dx/dt = -x/(0.84*tau_m) : 1\ndy/dt = -y/(1.685*tau_m) : 1",
+        "w -= 0.008*w*y; x += 1", "w += 0.002*x; y += 1", w_min=0,
+    )  # fmt: skip
+    drifts = [bs.theory.drift(0.1, 0.6, 0.1, 0.1, rule=x) for x in (text, bs.STDP())]
+    assert drifts[0] == pytest.approx(drifts[1], rel=1e-12)
+    assert bs.theory.memory(bs.Model(rule=text)).capacity == 104
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        bs.STDP(pairing="centred"),
+        bs.Triplet(A3_plus=1e-3, tau_y=100 * ms, pairing="nearest", w_max=1),
+        bs.Vogels(rho=3 * Hz, w_min=0),
+        bs.Rule(
+            TRACES + "\ndw/dt = -w/tau + 0.01*xi/sqrt(tau) : 1",
+            "w -= A*y*(1 + randn())\nx += 0.6*(1 - x)", "w += A*x; y = 1",
+            {"A": 1e-3, "tau": 5000 * ms}, w_min=0,
+        ),
+    ],
+    ids=lambda rule: type(rule).__name__,
+)  # fmt: skip
+def test_a_rule_survives_a_parameter_file_and_a_pickle(rule):
+    model = bs.Model(rule=rule)
+    assert model != bs.Model()
+    assert bs.Model.loads(str(model)) == pickle.loads(pickle.dumps(model)) == model
+
+
+def test_a_weight_in_a_unit_that_the_neuron_lacks_is_refused():
+    rule = bs.Rule(TRACES + "\nw : siemens", "w -= A*y", namespace={"A": 1 * nS})
+    with pytest.raises(bs.ParameterError, match="rule's w"):
+        bs.Model(neuron=bs.LIF(v_unit=20 * mV), rule=rule)
