@@ -17,7 +17,7 @@ from .neuron.builtin import EIF, LIF, PIF, QIF, AdEx
 from .neuron.response import ResponseTable, measured_in, resolved_in
 from .part import parameters_of
 from .patterns import check_patterns
-from .rule.base import Rule, kinetics_of, plain_rule
+from .rule.base import Rule, kinetics_of, plain_rule, weight_unit
 from .rule.builtin import STDP, Triplet, Vogels
 from .rule.kinetics import Kinetics
 
@@ -26,7 +26,7 @@ __all__ = [
     "Rule", "STDP", "Triplet", "Vogels", "Model",
     "units_of", "dynamics_of", "equations_of", "measured_in", "resolved_in",
     "check_weights", "require_one_input",
-    "plain_rule", "kinetics_of", "Kinetics", "parameters_of",
+    "plain_rule", "weight_unit", "kinetics_of", "Kinetics", "parameters_of",
     "cue_size", "target_size", "rounded", "model_from", "table_of",
     "check_patterns",
 ]  # fmt: skip

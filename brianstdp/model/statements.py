@@ -8,6 +8,7 @@ from typing import NamedTuple
 from brian2 import DimensionMismatchError, Quantity
 
 from .._brian import dimension_of, get_unit_for_display
+from .._checks import brief
 from .._errors import ParameterError
 from . import expressions
 
@@ -51,12 +52,13 @@ def definitions(text: object) -> Iterator[Definition]:
     while rest.strip():
         found = _DEFINITION.match(rest)
         if found is None:
-            line = rest.strip().splitlines()[0]
-            raise ParameterError(f"Cannot read the equation {line!r}; write dx/dt = ... : unit.")
+            line = brief(rest.strip().splitlines()[0])
+            raise ParameterError(f"Cannot read the equation {line}; write dx/dt = ... : unit.")
         rest, name = rest[found.end() :], found["state"] or found["name"]
         if name in seen:
             raise ParameterError(f"The equations define {name} twice.")
         seen.add(name)
+        expressions.check_lines("equations", len(seen))
         what, expression = f"The equation of {name}", found["expression"]
         unit = expressions.parse_unit(what, found["unit"])
         if float(unit) != 1:
@@ -73,7 +75,9 @@ def statements(what: str, text: object) -> Iterator[Statement]:
     """The lines of ``text``, which may also be separated by semicolons."""
     if not isinstance(text, str):
         raise ParameterError(f"{what} must be Brian2 statements in a string, got {text!r}.")
-    for line in filter(str.strip, re.split(r"[;\n]", re.sub(r"#.*", "", text))):
+    lines = list(filter(str.strip, re.split(r"[;\n]", re.sub(r"#.*", "", text))))
+    expressions.check_lines(what, len(lines))
+    for line in lines:
         found = _STATEMENT.fullmatch(line)
         yield Statement(line.strip(), *(found.groups() if found else ("", "", "")))
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import check_type
 from .._errors import ParameterError
 from .._types import Rates, Time, Variance, Voltage, Voltages
-from ..model import Neuron, Rule, files, kinetics_of, plain_rule, units_of
+from ..model import Neuron, Rule, check_weights, files, kinetics_of, plain_rule, units_of
 from ..results import layout
 from ..simulation.ensemble import Cell
 from ..simulation.timing import choose_step, whole_steps
@@ -39,13 +39,21 @@ def checked_weights(w: Voltages, cell: Cell) -> np.ndarray:
     plain = np.asarray(units.plain("w", w, "voltage", minimum=low))
     if plain.max(initial=-math.inf) > high:
         raise ParameterError(f"w must be at most w_max = {high:g}, got {plain.max():g}.")
+    check_weights(cell.neuron, "w", plain.min(initial=0))
     return plain
 
 
-def cell_step(cell: Cell, period: float, dt: Time | None, limit: float = math.inf) -> float:
-    """Check ``dt``, or choose a step up to ``limit`` that divides ``period`` and the delay."""
+def cell_step(
+    cell: Cell, w: np.ndarray, period: float, dt: Time | None, limit: float = math.inf
+) -> float:
+    """Check ``dt``, or choose a step up to ``limit`` that divides ``period`` and the delay.
+
+    Each row of ``w`` holds weights that one neuron may have.
+    """
     delay, nu = cell.dendritic_delay, float(np.max(cell.nu))
-    step = choose_step(cell.neuron, cell.rule, cell.D, nu, period, dt, cell.scheme)
+    mu, D = cell.mu + np.sum(w * cell.nu, axis=1), cell.D + np.sum(w**2 * cell.nu, axis=1) / 2
+    inputs = [(float(mu[k]), float(D[k])) for k in {mu.argmin(), mu.argmax(), D.argmax()}]
+    step = choose_step(cell.neuron, cell.rule, cell.D, nu, period, dt, cell.scheme, inputs=inputs)
     if dt is not None:
         whole_steps("dendritic_delay", delay, step)
         return step

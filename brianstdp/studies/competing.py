@@ -83,10 +83,11 @@ def simulate_neuron(
         raise ParameterError(f"nu needs one value or {inputs}, got shape {np.shape(cell.nu)}.")
     duration = units.scalar("duration", duration, "time", above=0)
     check_memory("The result", trials * inputs * (8 * _SAMPLES + 600))
-    step = cell_step(cell, duration, dt, _resolving_step(cell, _foreseen(w, cell)))
+    start = np.broadcast_to(w, (trials, inputs))
+    step = cell_step(cell, start, duration, dt, _resolving_step(cell, _foreseen(start, cell)))
     steps = whole_steps("duration", duration, step)
     ends = np.unique(np.linspace(0, steps, _SAMPLES + 1).round().astype(np.int64))
-    seed, start = resolve_seed(seed), np.broadcast_to(w, (trials, inputs))
+    seed = resolve_seed(seed)
     weights, counts = np.empty((trials, len(ends) - 1, inputs)), np.zeros((trials, len(ends)))
 
     with (
@@ -102,7 +103,8 @@ def simulate_neuron(
             check_activity(counts[:, k + 1].max() / (ends[k + 1] * step), step)
             bar.update()
 
-    needed = min(_resolving_step(cell, weights[:, k]) for k in range(len(ends) - 1))
+    seen = weights.reshape(-1, inputs)
+    needed = cell_step(cell, seen, duration, None, _resolving_step(cell, seen))
     if dt is None and step > 2 * needed:
         warnings.warn(
             f"The weights outgrew the step of {step:.3g}, so rate and weights may be several "
@@ -129,7 +131,7 @@ def _foreseen(w: np.ndarray, cell: Cell) -> np.ndarray:
 def _resolving_step(cell: Cell, w: np.ndarray) -> float:
     """The step at which jumps that arrive together hardly change the neuron's response."""
     dynamics, nu = dynamics_of(cell.neuron), np.broadcast_to(cell.nu, w.shape[-1:])
-    if not nu.any():
+    if not nu.any() or cell.neuron.input != "v":
         return math.inf
     drive, noise = np.max(np.abs(w) @ nu), np.max(w**2 @ nu) / 2
     spread = min(math.sqrt(cell.D + noise), dynamics.v_t - dynamics.v_r)

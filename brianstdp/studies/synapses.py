@@ -96,7 +96,7 @@ def simulate_synapses(
     nu, lag = units.scalar("nu", nu, "rate"), units.scalar("lag", lag, "time", above=0)
     duration = units.scalar("duration", duration, "time", above=0)
     windows = whole_steps("duration", duration, lag, "lag")
-    dt = cell_step(cell, lag, dt)
+    dt = cell_step(cell, w[:, np.newaxis], lag, dt)
     steps = whole_steps("lag", lag, dt)
     if warm_up is None:
         warm_up = max(50.0, 5 * kinetics_of(rule, units).taus.max(initial=0))

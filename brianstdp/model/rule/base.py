@@ -106,3 +106,9 @@ def kinetics_of(rule: Rule, units: Units) -> Kinetics:
     if units not in rule._known:
         rule._known[units] = rule._kinetics(units)
     return rule._known[units]
+
+
+def weight_unit(rule: Rule) -> Quantity | None:
+    """The SI unit of ``w`` in a pasted rule, if it has one."""
+    dimension = rule._text.dimensions["w"] if type(rule) is Rule else DIMENSIONLESS
+    return None if dimension is DIMENSIONLESS else Quantity(1.0, dim=dimension)

@@ -12,6 +12,7 @@ import sympy
 
 from ..._brian import DIMENSIONLESS
 from ..._errors import ParameterError
+from .. import expressions
 from .polynomials import (
     Coefficient,
     Monomial,
@@ -151,7 +152,7 @@ class Kinetics:
 
     def _number(self, what: str, value: sympy.Expr, infinite: bool = False) -> float:
         try:
-            number = float(sympy.sympify(value).xreplace(self._numbers))
+            number = float(expressions.with_numbers(sympy.sympify(value), self._numbers))
         except (TypeError, ArithmeticError):
             number = math.nan
         if math.isnan(number) or (math.isinf(number) and not infinite):

@@ -72,10 +72,10 @@ def expand(
             elif constant is not None and isinstance(operator, ast.Div):
                 found = scaled(a, 1 / constant)
             elif constant is not None:
-                power = constant.xreplace(numbers)
+                power = expressions.with_numbers(constant, numbers)
                 if sympy.sympify(power).is_number and power >= 0 and power == int(power) * 1.0:
                     found = {(): sympy.S.One}
-                    for _ in range(int(power)):
+                    for _ in range(min(int(power), 2 * MOST_DEGREE + 1)):  # enough to be refused
                         found = _limited(product(found, a))
     if found is None:
         names = " and ".join(sorted("randn()" if x.startswith("_") else x for x in moving))

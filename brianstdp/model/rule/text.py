@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from brian2 import Quantity, get_dimensions, second
 
-from ..._brian import DEFAULT_UNITS, DIMENSIONLESS, word_substitute
+from ..._brian import DEFAULT_UNITS, DIMENSIONLESS
+from ..._checks import brief
 from ..._errors import ParameterError
 from .. import expressions
 from ..statements import checked_dimension, definitions, statements
@@ -66,8 +67,8 @@ def read_rule(
             raise ParameterError(
                 f"{name} must be a trace, d{name}/dt = -{name}/tau, or a constant in namespace."
             )
-    written = _written_out(written)
-    slopes = {name: _substituted(text, written) for name, text in slopes.items()}
+    written = expressions.written_out(written)
+    slopes = {k: expressions.substituted(f"d{k}/dt", x, written) for k, x in slopes.items()}
     flow = slopes.pop("w", None)
     if len(slopes) > MOST_TRACES:
         raise ParameterError(f"The rule has {len(slopes)} traces, and the limit is {MOST_TRACES}.")
@@ -96,21 +97,6 @@ def read_rule(
     raise errors[0]
 
 
-def _substituted(text: str, written: Mapping[str, str]) -> str:
-    text = word_substitute(text, {name: f"({value})" for name, value in written.items()})
-    return ast.unparse(expressions.parse("An equation, written out,", text, noise=True))
-
-
-def _written_out(subexpressions: dict[str, str]) -> dict[str, str]:
-    done: dict[str, str] = {}
-    while waiting := {name: x for name, x in subexpressions.items() if name not in done}:
-        ready = [name for name, text in waiting.items() if not _names(text) & set(waiting)]
-        if not ready:
-            raise ParameterError(f"The equation of {min(waiting)} depends on itself.")
-        done |= {name: _substituted(waiting[name], done) for name in ready}
-    return done
-
-
 def _names(text: str) -> set[str]:
     return expressions.names_in(ast.parse(text, mode="eval").body)
 
@@ -119,8 +105,9 @@ def _steps(
     what: str, text: object, variables: set[str], taken: set[str], written: Mapping[str, str]
 ) -> list[Step]:
     lines, steps = list(statements(what, text)), []
+    chained: dict[str, str] = {}
     for k, statement in enumerate(lines):
-        where, name = f"{what} statement {statement.line!r}", statement.name
+        where, name = f"{what} statement {brief(statement.line)}", statement.name
         if not name:
             raise ParameterError(f"The {where} is no assignment.")
         if name not in variables:
@@ -135,7 +122,10 @@ def _steps(
                 )
             expressions.check_identifier(name, RESERVED)
             variables = variables | {name}
-        value = _substituted(statement.assigned(f"The {where}", noise=True), written)
+        value = statement.assigned(f"The {where}", noise=True)
+        value = expressions.substituted(f"The {where}", value, written)
+        if name != "w":  # written out only to refuse a chain that grows beyond the limits
+            chained[name] = expressions.substituted(f"The {where}", value, chained)
         match ast.parse(value, mode="eval").body:
             case ast.Call(ast.Name("clip"), [inner, low, high]) if name == "w":
                 ends = ast.unparse(low), ast.unparse(high)

@@ -6,7 +6,7 @@ from pathlib import Path
 import brian2 as b2
 import numpy as np
 import pytest
-from brian2 import ms
+from brian2 import ms, nS
 from brian2.utils.logger import catch_logs
 
 import brianstdp as bs
@@ -149,3 +149,38 @@ def test_noise_decay_frozen_weights_and_the_end_of_a_run_that_is_not_finite(on, 
     assert list(frozen.w[:]) == [-0.5, 0.3, 2]
     assert list(outside.w[[0, 2]]) == [-0.5, 2]
     assert outside.w[1] > 0.35
+
+
+def test_a_rule_in_siemens_does_what_it_does_in_brian2(on):
+    """The rule of Song et al. (2000) as Brian2's users write it, against Brian2 itself."""
+    on("runtime")
+    rng = np.random.default_rng(3)
+    pre, post = (train_of(np.flatnonzero(rng.random(500) < 0.05) * 0.4) for _ in range(2))
+    equations = """w : siemens
+        dApre/dt = -Apre / taupre : siemens (event-driven)
+        dApost/dt = -Apost / taupost : siemens (event-driven)"""
+    code = {
+        "on_pre": "Apre += step\nw = clip(w + Apost, 0*nS, gmax)",
+        "on_post": "Apost -= 0.7*step\nrise = Apre*(1 - w/gmax)\nw = clip(w + rise, 0*nS, gmax)",
+        "namespace": {"taupre": 20 * ms, "taupost": 9 * ms, "gmax": 2 * nS, "step": 0.05 * nS},
+    }
+    stock = b2.Synapses(pre, post, equations, **code)
+    stock.connect()
+    stock.w = 1 * nS
+    ours = joined(pre, post, bs.Rule(equations, **code), 1 * nS, v_unit=0.5 * nS)
+    b2.Network(pre, post, stock, ours).run(200 * ms, namespace={})
+    assert abs(stock.w[0] / nS - 1) > 0.1
+    assert 0.5 * ours.w[0] == pytest.approx(stock.w[0] / nS, rel=1e-9)
+
+
+def test_a_rule_in_siemens_drives_a_conductance_without_further_units(on):
+    on("runtime")
+    cell = b2.NeuronGroup(1, "g : siemens", threshold="False", reset="")
+    source, gmax = train_of(np.array([0.0, 2.0])), 3 * nS
+    synapses = bs.STDPSynapses(source, cell, bs.Rule("w : siemens", "w += 1*nS"), "g")
+    synapses.connect()
+    with pytest.raises(bs.ParameterError, match="inhibitory, but it reaches the conductance g"):
+        synapses.w = -1 * nS
+    synapses.w = "gmax/2"
+    b2.Network(source, cell, synapses).run(4 * ms)
+    assert cell.g[0] / nS == pytest.approx(gmax / nS + 1)

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from brian2 import PoissonGroup, Quantity, Synapses, second
+from brian2 import DimensionMismatchError, PoissonGroup, Quantity, Synapses, second
 
 from .... import _brian
 from ...._checks import check_type
@@ -15,9 +15,9 @@ from ...._errors import ParameterError
 from ...._types import Group, Time
 from ....device.codeobject import skip_if_lone, skip_if_zero
 from ....device.outcome import check_outcome, require_finite
-from ....model import STDP, Rule, kinetics_of
+from ....model import STDP, Rule, kinetics_of, weight_unit
 from ....model.units import Units, has_units
-from ..groups import group_units, weight_scale, whole
+from ..groups import INPUT, group_units, transmission, whole
 from .code import Code, rule_constants
 from .delays import DELAYS, Delays
 from .jumps import UNSERVED, Jumps, exchange, pairing_age, prescribed
@@ -43,7 +43,8 @@ class STDPSynapses(_brian.OwnVariables, Synapses):
         `Population`'s neuron, and otherwise ``v``. None delivers nothing.
     tau_m, v_unit : Quantity
         The units of plain times and of ``w``. A `Population` as target brings its own; otherwise
-        ``tau_m`` is 20 ms, and ``v_unit`` is needed if ``target_var`` has a unit.
+        ``tau_m`` is 20 ms, and ``v_unit`` is needed if ``target_var`` has a unit that the rule's
+        ``w`` lacks. It may be a voltage, a current or a conductance.
     delay : float or Quantity
         From the source to the synapse, as in Brian2.
     dendritic_delay : float or Quantity
@@ -68,7 +69,7 @@ class STDPSynapses(_brian.OwnVariables, Synapses):
         source: Group,
         target: Group | None = None,
         rule: Rule = _STDP,
-        target_var: str | None = "v",
+        target_var: str | None = INPUT,
         *,
         tau_m: Quantity | None = None,
         v_unit: Quantity | None = None,
@@ -81,12 +82,14 @@ class STDPSynapses(_brian.OwnVariables, Synapses):
         for role, group in (("source", source), ("target", target)):
             if "spike" not in getattr(group, "events", ()):
                 raise ParameterError(f"{role} must be a Brian2 group that spikes, got {group!r}.")
-        units = group_units(target, tau_m, v_unit)
+        units = group_units(target, tau_m, v_unit, target_var)
+        if units.v_unit is None and (unit := weight_unit(rule)) is not None:
+            units = units.weighing("The rule's w", unit)
         self._rule = kinetics = kinetics_of(rule, units)
-        constants, self._transmission = rule_constants(kinetics), ""
+        constants, self._delivery = rule_constants(kinetics), None
         if target_var is not None:
-            constants["_weight_scale"] = weight_scale(target, target_var, units)
-            self._transmission = f"{target_var}_post += _carried*_weight_scale"
+            self._delivery = transmission(target, target_var, units, "_carried", kinetics.bounds)
+            constants |= self._delivery.constants
         super().__init__(source, target, clock=target.clock, name=name)
         units.attach(self)
         for constant, value in constants.items():
@@ -96,7 +99,8 @@ class STDPSynapses(_brian.OwnVariables, Synapses):
         self._paths: dict[str, Any] = {}
         self._traces: NeuronTraces | SynapseTraces | None = None
         self._jumps, self._ran = None, False
-        if self._sides["post"].aged and target_var == "v" and not prescribed(source):
+        jumps = self._delivery is not None and self._delivery.variables == ("v",)
+        if jumps and self._sides["post"].aged and not prescribed(source):
             self._jumps = Jumps(self, constants["_weight_scale"])
         if kinetics.text.flow is not None:
             (code := Code(kinetics)).flow(kinetics.text.flow)
@@ -148,7 +152,7 @@ class STDPSynapses(_brian.OwnVariables, Synapses):
         if dendritic and "_sent" not in self.variables:
             _brian.add_to_each(self, "_sent")
         weight = f"({near}*w + (1 - {near})*_sent)" if dendritic else "w"
-        transmit = [f"_carried = {weight}", self._transmission] if self._transmission else []
+        transmit = [f"_carried = {weight}", self._delivery.code] if self._delivery else []
         if self._jumps is not None:
             late = self._jumps.late(sort := Code(rule), weight)
             # With a dendritic delay, the synapse sees even a late jump before the spike.
@@ -221,9 +225,18 @@ class STDPSynapses(_brian.OwnVariables, Synapses):
         if key.removesuffix("_") in DELAYS:
             self._assign_delay(key, slice(None), value, _brian.get_local_namespace(level + 1))
             return
-        if key == "w" and has_units(value):
-            value = Units.of_group(self).plain("w", value, "voltage")
-        super().__setattr__(key, value, level=level + 1)
+        units = Units.of_group(self) if key == "w" else None
+        if units and not isinstance(value, str):
+            value = units.plain("w", value, "voltage") if has_units(value) else value
+            if self._delivery:
+                self._delivery.check(self.name, value[:] if hasattr(value, "get_item") else value)
+        try:
+            super().__setattr__(key, value, level=level + 1)
+        except DimensionMismatchError:
+            if not (units and units.v_unit and isinstance(value, str)):
+                raise
+            scale = f"({units.v_unit!r}*{_brian.get_unit(units.dim)!r})"
+            super().__setattr__(key, f"({value})/{scale}", level=level + 1)
 
     def before_run(self, run_namespace: Mapping[str, object]) -> None:
         if self.source.clock.dt_ != self.target.clock.dt_:
@@ -241,6 +254,8 @@ class STDPSynapses(_brian.OwnVariables, Synapses):
     def after_run(self) -> None:
         super().after_run()
         require_finite(self, ["w"])
+        if self._delivery:
+            check_outcome(self, "w", "sign", partial(self._delivery.check, self.name))
         check_outcome(self, "w", "bounds", partial(_warn_if_outside, self.name, self._rule.bounds))
 
 
