@@ -4,7 +4,7 @@ The classes are public, so what the other packages need of them is reached throu
 below. These are internal, like everything that `brianstdp` itself does not export.
 """
 
-from .network import Model, cue_size, model_from, rounded, table_of, target_size
+from .network import Model, cue_size, model_from, rounded, stated_table, table_of, target_size
 from .neuron.base import (
     Neuron,
     check_weights,
@@ -28,5 +28,5 @@ __all__ = [
     "check_weights", "require_one_input",
     "plain_rule", "weight_unit", "kinetics_of", "Kinetics", "parameters_of",
     "cue_size", "target_size", "rounded", "model_from", "table_of",
-    "check_patterns",
+    "check_patterns", "stated_table",
 ]  # fmt: skip

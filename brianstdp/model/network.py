@@ -7,11 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._checks import check_names, check_type, count
+from .._checks import check_type, count
 from .._errors import ParameterError
 from . import files, toml
 from .neuron.base import Neuron, check_weights
 from .neuron.builtin import LIF
+from .part import as_stated, stated_values
 from .rule.base import Rule, kinetics_of, plain_rule
 from .rule.builtin import STDP
 
@@ -61,8 +62,10 @@ class Model:
     homeostasis: bool = _parameter(True, "flag", "rescale each neuron's mean weight to m_0")
 
     def __new__(cls, **parameters: Any) -> Self:
-        check_names("parameter", parameters, cls.__dataclass_fields__)
-        return super().__new__(cls)
+        files.check_parameters(parameters, cls.__dataclass_fields__)
+        model = super().__new__(cls)
+        object.__setattr__(model, "_stated", as_stated(parameters))
+        return model
 
     def __post_init__(self) -> None:
         check_type("neuron", self.neuron, Neuron, "LIF()")
@@ -112,7 +115,10 @@ class Model:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some parameters changed."""
-        return dataclasses.replace(self, **changes)
+        model = dataclasses.replace(self, **changes)
+        if model.neuron._units == self.neuron._units:
+            object.__setattr__(model, "_stated", as_stated(vars(self)["_stated"] | changes))
+        return model
 
     @classmethod
     def load(cls, path: str | os.PathLike) -> "Model":
@@ -162,3 +168,8 @@ def table_of(model: Model) -> toml.Table:
     """Every parameter of ``model``, such that ``model_from(table_of(model)) == model``."""
     numbers = {parameter.name: getattr(model, parameter.name) for parameter in PARAMETERS}
     return numbers | files.tables_of(neuron=model.neuron, rule=model.rule)
+
+
+def stated_table(model: Model) -> toml.Table:
+    """`table_of` with quantities as they were given, which a change of ``tau_m`` must keep."""
+    return table_of(model) | stated_values(vars(model)["_stated"])

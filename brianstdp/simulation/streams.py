@@ -19,8 +19,8 @@ class Purpose(IntEnum):
 
 
 def resolve_seed(seed: int | None) -> int:
-    """A user's seed as an int, or a fresh one."""
-    return int(np.random.default_rng().integers(2**62)) if seed is None else count("seed", seed)
+    """A user's seed as an int, or a fresh one that a reader with doubles keeps exactly."""
+    return int(np.random.default_rng().integers(2**48)) if seed is None else count("seed", seed)
 
 
 def stream(seed: int, trial: int, purpose: Purpose, index: int = 0) -> np.random.SeedSequence:

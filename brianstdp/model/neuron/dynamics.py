@@ -77,7 +77,8 @@ class Dynamics:
         return frozenset(x for x, symbol in self._symbol.items() if symbol in value.free_symbols)
 
     def _at(self, text: str, state: Any) -> float:
-        value = self._read(text).subs(dict(zip(self.symbols, state, strict=True)))
+        numbers = {x: float(value) for x, value in zip(self.symbols, state, strict=True)}
+        value = expressions.with_numbers(self._read(text), numbers)
         if not (value.is_real and np.isfinite(float(value))):
             raise ParameterError(f"{text!r} has no finite value in the threshold or reset.")
         return float(value)

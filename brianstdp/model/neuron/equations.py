@@ -8,7 +8,7 @@ from typing import Any
 
 from brian2 import get_dimensions, second
 
-from ..._brian import DEFAULT_UNITS, word_substitute
+from ..._brian import DEFAULT_UNITS
 from ..._errors import ParameterError
 from .. import expressions
 from ..statements import checked_dimension, definitions, statements
@@ -60,7 +60,7 @@ def read_equations(
     ]
     return NeuronEquations(
         derivatives,
-        {name: reader.expand(name) for name in subexpressions},
+        reader.written,
         {name: expressions.base_unit(unit) for name, unit in units.items()},
         {name: get_dimensions(unit) for name, unit in units.items()},
         frozenset(held | {"v"}),
@@ -115,20 +115,9 @@ class _Reader:
         self, units: dict[str, Any], subexpressions: dict[str, str], namespace: Mapping[str, Any]
     ) -> None:
         self.variables = units
-        self.subexpressions = subexpressions
+        self.written = expressions.written_out(subexpressions)
         self.constants = {**DEFAULT_UNITS, **expressions.CONSTANTS, **namespace}
         self.used: dict[str, Any] = {}
-
-    def expand(self, name: str, within: tuple[str, ...] = ()) -> str:
-        if name in within:
-            raise ParameterError(f"The equation of {name} depends on itself.")
-        return self._substitute(self.subexpressions[name], (*within, name))
-
-    def _substitute(self, text: str, within: tuple[str, ...] = ()) -> str:
-        inner = expressions.names_in(expressions.parse("An equation", text)) & set(
-            self.subexpressions
-        )
-        return word_substitute(text, {name: f"({self.expand(name, within)})" for name in inner})
 
     def read(self, what: str, text: str, dimension: Any) -> str:
         tree = expressions.parse(what, text)
@@ -143,4 +132,4 @@ class _Reader:
         expressions.check_known(what, tree, {*self.constants, *self.variables})
         self.used |= {name: self.constants[name] for name in sorted(names - set(self.variables))}
         checked_dimension(what, text, self.used | self.variables, dimension)
-        return self._substitute(text)
+        return expressions.substituted(what, text, self.written)

@@ -137,8 +137,12 @@ class TrainingNetwork(Network):
     def _episode_starts(self) -> list[Periodic]:
         rest = self.neurons._rest()
         lines = ["_learning = 0"]
-        lines += [f"{k} = {x if isinstance(x, int) else f'_rest_{k}'}" for k, x in rest.items()]
+        for name, value in rest.items():
+            # What is no longer finite stays so, for the check at the end of the run.
+            kept = f"_rest_{name} + _zero*{name}"
+            lines.append(f"{name} = {value if isinstance(value, int) else kept}")
         restart = self._each_episode(self.neurons, "\n".join(lines), "restart")
+        restart.variables.add_constant("_zero", 0.0)
         for variable, value in rest.items():
             restart.variables.add_constant(f"_rest_{variable}", value)
         code = "_learning = 1\nspike_count = 0"
