@@ -17,6 +17,7 @@ from ..._types import Time, Variances, Voltages
 from ...device.codeobject import rough_sqrt
 from ...device.outcome import check_outcome, require_finite
 from ...model import LIF, Neuron, dynamics_of, equations_of, units_of
+from ...model.expressions import CONSTANTS
 from .scheme import statements
 from .stepsize import check_step
 
@@ -70,13 +71,15 @@ class Population(_brian.SelfContained, NeuronGroup):
             dt = units.scalar("dt", dt, "time", above=0) * units.tau_m * second
         code = statements(neuron, scheme)
         self._neuron, self._largest_D = neuron, float(np.max(D))
+        # Brian2 has its own inf, pi and e, and would warn of a second.
+        own = {k: x for k, x in neuron.namespace.items() if x is not CONSTANTS.get(k)}
         super().__init__(
             N,
             _equations(neuron),
             method=lambda *_: code.update,
             threshold=code.threshold,
             reset=code.reset,
-            namespace=neuron.namespace | {"tau_m": neuron.tau_m, "rough_sqrt": rough_sqrt},
+            namespace=own | {"tau_m": neuron.tau_m, "rough_sqrt": rough_sqrt},
             dt=dt,
             clock=clock,
             order=order,
