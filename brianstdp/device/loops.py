@@ -9,7 +9,7 @@ _WRITE = re.compile(r"^\s*(_ptr\w+)\[(\w+)\] =", re.MULTILINE)
 _CALL = re.compile(r"([\w:]+)\s*\(")
 _PURE = {
     *("if", "exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan", "expm1"),
-    *("log1p", "floor", "ceil", "_clip", "_brian_pow", "_brian_abs", "_brian_mod", "_sign", "_int"),
+    *("log1p", "floor", "ceil", "_clip", "_brian_pow", "_brian_abs", "_brian_mod", "_sign", "int_"),
     *("_brian_floordiv", "_exprel", "_timestep", "brianstdp::exp", "rough_sqrt"),
 }
 _STREAMS = {"_rand": ("double", "uniforms"), "_randn": ("float", "normals")}
