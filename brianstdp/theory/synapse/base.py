@@ -9,7 +9,19 @@ import numpy as np
 from ..._checks import check_choice, check_type
 from ..._errors import ConvergenceError, ParameterError
 from ..._types import Array, Numbers, Rates, Time, Variances, Voltages
-from ...model import LIF, STDP, Neuron, Rule, dynamics_of, kinetics_of, units_of
+from ...model import (
+    LIF,
+    STDP,
+    Neuron,
+    ResponseTable,
+    Rule,
+    check_weights,
+    dynamics_of,
+    kinetics_of,
+    measured_in,
+    require_one_input,
+    units_of,
+)
 from ..neuron.chain import Driven
 from .exact import Exact
 from .terms import Terms, terms_of
@@ -27,6 +39,7 @@ class Synapse:
     terms: Terms
     method: str
     delay: float
+    by_paper: bool
 
     @classmethod
     def of(
@@ -35,24 +48,24 @@ class Synapse:
         rule: Rule,
         method: str | None,
         dendritic_delay: Time = 0.0,
-        paper_first: bool = True,
+        by_paper: bool = True,
     ) -> "Synapse":
-        """Without a ``method``, the best there is, or the paper's for the paper's kind of rule."""
+        """With ``by_paper``, the paper's kind of rule gets the paper's equations by default."""
         check_type("neuron", neuron, Neuron, "LIF()")
         check_type("rule", rule, Rule, "STDP()")
         units, variables = units_of(neuron), dynamics_of(neuron).variables
         terms = terms_of(kinetics := kinetics_of(rule, units))
         delay = units.scalar("dendritic_delay", dendritic_delay, "time", minimum=0)
+        by_paper = by_paper and kinetics.pair is not None
         if method is None:
-            by_paper = len(variables) > 1 or (paper_first and kinetics.pair is not None)
-            method = "diffusion" if by_paper else "exact"
+            method = "diffusion" if by_paper or len(variables) > 1 else "exact"
         check_choice("method", method, METHODS)
         if method == "exact" and len(variables) > 1:
             raise ParameterError(
                 "method='exact' needs a neuron with one variable, but this one has "
                 f"{', '.join(variables)}; use method='diffusion'."
             )
-        if method == "diffusion" and terms.windows is None:
+        if method == "diffusion" and not terms.of_pairs:
             advice = "Use method='exact'." if len(variables) == 1 else (
                 f"The exact theory needs a neuron with one variable, but this one has "
                 f"{', '.join(variables)}. Simulate it, or let method='rate' take both trains "
@@ -69,7 +82,7 @@ class Synapse:
                 "The theory with a dendritic_delay needs traces that each follow the spikes of "
                 f"one side, but {shared[0]} depends on both."
             )
-        return cls(neuron, terms, method, delay)
+        return cls(neuron, terms, method, delay, by_paper)
 
     def refuse_exact_diffusion(self) -> None:
         """For a user who asks for it by name, with a delay."""
@@ -95,7 +108,9 @@ class Synapse:
 
     @property
     def gap(self) -> float:
-        """The distance from reset to threshold, which sets the scale of weights."""
+        """The scale of weights: the distance from reset to threshold, where they share a unit."""
+        if isinstance(self.neuron, ResponseTable) and self.neuron.input != "v":
+            return float(np.ptp(measured_in(self.neuron)["mu"]))
         return dynamics_of(self.neuron).v_t - dynamics_of(self.neuron).v_r
 
     @property
@@ -114,7 +129,14 @@ class Synapse:
                 f"{name} must lie within the rule's bounds, w_min = {low:g} and "
                 f"w_max = {high:g}, got {np.asarray(w)[outside][0]:g}."
             )
+        self.check_sign(name, np.min(inside, initial=0))
         return inside
+
+    def check_sign(self, what: str, lowest: float) -> None:
+        """Refuse inhibitory weights where they do not act on the input that a table describes."""
+        if lowest < 0:
+            check_weights(self.neuron, what, lowest)
+            require_one_input(self.neuron, "The theory of an inhibitory weight")
 
     def inputs(self, mu: Voltages, D: Variances, nu: Rates, single: bool = False) -> dict[str, Any]:
         """Check a user's description of the input."""
@@ -132,9 +154,9 @@ class Synapse:
 
     def white_noise(self, w: Array, mu: Numbers, D: Numbers, nu: Numbers) -> WhiteNoise:
         """The theory of the methods "diffusion" and "rate"."""
-        correlated = self.method == "diffusion"
+        options = self.method == "diffusion", self.by_paper, self.delay
         arrays = np.broadcast_arrays(w, mu, D, nu)
-        return WhiteNoise(self.terms, self.neuron, correlated, self.delay, *arrays)
+        return WhiteNoise(self.terms, self.neuron, *options, *arrays)
 
     def _exact(self, mu: float, D: float, nu: float, lag: float | None) -> Exact:
         return Exact(self.terms, Driven(dynamics_of(self.neuron), mu, D, nu), self.delay, lag)

@@ -1,4 +1,6 @@
-"""The statistics of a rule's terms where input and output are independent Poisson trains."""
+"""The statistics of a rule's terms where the output is independent of the Poisson input."""
+
+from itertools import product
 
 import numpy as np
 
@@ -31,7 +33,7 @@ def _means(basis: Basis, nu: Array, r: Array) -> Array:
 
 
 def by_chance(terms: Terms, nu: Array, r: Array) -> Array:
-    """The statistics of the drift, for the rates ``nu`` and ``r``."""
+    """The statistics of the drift, for Poisson spikes at the rates ``nu`` and ``r``."""
     means = _means(terms.basis, nu, r)
     return np.vstack([r, read(terms.means, terms.basis, nu * means, r * means)]).T
 
@@ -50,3 +52,25 @@ def spread_by_chance(terms: Terms, nu: Array, r: Array) -> Array:
     joint = _steady(terms.basis, nu, r, 0.0, source.T).transpose(1, 2, 0)
     covariances = read(terms.means, terms.basis, nu * joint, r * joint)
     return np.vstack([squares, covariances.reshape(len(terms.means) ** 2, len(r))]).T
+
+
+def by_regularity(terms: Terms, nu: Array, r: Array, cv: Array) -> Array:
+    """What gamma-distributed intervals add to the covariances [point, term, term] of pairs."""
+    square = np.maximum(cv * cv, 1e-12)
+
+    def correlation(s: float) -> Array:
+        """The Laplace transform of the covariance of two different output spikes."""
+        interval = np.exp(-np.log1p(square * s / r) / square)
+        return r * (interval / (1 - interval) - r / s)
+
+    # The count of output spikes acts on all pairs together.
+    gain = by_rate(terms, nu, r)[:, 1:]
+    found = (r * (square - 1) / 2)[:, None, None] * gain[:, :, None] * gain[:, None]
+    # One input spike pairs with two output spikes: both after it, both before it, or one each.
+    after, before = ({j: 1 / x for j, x in terms.windows(side).items()} for side in (POST, PRE))
+    for (j, a), (k, b) in (*product(after.items(), repeat=2), *product(before.items(), repeat=2)):
+        found[:, j, k] += nu * correlation(b) / (a + b)
+    for (j, a), (k, b) in product(after.items(), before.items()):
+        a, b = (a * 1.001, b * 0.999) if abs(a - b) < 1e-3 * a else (a, b)
+        found[:, j, k] += nu * (correlation(b) - correlation(a)) / (a - b)
+    return found

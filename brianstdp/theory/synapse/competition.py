@@ -15,10 +15,12 @@ from ..._errors import ConvergenceError
 from ..._types import Array
 from ...model import ResponseTable, dynamics_of, measured_in
 from ..neuron.chain import Chain, Driven
+from ..neuron.firing import response_of
 from .base import Synapse
 from .chance import by_chance, spread_by_chance
 from .curves import PerSpike
 from .exact import Exact
+from .monomials import POST
 
 SILENT = 1e-9  # a rate at which no weight would move in a lifetime
 NODES = 7
@@ -85,8 +87,10 @@ class Competition:
     def __init__(self, synapse: Synapse, inputs: int, mu: float, D: float, nu: float) -> None:
         self.synapse, self.inputs, self.mu, self.D, self.nu = synapse, inputs, mu, D, nu
         neuron, terms = synapse.neuron, synapse.terms
-        tabled = isinstance(neuron, ResponseTable) and synapse.method != "exact"
-        self.table = measured_in(neuron) if tabled else None  # type: ignore[arg-type]
+        #: The axes of the table that the statistics come from, if they do.
+        self.table: dict[str, Array] = {}
+        if isinstance(neuron, ResponseTable) and synapse.method != "exact":
+            self.table = {name: measured_in(neuron)[name] for name in ("mu", "D")}
         drive = np.ptp(self.table["mu"]) if self.table else synapse.gap
         #: A change of the mean weight that changes the rate much.
         self.scale = min(drive / (inputs * nu), synapse.length)
@@ -103,16 +107,36 @@ class Competition:
         others = (self.inputs - 1) * self.nu
         return self.mu + others * (mass @ w), self.D + others * (mass @ w**2) / 2
 
+    def _in_table(self, name: str, total: Array) -> Array:
+        """The search may stray beyond a table. Its result is checked."""
+        if not self.table:
+            return total
+        axis = self.table[name]
+        return np.clip(total, axis[0] + 1e-9 * np.ptp(axis), axis[-1] - 1e-9 * np.ptp(axis))
+
+    def white_noise(self, w: Array, mass: Array) -> tuple[float, float]:
+        """The ``mu`` and ``D`` of the white noise that acts most like all other inputs.
+
+        ``beta`` says that a jump acts as ``exp(k w) - 1``, with ``k = beta/alpha``. That holds for
+        the others' jumps too, so their cumulant generating function and its slope are met at ``k``.
+        """
+        mu, D = self.background(w, mass)
+        windows = self.synapse.terms.windows(POST) if self.synapse.method == "diffusion" else {}
+        total = self._in_table("mu", np.array([mu])), self._in_table("D", np.array([D]))
+        s = np.array([1 / min(windows.values(), default=math.inf) + 0j])
+        with np.errstate(all="ignore"):
+            alpha, beta = np.real(response_of(self.synapse.neuron).susceptibility(s, *total))[:, 0]
+        if not (alpha > 0 and beta > 0 and (second := mass @ w**2)):
+            return mu, D
+        k = min(beta / alpha, second / (mass @ abs(w) ** 3))  # beyond that, no expansion holds
+        skew = (self.inputs - 1) * self.nu * (mass @ w**3) * k
+        return mu - skew * k / 6, D + skew / 3
+
     def _by_response(self, nodes: Array, w: Array, mass: Array) -> Array:
         own = {"mu": self.nu * nodes, "D": self.nu * nodes**2 / 2}
-        rest = dict(zip(own, self.background(w, mass), strict=True))
-        # The search may stray beyond a table. Its result is checked.
-        for name in own if self.table else ():
-            axis = self.table[name]  # type: ignore[index]
-            margin = 1e-9 * np.ptp(axis)
-            total = np.clip(rest[name] + own[name], axis[0] + margin, axis[-1] - margin)
-            rest[name] = total - own[name]
-        return self._form.smooth(self.synapse.statistics(nodes, nu=self.nu, **rest))
+        others = dict(zip(own, self.white_noise(w, mass), strict=True))
+        rest = {name: self._in_table(name, others[name] + x) - x for name, x in own.items()}
+        return self._form.smooth(self.synapse.statistics(nodes, rest["mu"], rest["D"], self.nu))
 
     def _driven(self, w: Array, mass: Array, rough: bool) -> Driven:
         (mu, D), others = self.background(w, mass), []

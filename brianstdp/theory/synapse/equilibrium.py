@@ -63,8 +63,8 @@ class _Search:
         self._limits = np.clip(limits, low, high)
         if self._limits[0] == self._limits[1]:
             raise ParameterError(
-                f"The response table covers drives from {model.table['mu'][0]:g} to "  # type: ignore[index]
-                f"{model.table['mu'][-1]:g}, which no weights within the rule's bounds give. "  # type: ignore[index]
+                f"The response table covers drives from {model.table['mu'][0]:g} to "
+                f"{model.table['mu'][-1]:g}, which no weights within the rule's bounds give. "
                 "Change mu in measure_response."
             )
         self._silence = "the neuron falls silent"
@@ -255,11 +255,12 @@ def equilibrium(
         If there is no stable state, or the outcome depends on the start and ``w_0`` is not set.
         The message lists the outcomes.
     """
-    synapse = Synapse.of(neuron, rule, method, dendritic_delay, paper_first=False)
+    synapse = Synapse.of(neuron, rule, method, dendritic_delay, by_paper=False)
     if method is not None:
         synapse.refuse_exact_diffusion()
     given = synapse.inputs(mu, D, nu, single=True)
     kinetics = synapse.terms.kinetics
+    synapse.check_sign("A weight without w_min = 0", synapse.bounds[0])
     if not given["nu"] or not (synapse.terms.squares or kinetics.flow):
         cause = "the rule never changes them" if given["nu"] else "nu = 0"
         raise ParameterError(f"The weights have no single stationary state, since {cause}.")

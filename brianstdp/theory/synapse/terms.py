@@ -90,26 +90,26 @@ class Terms:
         return [self.wide_basis.index[x] for x in self.basis.monomials]
 
     @cached_property
-    def windows(self) -> dict[int, float] | None:
-        """The time constant of each term that counts causal pairs, if the rule is one of pairs.
+    def of_pairs(self) -> bool:
+        """Whether all pairs of spikes add up, besides a change per spike.
 
-        That is so where traces add up their own side's spikes, and a change is a constant plus
-        multiples of the traces, among which an output spike reads none of its own.
+        Then traces count their own side's spikes, a change is linear in them, and an output spike
+        reads none of its own.
         """
-        sides, size = self.kinetics.sides, len(self.traces.names)
-        if not all(sides) or (self.traces.maps[:, :, :size] != np.eye(size)).any():
-            return None
-        found = {}
-        for j, (side, monomial) in enumerate(self.means):
-            if sum(monomial) > 1:
-                return None
-            if side == POST and any(monomial):
-                k = monomial.index(1)
-                if self.traces.maps[POST, k, -1]:
-                    return None
-                if self.traces.maps[PRE, k, -1]:
-                    found[j] = float(self.kinetics.taus[k])
-        return found
+        maps, size = self.traces.maps, len(self.traces.names)
+        counting = all(self.kinetics.sides) and (maps[:, :, :size] == np.eye(size)).all()
+        return bool(counting) and all(
+            sum(monomial) < 2 and not (side == POST and maps[POST, :, -1] @ monomial)
+            for side, monomial in self.means
+        )
+
+    def windows(self, side: int) -> dict[int, float]:
+        """In a rule `of_pairs`, the time constant of each term that counts pairs ending there."""
+        return {
+            j: float(self.kinetics.taus @ term.monomial)
+            for j, term in enumerate(self.means)
+            if term.side == side and self.traces.maps[1 - side, :, -1] @ term.monomial
+        }
 
     def _values(self, coefficients: dict[Term, Coefficient], w: Array, order: int) -> Array:
         """[point, term], for traces in their own units."""

@@ -9,7 +9,8 @@ from ..._types import Array
 from ...model import Neuron
 from ..neuron.firing import response_of
 from ..neuron.response import Linearisation
-from .chance import by_chance, by_rate, spread_by_chance
+from .chance import by_chance, by_rate, by_regularity, spread_by_chance
+from .monomials import POST
 from .terms import Terms
 
 _STEP = 3e-4  # relative step in w for the derivatives of alpha and beta
@@ -17,11 +18,15 @@ _STEP = 3e-4  # relative step in w for the derivatives of alpha and beta
 
 @dataclass(frozen=True)
 class WhiteNoise:
-    """The statistics of ``terms`` at some points. Unless ``correlated``, those of chance alone."""
+    """The statistics of ``terms`` at some points. Unless ``correlated``, those of chance alone.
+
+    ``by_paper`` takes the paper's diffusion, which needs the paper's kind of rule.
+    """
 
     terms: Terms
     neuron: Neuron
     correlated: bool
+    by_paper: bool
     delay: float
     w: Array
     mu: Array
@@ -54,7 +59,7 @@ class WhiteNoise:
 
         An input spike adds ``w alpha + w**2 beta / 2`` causal pairs to those of chance.
         """
-        windows = (self.terms.windows if self.correlated else None) or {}
+        windows = self.terms.windows(POST) if self.correlated else {}
         found = {tau: self._respond(1 / tau) for tau in set(windows.values())}
         alpha, beta = np.zeros((2, len(self.w), self.terms.first_order))
         for j, tau in windows.items():
@@ -64,18 +69,15 @@ class WhiteNoise:
 
     def spread(self, rate: Array) -> Array:
         """The further statistics of the diffusion."""
-        terms = self.terms
-        if terms.kinetics.pair:  # the paper squares each pair by itself, which halves its window
+        terms, n = self.terms, len(self.terms.means)
+        if self.by_paper:  # which squares each pair by itself, and so halves its window
             squares = by_chance(terms, self.nu, rate)[:, 1:] / 2
-            return np.hstack([squares, np.zeros((len(rate), len(terms.means) ** 2))])
+            return np.hstack([squares, np.zeros((len(rate), n * n))])
         found = spread_by_chance(terms, self.nu, rate)
-        if self.correlated and (fires := rate > 0).any():
-            # The count of output spikes varies as the intervals do, unlike that of Poisson spikes.
-            nu, r = self.nu[fires], rate[fires]
+        if self.correlated and (fires := rate > 1e-100).any():
             cv = response_of(self.neuron).cv(*(x[fires] for x in self._total))
-            gain = by_rate(terms, nu, r)[:, 1:]
-            extra = (r * (cv**2 - 1) / 2)[:, None, None] * gain[:, :, None] * gain[:, None]
-            found[fires, len(terms.squares) :] += extra.reshape(len(r), -1)
+            extra = by_regularity(terms, self.nu[fires], rate[fires], cv)
+            found[fires, len(terms.squares) :] += extra.reshape(len(cv), n * n)
         return found
 
     def statistics(self, spread: bool) -> Array:
