@@ -15,3 +15,7 @@ class SimulationError(RuntimeError):
 
 class StorageError(OSError):
     """A result could not be written or read. What was stored before is intact."""
+
+
+class ValidityWarning(UserWarning):
+    """A theory was asked about a model outside the range in which it agrees with simulation."""

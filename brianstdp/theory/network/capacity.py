@@ -1,20 +1,22 @@
 """The capacity against the model's parameters, and its optimum over the exposure time."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._checks import check_choice, check_names, check_type
-from ..._errors import ConvergenceError, ParameterError
+from ..._errors import ConvergenceError, ParameterError, ValidityWarning
 from ..._types import Times
-from ...model import LIF, Model, model_from, parameters_of, table_of, units_of
+from ...model import LIF, Model, model_from, parameters_of, stated_table, units_of
 from ...model.changes import changed
 from ..result import Result
 from . import recall
-from .memory import memory, traces_of
+from .memory import MEMORY_METHODS, default_method, memory, predict, traces_of
 from .populations import METHODS
 from .speed import at_speed
 
@@ -24,12 +26,16 @@ _PRECISION = 1e-3  # of the optimal one, relative
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CapacityCurve(Result):
-    """The four scalars of `memory`, with one entry for each value of the parameter."""
+    """The four scalars of `memory` and their errors, with an entry for each value."""
 
     capacity: np.ndarray
     early_accuracy: np.ndarray
     stationary_variance: np.ndarray
     forgetting_rate: np.ndarray
+    capacity_error: np.ndarray
+    early_accuracy_error: np.ndarray
+    stationary_variance_error: np.ndarray
+    forgetting_rate_error: np.ndarray
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -64,7 +70,7 @@ def _varied(model: Model, changes: dict[str, Any]) -> Model:
     own = {name: x for name, x in changes.items() if name in Model.__dataclass_fields__}
     inner = {name: x for name, x in changes.items() if name not in own and name != "speed"}
     if inner:
-        table = changed(table_of(model), own)
+        table = changed(stated_table(model), own)
         for name in inner:
             if "." not in name and not any(
                 name in parameters_of(x) for x in (type(model.rule), LIF)
@@ -82,7 +88,7 @@ def _varied(model: Model, changes: dict[str, Any]) -> Model:
 
 
 def capacity_curve(
-    model: Model, name: str | Sequence[str], values: Any, *, method: str = "diffusion"
+    model: Model, name: str | Sequence[str], values: Any, *, method: str | None = None, seed: int | None = None, precision: float | None = None, patterns: tuple[ArrayLike, ArrayLike] | None = None,
 ) -> CapacityCurve:
     """The four scalars of `memory` as arrays, while a parameter runs through ``values``.
 
@@ -93,11 +99,13 @@ def capacity_curve(
         ``"rule.namespace.p"``, or ``"speed"`` for `at_speed`. Several names vary together.
     values : sequence
         Plain numbers or Brian2 quantities. For several names, a row of them for each point.
-    method : {"diffusion", "rate", "refined"}
-        As for `memory`. An error at any point is raised, and names that point.
+    method, seed, precision, patterns
+        As for `memory`. All points have one method, so the default is ``"langevin"`` if any of
+        them needs it. An error at any point is raised, and names that point.
     """
     check_type("model", model, Model, "Model()")
-    check_choice("method", method, METHODS)
+    if method is not None:
+        check_choice("method", method, MEMORY_METHODS)
     need = "name must be a parameter's name, or several different ones"
     names = [name] if isinstance(name, str) else _listed(name, need)
     if not all(isinstance(x, str) for x in names) or len(set(names)) < len(names):
@@ -111,10 +119,16 @@ def capacity_curve(
         changes = dict(zip(names, row, strict=True))
         with _at(place := ", ".join(f"{key} = {x}" for key, x in changes.items())):
             models.append((place, _varied(model, changes)))
+    if method is None and any(default_method(x) == "langevin" for _, x in models):
+        method = "langevin"
     points = []
     for place, varied in models:
         with _at(place):
-            points.append(memory(varied, method, max_age=0))
+            points.append(predict(varied, method, 0, seed, precision, patterns))
+    doubts = [(place, x.caveat) for (place, _), x in zip(models, points, strict=True) if x.caveat]
+    if doubts:
+        others = f" and {len(doubts) - 1} more of the {len(points)} points" * (len(doubts) > 1)
+        warnings.warn(f"At {doubts[0][0]}{others}: {doubts[0][1]}", ValidityWarning, stacklevel=2)
     scalars = CapacityCurve.__dataclass_fields__
     return CapacityCurve(*(np.array([getattr(x, key) for x in points]) for key in scalars))
 
@@ -125,13 +139,19 @@ def optimal_exposure(
     """The learning time ``T`` of greatest capacity, with that capacity and its early accuracy.
 
     The search scans upward through ``T_range`` (two times, in ``tau_m``) until the capacity has
-    fallen to half its peak, and then locates the peak to 0.1%. ``method`` is as for `memory`.
+    fallen to half its peak, and then locates the peak to 0.1%. ``method`` is as for `memory`,
+    but for ``"langevin"``, whose sampling noise hides so flat a peak: use `capacity_curve`.
 
     Raises `ParameterError` if the optimum lies at an edge of the range, or no time has a capacity.
     """
     from scipy.optimize import minimize_scalar  # slow to import
 
     check_type("model", model, Model, "Model()")
+    if isinstance(method, str) and method == "langevin":
+        raise ParameterError(
+            "optimal_exposure cannot locate a peak in the sampling noise of method='langevin'. "
+            "Use capacity_curve(model, 'T', values, method='langevin')."
+        )
     check_choice("method", method, METHODS)
     edges = units_of(model.neuron).plain("T_range", T_range, "time", above=0)
     if np.shape(edges) != (2,) or edges[0] >= edges[1]:
@@ -139,7 +159,7 @@ def optimal_exposure(
 
     def merit(T: float) -> float:
         with _at(f"T = {T:.4g}"):
-            return recall.crossing(traces_of(model.replace(T=T), method).summed, model.f_s)
+            return recall.crossing(traces_of(model.replace(T=T), method)[0].summed, model.f_s)
 
     times = np.geomspace(edges[0], edges[1], 2 + int(np.diff(np.log(edges))[0] / np.log(_SCAN)))
     merits: list[float] = []

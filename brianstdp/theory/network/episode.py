@@ -56,6 +56,12 @@ class Rescaled:
         self.gain = float(targets @ (self.excess_variance + self.excess_mean**2) @ cues)
 
 
+def mean_rates(stretches: list[Stretch]) -> np.ndarray:
+    """Of the three populations, over an episode."""
+    total = np.sum([part.integral(part.rates) for part in stretches], axis=0)
+    return total / sum(part.length for part in stretches)
+
+
 def stationary(learning: Learning) -> Rescaled:
     """The episode that leaves the total variance as it found it.
 
@@ -128,7 +134,7 @@ def episode(
     return Episode(
         initial_variance=variance,
         gamma=Rescaled(learning, variance, stretches).gamma if model.homeostasis else np.ones(2),
-        mean_rates=np.sum([part.integral(part.rates) for part in stretches], axis=0) / model.T,
+        mean_rates=mean_rates(stretches),
         t=t,
         mean=model.m_0 + change[:, 0],
         variance=np.maximum(variance + change[:, 1], 0),

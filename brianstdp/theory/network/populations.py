@@ -79,7 +79,10 @@ class Learning:
     def __init__(self, model: Model, method: str) -> None:
         self.model, self.network, self._method = model, Network(model), method
         kinetics = kinetics_of(model.rule, units_of(model.neuron))
-        self.pair, self.bounds = kinetics.paired(f"method={method!r}"), kinetics.bounds
+        try:
+            self.pair, self.bounds = kinetics.paired(f"method={method!r}"), kinetics.bounds
+        except ParameterError as error:
+            raise ParameterError(f"{error} theory.memory(model, 'langevin') takes any rule.") from None
         #: The Laplace variable at which the rule reads the neuron's response.
         self.s = 0.0 if method == "rate" else 1 / self.pair.tau_c
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..._checks import check_choice, check_type
 from ..._errors import ConvergenceError, ParameterError
 from ..._types import Rates, Variances, Voltages
-from ...model import Model, units_of
+from ...model import Model, require_one_input, units_of
 from ..neuron.continued import Continued
 from ..neuron.firing import response_of
 from ..neuron.response import Linearisation
@@ -72,6 +72,7 @@ class Network:
     """The map ``Phi`` from rates to rates. All methods take leading axes."""
 
     def __init__(self, model: Model) -> None:
+        require_one_input(model.neuron, "The theory of a network")
         self.response = response_of(model.neuron)
         self._beyond: Continued | None = None
         #: The shares of the two roles of postsynaptic and of presynaptic neurons.

@@ -24,7 +24,7 @@ def check_refined(model: Model) -> None:
     if model.nu_lo > 0:
         raise ParameterError(
             f"The refined theory needs nu_lo = 0, got {model.nu_lo:g}: it assumes that only the "
-            "cue's synapses change in an episode. Use method='diffusion'."
+            "cue's synapses change in an episode. Use method='langevin' or 'diffusion'."
         )
     if not 1 - 1e-9 <= model.f_c * model.M <= model.M - 1 + 1e-9:
         raise ParameterError(
