@@ -6,7 +6,13 @@ The public interface is what ``__all__`` lists here, in `brianstdp.theory` and i
 import importlib as _importlib
 import typing as _typing
 
-from ._errors import ConvergenceError, ParameterError, SimulationError, StorageError, ValidityWarning
+from ._errors import (
+    ConvergenceError,
+    ParameterError,
+    SimulationError,
+    StorageError,
+    ValidityWarning,
+)
 from ._registration import register_device as _register_device
 from ._version import __version__ as __version__
 

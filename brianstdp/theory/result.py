@@ -13,7 +13,10 @@ def _short(value: Any) -> str:
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Result:
-    """Has read-only arrays, and prints one line a field: of one with "axes", only the shape."""
+    """Has read-only arrays, and prints one line a field: of one with "axes", only the shape.
+
+    Standard errors that are 0 are not printed.
+    """
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -23,9 +26,9 @@ class Result:
     def __repr__(self) -> str:
         lines = []
         for field in dataclasses.fields(self):
-            if field.name.startswith("_"):
-                continue
             value = getattr(self, field.name)
+            if field.name.startswith("_") or (field.name.endswith("_error") and not np.any(value)):
+                continue
             if "axes" in field.metadata:
                 axes = zip(field.metadata["axes"], value.shape, strict=True)
                 shown = f"array[{', '.join(f'{axis}: {size}' for axis, size in axes)}]"

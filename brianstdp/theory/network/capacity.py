@@ -88,7 +88,14 @@ def _varied(model: Model, changes: dict[str, Any]) -> Model:
 
 
 def capacity_curve(
-    model: Model, name: str | Sequence[str], values: Any, *, method: str | None = None, seed: int | None = None, precision: float | None = None, patterns: tuple[ArrayLike, ArrayLike] | None = None,
+    model: Model,
+    name: str | Sequence[str],
+    values: Any,
+    *,
+    method: str | None = None,
+    seed: int | None = None,
+    precision: float | None = None,
+    patterns: tuple[ArrayLike, ArrayLike] | None = None,
 ) -> CapacityCurve:
     """The four scalars of `memory` as arrays, while a parameter runs through ``values``.
 

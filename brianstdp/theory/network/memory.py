@@ -60,7 +60,9 @@ class Memory(Result):
 
 def default_method(model: Model) -> str:
     """The paper's theory for the paper's kind of rule, and the Langevin theory for any other."""
-    return "langevin" if kinetics_of(model.rule, units_of(model.neuron)).pair is None else "diffusion"
+    return (
+        "langevin" if kinetics_of(model.rule, units_of(model.neuron)).pair is None else "diffusion"
+    )
 
 
 def _check(model: Model) -> None:
@@ -195,7 +197,7 @@ def memory(
         It samples until the capacity's standard error is this share of it, by default 0.01, or a
         quarter of an episode.
     patterns : (cues, targets), optional
-        As for `train`. Give about three times the capacity; ``max_age`` ends at 5/6 of their number.
+        As for `train`. Give three times the capacity or more: ages end at 5/6 of their number.
 
     Warns with `ValidityWarning` where the method is known to miss the simulation. Raises
     `ParameterError` for a model without homeostasis or with ``f_s >= 0.5``, and `ConvergenceError`

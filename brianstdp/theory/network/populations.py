@@ -82,7 +82,9 @@ class Learning:
         try:
             self.pair, self.bounds = kinetics.paired(f"method={method!r}"), kinetics.bounds
         except ParameterError as error:
-            raise ParameterError(f"{error} theory.memory(model, 'langevin') takes any rule.") from None
+            raise ParameterError(
+                f"{error} theory.memory(model, 'langevin') takes any rule."
+            ) from None
         #: The Laplace variable at which the rule reads the neuron's response.
         self.s = 0.0 if method == "rate" else 1 / self.pair.tau_c
 

@@ -98,7 +98,7 @@ def test_nothing_learned_is_chance(changes):
 
 def test_result_is_frozen_printable_and_picklable():
     memory = theory.memory(Model())
-    assert "capacity=104," in repr(memory) and len(repr(memory).splitlines()) == 10
+    assert "capacity=104," in repr(memory) and len(repr(memory).splitlines()) == 13
     assert type(memory.capacity) is int
     assert (pickle.loads(pickle.dumps(memory)).accuracy == memory.accuracy).all()
     with pytest.raises(AttributeError):

@@ -47,7 +47,9 @@ class Ageing:
         pairs = [self._pairs[-1 - age] for age in self.ages[self.ages < len(self._pairs)]]
         ends = np.cumsum([0, *(len(cue) for cue, _ in pairs)])
         rows = np.concatenate([cue for cue, _ in pairs])
-        cues = sparse.csr_array((np.ones(len(rows), np.float32), rows, ends), (len(pairs), len(weights)))
+        cues = sparse.csr_array(
+            (np.ones(len(rows), np.float32), rows, ends), (len(pairs), len(weights))
+        )
         targets = np.array([target for _, target in pairs])
         excess = weights - np.float32(self._m_0)
         sums = cues @ excess
@@ -60,7 +62,11 @@ class Ageing:
             return np.array([x.sum(1) - of_targets, of_targets], float).T / neurons
 
         total, size = by_role(sums), np.diff(ends)[:, None]
-        moments = total / size, by_role(squares) / size - (total / size) ** 2, by_role(sums * sums) - total**2
+        moments = (
+            total / size,
+            by_role(squares) / size - (total / size) ** 2,
+            by_role(sums * sums) - total**2,
+        )
         self._records.append(np.hstack([_accuracy(sums, targets, sizes)[:, None], *moments]))
         self._variances.append(float(excess.mean() - (weights.mean() - self._m_0) ** 2))
         self._numbers.append(self._stored - 1)

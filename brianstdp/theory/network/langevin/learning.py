@@ -12,8 +12,19 @@ from ....model import Model, kinetics_of, units_of
 from ....model.rule.polynomials import Coefficient
 from ..rates import START, Network
 from .lookup import Grid, Neurons, Responses
-from .recurrent import ALPHA, BETA, BY_D, BY_MU, RATE, SLOW_NOISE, Activity, Recurrent, Surroundings, channels
-from .tallies import LEAST_RATE, Statistics, Tallies, Term
+from .recurrent import (
+    ALPHA,
+    BETA,
+    BY_D,
+    BY_MU,
+    RATE,
+    SLOW_NOISE,
+    Activity,
+    Recurrent,
+    Surroundings,
+    channels,
+)
+from .tallies import LEAST_RATE, Statistics, Tallies
 
 _BEND = 0.2  # the most by which the drift may change within a step, relative to its size
 _MOST_STEPS = 1024
@@ -59,7 +70,9 @@ class Learning:
 
         # Synapses without input need no work, unless the rule changes them all the same.
         probe = self._statistics(0.0, self.neurons(point.mu[1:2], point.D[1:2]), 1.0)
-        self._needs_input = not (abs(probe.mean) > 1e-12).any() and not (abs(probe.squares) > 1e-12).any()
+        self._needs_input = (
+            not (abs(probe.mean) > 1e-12).any() and not (abs(probe.squares) > 1e-12).any()
+        )
         idle = self._needs_input and kinetics.flow is None
         #: Whether it is the cue, and the nominal rate, of each set of inputs that matters.
         self.levels = [x for x in ((True, model.nu_hi), (False, model.nu_lo)) if x[1] or not idle]
@@ -106,7 +119,9 @@ class Learning:
             start += size
         return Statistics(*parts)
 
-    def _motion(self, w: Array, rows: _Rows, x: Statistics, echo: tuple[Array, Array], noise: bool) -> _Motion:
+    def _motion(
+        self, w: Array, rows: _Rows, x: Statistics, echo: tuple[Array, Array], noise: bool
+    ) -> _Motion:
         terms, flow = self._tallies.terms, self._kinetics.flow
         jump, square = w + echo[0], w * w * 0.5 + echo[1]
         c = [_value(term.coefficient, w) for term in terms]
@@ -137,8 +152,15 @@ class Learning:
             intrinsic = _value(flow.noise, w) ** 2
         return _Motion(drift, by_count, variance, shared, intrinsic)
 
-    def _moment(self, k: int, weights: list[Array], inputs: list[_Rows], base: tuple[Array, Array], rates: Array) -> tuple[Activity, list[_Motion], Array]:
-        """The network at the node ``k``, the motion of the weights, and the neurons' Fano factors."""
+    def _moment(
+        self,
+        k: int,
+        weights: list[Array],
+        inputs: list[_Rows],
+        base: tuple[Array, Array],
+        rates: Array,
+    ) -> tuple[Activity, list[_Motion], Array]:
+        """The network at node ``k``, the weights' motion, and the neurons' Fano factors."""
         model, recurrent = self._model, self._recurrent
         mu, cue_noise = base[0], np.zeros_like(base[1])
         squares = [w * w * 0.5 for w in weights]
@@ -163,7 +185,9 @@ class Learning:
         power = np.maximum(power - 2 * averaged * values[BY_MU] ** 2, 0.1 * power)
         return activity, motions, power / np.maximum(values[RATE], 1e-12)
 
-    def _steps(self, weights: list[Array], inputs: list[_Rows], base: tuple[Array, Array]) -> tuple[list[Array], float]:
+    def _steps(
+        self, weights: list[Array], inputs: list[_Rows], base: tuple[Array, Array]
+    ) -> tuple[list[Array], float]:
         """The final weights, and how much the drift changed in a step. This is Heun's method."""
         rng, steps = self._rng, len(self._around) - 1
         h, n = self._model.T / steps, len(base[0])
@@ -204,7 +228,9 @@ class Learning:
         for level, (in_cue, nu) in enumerate(self.levels):
             index = np.flatnonzero(cue == in_cue)
             realised = (rng.poisson(nu * model.T, len(index)) / model.T).astype(_F)
-            inputs.append(_Rows(index, level, realised, (realised / nu - 1 if nu else realised)[:, None]))
+            inputs.append(
+                _Rows(index, level, realised, (realised / nu - 1 if nu else realised)[:, None])
+            )
         supervision = target * _F(model.nu_s * model.J_s)
         base = model.mu_E + supervision, model.D_E + supervision * (model.J_s / 2)
         self._recurrent.draw(rng, len(target))
@@ -232,7 +258,7 @@ class Learning:
         return np.array([sample[~target].mean(), sample[target].mean(), inhibitory.mean()]).clip(0)
 
     def check_range(self) -> None:
-        """Refuse a response table beyond which a population fired many spikes in the last episode."""
+        """Refuse a response table beyond which many spikes of the last episode were fired."""
         for k in range(2):
             inputs = np.concatenate([x.inputs[k] for x in self.course], axis=1, dtype=float)
             firing = np.concatenate([x.firing[k] for x in self.course]) + 1e-3
@@ -240,7 +266,8 @@ class Learning:
             if (share := firing @ outside / firing.sum()) > _BEYOND:
                 mu, D = np.quantile(inputs, [0.002, 0.998], axis=1).T
                 raise ParameterError(
-                    f"{share:.0%} of the {('excitatory', 'inhibitory')[k]} spikes come from neurons "
-                    f"outside the response table. Their inputs span mu = {mu[0]:.3g} to {mu[1]:.3g} "
-                    f"and D = {D[0]:.3g} to {D[1]:.3g}: widen it in measure_response."
+                    f"{share:.0%} of the {('excitatory', 'inhibitory')[k]} spikes come from "
+                    "neurons outside the response table. Their inputs span "
+                    f"mu = {mu[0]:.3g} to {mu[1]:.3g} and D = {D[0]:.3g} to {D[1]:.3g}: widen it "
+                    "in measure_response."
                 )

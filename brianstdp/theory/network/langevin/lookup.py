@@ -65,12 +65,14 @@ class Neurons:
             beyond = alpha[:, 0] * (mu - known[0]) + beta[:, 0] * known[1] * np.log(D / known[1])
             rate = rate * np.where(beyond < 0, np.exp(beyond), 1 + beyond)
         if not np.isfinite([rate, fano, *alpha.T, *beta.T]).all():
-            raise ConvergenceError("The neurons' response leaves the range of floating-point numbers.")
+            raise ConvergenceError(
+                "The neurons' response leaves the range of floating-point numbers."
+            )
         return Responses(rate, fano, alpha, beta)
 
 
 def _cubic(nodes: int, fine: int) -> Array:
-    """From values at nodes to ``fine`` times as many points, between the second and last but one."""
+    """From values at nodes to ``fine`` times as many points, between the inner nodes."""
     k, t = np.divmod(np.arange((nodes - 3) * fine), fine)
     t = t / fine
     weights = np.zeros((len(k), nodes))

@@ -67,14 +67,19 @@ class Recurrent:
     def solve(self, mu: Array, D: Array, rates: Array, around: Surroundings) -> Activity:
         """From ``rates``, for a sample whose inputs without the recurrent one are given."""
         model, D_by_rate = self._model, self.D_by_rate * around.regularity
-        mus = mu + float(around.spread[0]) * self._wiring, model.mu_I + around.spread[1] * self._quantiles
+        mus = (
+            mu + float(around.spread[0]) * self._wiring,
+            model.mu_I + around.spread[1] * self._quantiles,
+        )
         Ds = D + float(around.echo_noise[0]), np.full(_INHIBITORY, model.D_I + around.echo_noise[1])
         done = False
         for _ in range(_ITERATIONS):
             more_mu, more_D = (self.mu_by_rate @ rates).tolist(), (D_by_rate @ rates).tolist()
             inputs = [(mus[k] + more_mu[k], Ds[k] + more_D[k]) for k in range(2)]
             found = [self._grids[k](*inputs[k], self._offsets[k]) for k in range(2)]
-            means = np.array([np.full(len(x), 1 / len(x), np.float32) @ x[:, :7] for x in found], float)
+            means = np.array(
+                [np.full(len(x), 1 / len(x), np.float32) @ x[:, :7] for x in found], float
+            )
             flow = means[:, RATE] - rates
             gain = means[:, BY_MU, None] * self.mu_by_rate + means[:, BY_D, None] * D_by_rate
             (a, b), (c, d) = (np.eye(2) - gain).tolist()

@@ -50,7 +50,10 @@ class Sample:
         model, rng, n = self.model, self._rng, self._size
         if self.patterns is None:
             while True:
-                yield rng.permutation(model.M) < cue_size(model), rng.permutation(n) < round(model.f_s * n)
+                yield (
+                    rng.permutation(model.M) < cue_size(model),
+                    rng.permutation(n) < round(model.f_s * n),
+                )
         cues, targets = (x[k % len(x)] for k in [next(self._trials)] for x in self.patterns)
         # With other roles for the neurons, the last pass leaves no trace of these pairs.
         roles = np.resize(rng.permutation(model.N_E), n)
@@ -168,7 +171,7 @@ class Measurement:
         return curves.estimate(rate)
 
     def fields(self, max_age: int | None, usual: int) -> dict[str, Any]:
-        """Those of a `Memory`, for ages up to ``max_age``: by default ``usual`` or three capacities."""
+        """Those of a `Memory`. ``max_age`` is by default ``usual``, or three capacities."""
         curves, model = self.curves, self._sample.model
         capacity, capacity_error = curves.estimate(curves.crossing)
         forgetting, forgetting_error = self._forgetting()

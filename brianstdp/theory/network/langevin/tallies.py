@@ -109,13 +109,13 @@ class _Moments:
         return self._solve(-self._regular, self._neuron @ kicked.reshape(len(kicked), -1, 1))
 
     def future(self, rates: Array) -> Array:
-        """What each monomial adds to the future of tallies, given as [point, stage, monomial, :]."""
+        """What a monomial adds to the future of tallies, as [point, stage, monomial, tally]."""
         flat = rates.reshape(len(rates), -1, rates.shape[-1])
         return np.linalg.solve(-self._regular.swapaxes(1, 2), flat).reshape(rates.shape)
 
 
 class Tallies:
-    """The tallies of a rule. ``squares`` give the mean squared change at spikes with ``randn()``."""
+    """The tallies of a rule. ``squares`` give the squared change at spikes with ``randn()``."""
 
     def __init__(self, kinetics: Kinetics) -> None:
         traces = Traces(kinetics)
@@ -217,8 +217,11 @@ class Tallies:
         scale = np.where(mean == 0, np.inf, mean)
         vectors = mean, *caused, nu * by_nu / scale, slope * mean[:, -1:] / scale
         return Statistics._make(
-            [*(x[:, :-1] for x in vectors), *(x[:, :-1, :-1] for x in (shared, own, own_by_jump))]
-            + [squares]
+            [
+                *(x[:, :-1] for x in vectors),
+                *(x[:, :-1, :-1] for x in (shared, own, own_by_jump)),
+                squares,
+            ]
         )
 
     def _check(self, products: Array) -> None:
