@@ -70,8 +70,8 @@ def _resolves_shape(neuron: Neuron, mu: float, D: float, dt: float) -> bool:
         (dynamics.f(np.clip(v + k * kick, v[0], v[-1])) + mu) * dt / kick for k in (-1, 0, 1)
     )
     bend = abs(above - 2 * flow + below)[abs(flow) < 1]
-    growth = (np.gradient(flow, v) * kick)[flow < 0.25]
-    return bool(bend.max(initial=0) <= 1.5 and growth.max(initial=0) <= 0.35)
+    growth = (above - below)[flow < 0.25] / 2
+    return bool(bend.max(initial=0) <= 1.5 and growth.max(initial=0) <= 0.5)
 
 
 def _drives(neuron: Neuron, mu: float, D: float) -> list[float]:
