@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._errors import ParameterError
-from ..model import Kinetics, Model, kinetics_of, units_of
+from ..model import Kinetics, Model, dynamics_of, kinetics_of, units_of
 
 _TARGET_RATE = 1.0  # in 1/tau_m, about that of the paper's targets
 _STEPS = 60
@@ -28,6 +28,28 @@ def total_inputs(model: Model, w: float, rates: np.ndarray) -> tuple[np.ndarray,
     mu = np.array([m.mu_E, m.mu_E, m.mu_I]) + sum(nu * size for nu, size in sources)
     D = np.array([m.D_E, m.D_E, m.D_I]) + sum(nu * size**2 / 2 for nu, size in sources)
     return mu, D
+
+
+def expected_inputs(model: Model) -> list[tuple[float, float]]:
+    """``(mu, D)`` of the three populations, on the high side: after learning, and uninhibited."""
+    rates = np.array([0.1, 1, 0]) * _TARGET_RATE
+    return list(zip(*total_inputs(model, learned_weight(model), rates), strict=True))
+
+
+def delay_error(model: Model) -> float:
+    """The relative error of the rates for each ``tau_m`` of the step, from its recurrent delay.
+
+    A cue's spike reaches all excitatory neurons at once, and inhibition ends the volley a step late.
+    This is a fit to the networks of benchmarks/network_step.py.
+    """
+    m, dynamics = model, dynamics_of(model.neuron)
+    learned = max(learned_weight(m), m.m_0, key=abs)
+    cue, rest = (0.8 * m.m_0 + 0.2 * learned, m.m_0) if m.homeostasis else (learned, learned)
+    shared = m.M * (m.f_c * m.nu_hi * cue**2 + (1 - m.f_c) * m.nu_lo * rest**2)
+    volleys = shared / (m.D_E + shared / 10) if shared else 0.0
+    loop = m.J * max(m.C_E * max(m.h, 1), m.g * m.C_I) / (4 * dynamics.span)
+    filtered = 1.0 if m.neuron.input == "v" else 0.4
+    return 3.25 * filtered * max(volleys - 0.2, 0) * min(loop**2, loop**0.7)
 
 
 def learned_weight(model: Model) -> float:

@@ -8,10 +8,15 @@ from .._checks import check_choice
 from .._errors import ParameterError
 from .._types import Time
 from ..model import Model, Neuron, Rule, dynamics_of, kinetics_of, units_of
+from .activity import delay_error, expected_inputs
 from .blocks.plasticity import BUSIEST_SOURCE
 from .blocks.population import warn_undriven
 from .blocks.scheme import EULER_STEP, SCHEMES
 from .blocks.stepsize import check_step, good_step
+
+# The step for a network: the first of these at which its recurrent delay costs little enough.
+_STEPS = (0.02, 0.0125, 0.01, 0.008, 0.00625, 0.005, 0.004, 0.0025, 0.002, 0.00125, 0.001)
+_DELAY_ERROR = 0.0125
 
 
 @dataclass(frozen=True)
@@ -47,8 +52,9 @@ def choose_step(
     scheme: str,
     source: str = "nu",
     inputs: Iterable[tuple[float, float]] = (),
+    limit: float = math.inf,
 ) -> float:
-    """Check ``dt``, or choose the largest good step that divides ``period``.
+    """Check ``dt``, or choose the largest good step up to ``limit`` that divides ``period``.
 
     ``D`` is the white noise, ``nu`` the rate of the fastest source, and ``inputs`` the total drives
     and noise intensities, spikes included, that the neuron is expected to get.
@@ -59,7 +65,7 @@ def choose_step(
     window = kinetics_of(rule, units_of(neuron)).taus.min(initial=math.inf).item()
     if dt is None:
         dt = good_step(neuron, list(inputs) or [(0.0, D)])
-        dt = min(dt, BUSIEST_SOURCE / 10 / max(nu, 1e-9), window / 10)
+        dt = min(dt, limit, BUSIEST_SOURCE / 10 / max(nu, 1e-9), window / 10)
         dt = min(dt, EULER_STEP) if scheme == "euler" else dt
         dt = period / math.ceil(period / dt - 1e-9)
     dt = units_of(neuron).scalar("dt", dt, "time", above=0)
@@ -78,5 +84,9 @@ def timing(model: Model, dt: Time | None = None, scheme: str = "crossing") -> Ti
     """The episodes of ``model`` in steps of ``dt``, or of the default step."""
     D, source = max(model.D_E, model.D_I), "nu_hi" if model.nu_hi >= model.nu_lo else "nu_lo"
     nu = getattr(model, source)
-    dt = choose_step(model.neuron, model.rule, D, nu, model.T, dt, scheme, source)
+    inputs, limit = [], math.inf
+    if dt is None:
+        inputs, error = expected_inputs(model), delay_error(model)
+        limit = next((x for x in _STEPS if x * error <= _DELAY_ERROR), _STEPS[-1])
+    dt = choose_step(model.neuron, model.rule, D, nu, model.T, dt, scheme, source, inputs, limit)
     return Timing(dt, round(model.T_warm / dt), whole_steps("T", model.T, dt))

@@ -85,11 +85,19 @@ class Dynamics:
 
     def _find_levels(self) -> None:
         self.v_t = self._at(self._equations.threshold, self.rest) / self.v_scale
-        self._after = [self.v_t, *self.rest[1:]]
+        self._after = self._reset(self.v_t)
+        self.v_r = self.rest[0] = self._after[0]
+
+    def _reset(self, v: float) -> list[float]:
+        state = [v, *self.rest[1:]]
         for name, text in self._equations.reset:
             scale = self.v_scale if name == "v" else 1.0
-            self._after[self.variables.index(name)] = self._at(text, self._after) / scale
-        self.v_r = self.rest[0] = float(self._after[0])
+            state[self.variables.index(name)] = self._at(text, state) / scale
+        return state
+
+    def after_reset(self, v: float) -> float:
+        """Where the reset leaves a voltage ``v`` at or beyond the threshold."""
+        return self._reset(v)[0]
 
     def _check_finite(self) -> None:
         """As the text is written, since what SymPy cancels can overflow in a simulation."""
@@ -225,6 +233,15 @@ class Dynamics:
         far = self.v_r - (self.v_t - self.v_r) * np.geomspace(0.5, 1e3, 12)
         rates = -self._jacobians(far, self.rest[1:])[:, 0, 0]
         return bool((rates > 2 * max(self.stiffness(), 1)).any())
+
+    @cached_property
+    def span(self) -> float:
+        """About the plain weight whose whole effect takes ``v`` from reset to threshold."""
+        distance, middle = self.v_t - self.v_r, (self.v_t + self.v_r) / 2
+        if self.inputs.excitatory == "v":
+            return distance
+        with_drive, without = (self.slopes([middle, *self.steady(x)[1:]])[0] for x in (1e-3, 0))
+        return float(distance * 1e-3 / abs(with_drive - without)) if with_drive != without else 1.0
 
     def is_conductance(self, name: str) -> bool:
         """Whether a variable, or one that it feeds, multiplies ``v`` in ``dv/dt``."""
