@@ -7,7 +7,7 @@ import numpy as np
 from .._errors import ParameterError
 from ..model import Kinetics, Model, dynamics_of, kinetics_of, units_of
 
-_TARGET_RATE = 1.0  # in 1/tau_m, about that of the paper's targets
+_OTHER_RATE, _TARGET_RATE = 0.1, 1.0  # in 1/tau_m, about those of the paper's network
 _STEPS = 60
 
 
@@ -32,39 +32,41 @@ def total_inputs(model: Model, w: float, rates: np.ndarray) -> tuple[np.ndarray,
 
 def expected_inputs(model: Model) -> list[tuple[float, float]]:
     """``(mu, D)`` of the three populations, on the high side: after learning, and uninhibited."""
-    rates = np.array([0.1, 1, 0]) * _TARGET_RATE
+    rates = np.array([_OTHER_RATE, _TARGET_RATE, 0])
     return list(zip(*total_inputs(model, learned_weight(model), rates), strict=True))
 
 
 def delay_error(model: Model) -> float:
     """The relative error of the rates for each ``tau_m`` of the step, from its recurrent delay.
 
-    A cue's spike reaches all excitatory neurons at once, and inhibition ends the volley a step late.
+    A cue's spike reaches all excitatory neurons at once, and inhibition ends the volley too late.
     This is a fit to the networks of benchmarks/network_step.py.
     """
     m, dynamics = model, dynamics_of(model.neuron)
-    learned = max(learned_weight(m), m.m_0, key=abs)
-    cue, rest = (0.8 * m.m_0 + 0.2 * learned, m.m_0) if m.homeostasis else (learned, learned)
+    learned = (1 - m.f_s) * learned_weight(m, _OTHER_RATE) + m.f_s * learned_weight(m)
+    cue, rest = (m.m_0 + learned) / 2, m.m_0
+    if not m.homeostasis:
+        cue = rest = max(learned, m.m_0, key=abs)
     shared = m.M * (m.f_c * m.nu_hi * cue**2 + (1 - m.f_c) * m.nu_lo * rest**2)
     volleys = shared / (m.D_E + shared / 10) if shared else 0.0
     loop = m.J * max(m.C_E * max(m.h, 1), m.g * m.C_I) / (4 * dynamics.span)
-    filtered = 1.0 if m.neuron.input == "v" else 0.4
-    return 3.25 * filtered * max(volleys - 0.2, 0) * min(loop**2, loop**0.7)
+    filtered = 1.0 if m.neuron.input == "v" else 0.25
+    return 3.6 * filtered * max(volleys - 0.2, 0) * min(loop**2, loop**0.7)
 
 
-def learned_weight(model: Model) -> float:
-    """Roughly the weight that the cue's synapses onto targets reach, if their spikes are unrelated.
+def learned_weight(model: Model, rate: float = _TARGET_RATE) -> float:
+    """Roughly the weight that the cue's synapses reach on a Poisson neuron of this ``rate``.
 
     That is after one episode with homeostasis, and in the long run without.
     """
     rule = kinetics_of(model.rule, units_of(model.neuron))
     w, left = model.m_0, model.T if model.homeostasis else math.inf
-    traces = _mean_traces(rule, model.nu_hi, _TARGET_RATE)
+    traces = _mean_traces(rule, model.nu_hi, rate)
     try:
-        first = _drift(rule, w, model.nu_hi, traces)
+        first = _drift(rule, w, model.nu_hi, rate, traces)
         # In steps of the weight, which stop where the drift turns round.
         for _ in range(_STEPS):
-            drift = _drift(rule, w, model.nu_hi, traces)
+            drift = _drift(rule, w, model.nu_hi, rate, traces)
             if drift * first <= 0 or left <= 0:
                 break
             span = min(left, 0.04 * abs(w / drift))
@@ -82,10 +84,10 @@ def _mean_traces(rule: Kinetics, nu: float, rate: float) -> dict[str, float]:
     return dict(zip(rule.traces, np.linalg.pinv(loss) @ gain, strict=True))
 
 
-def _drift(rule: Kinetics, w: float, nu: float, traces: dict[str, float]) -> float:
+def _drift(rule: Kinetics, w: float, nu: float, rate: float, traces: dict[str, float]) -> float:
     drift = sum(
-        rate * coefficient(w) * math.prod(traces[x] for x in monomial)
-        for rate, event in ((nu, rule.pre), (_TARGET_RATE, rule.post))
+        spikes * coefficient(w) * math.prod(traces[x] for x in monomial)
+        for spikes, event in ((nu, rule.pre), (rate, rule.post))
         for monomial, coefficient in event.mean.items()
     )
     return float(drift + (rule.flow.drift(w) if rule.flow else 0))
