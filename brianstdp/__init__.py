@@ -46,6 +46,7 @@ __all__ = [
     "kramers_moyal",
     "load",
     "summary",
+    "to_neo",
     "theory",
     "plots",
     "ConvergenceError",
@@ -71,7 +72,7 @@ if _typing.TYPE_CHECKING:
         Triplet,
         Vogels,
     )
-    from .results import kramers_moyal, load, summary
+    from .results import kramers_moyal, load, summary, to_neo
     from .simulation import (
         Homeostasis,
         Population,
@@ -98,7 +99,7 @@ else:
         "Homeostasis TrainingNetwork",
         "studies": "train sample_episode sweep recall draw_patterns "
         "simulate_synapses simulate_neuron measure_response",
-        "results": "kramers_moyal load summary",
+        "results": "kramers_moyal load summary to_neo",
     }
 
     def __getattr__(name: str) -> object:

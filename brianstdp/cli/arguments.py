@@ -39,7 +39,8 @@ def _add_simulation(command: argparse.ArgumentParser, out: str) -> None:
     add(
         "--out", default=out, metavar="DIR", help=f"output folder, resumed if used (default: {out})"
     )
-    add("--jobs", type=int, metavar="N", help="processes on this machine (default: one per core)")
+    add("--threads", type=int, default=1, metavar="N", help="cores for each trial (default: 1)")
+    add("--jobs", type=int, metavar="N", help="trials at once (default: as many as have cores)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster of this scheduler")
 
 
@@ -63,6 +64,13 @@ def parser() -> argparse.ArgumentParser:
     for each in (run, theory, sweep, model):
         _add_model(each)
     _add_simulation(run, "results/run")
+    run.add_argument(
+        "--record",
+        action="append",
+        type=int,
+        metavar="EPISODE",
+        help="keep this episode's spikes in result.nc (-1: the last); may be repeated",
+    )
     sweep.add_argument(
         "--vary",
         action="extend",
@@ -74,9 +82,11 @@ def parser() -> argparse.ArgumentParser:
     sweep.add_argument("--simulate", action="store_true", help="also simulate each point")
     sweep.add_argument("--no-theory", action="store_true", help="only simulate")
     _add_simulation(sweep, "results/sweep")
-    for each in (theory, sweep):
+    for each in (run, theory, sweep, plot):
         each.add_argument(
-            "--method", default="diffusion", help="diffusion (the paper), rate or refined"
+            "--method",
+            help="the theory: diffusion (the paper's), rate, refined or langevin "
+            "(default: diffusion if it covers the rule, else langevin)",
         )
     for each in (run, theory):
         each.add_argument("--json", action="store_true", help="print one JSON object, not a table")

@@ -2,6 +2,7 @@
 
 from .grids import sweep
 from .histograms import weights
+from .spikes import raster
 from .synapse import cross_correlation, diffusion, drift, trajectories, window
 from .traces import accuracy, memory, trace_mean, trace_variance
 
@@ -11,6 +12,7 @@ __all__ = [
     "diffusion",
     "drift",
     "memory",
+    "raster",
     "sweep",
     "trace_mean",
     "trace_variance",

@@ -2,40 +2,73 @@
 
 import hashlib
 import itertools
+import math
 import numbers
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from .._checks import brief
 from .._errors import ParameterError
-from ..model import Model, files, model_from, parameters_of, table_of, toml
-from ..model.changes import changed, flat, part_kind
+from ..model import Model, files, model_from, table_of, toml
+from ..model.changes import MOST_POINTS, Draft, changed, check_points, flat, part_kind
 from ..model.expressions import base_unit
 from ..model.network import PARAMETERS
 from ..model.units import has_units
-from . import layout
-from .report import MEASURED_SCALARS, SCALARS
+from ..theory.network.memory import SCALARS
+from .report import MEASURED_SCALARS
+
+#: The variables of theory and of simulation, each with its value where there is none.
+THEORY: dict[str, Any] = dict.fromkeys(SCALARS, math.nan)
+SIMULATION: dict[str, Any] = {
+    **{f"simulated_{x}{end}": math.nan for x in MEASURED_SCALARS for end in ("", "_error")},
+    "simulated_capacity_is_lower_bound": False,
+}
+#: Those that stand last, and only where a point has them.
+MORE_THEORY: dict[str, Any] = {f"{x}_error": math.nan for x in SCALARS} | {
+    "method": "",
+    "caveat": "",
+}
+MORE_SIMULATION: dict[str, Any] = {
+    **{f"simulated_{x}": math.nan for x in ("episodes", "trials", "dt", "settled")},
+    "simulated_notes": "",
+}
+VARIABLES = [*THEORY, *SIMULATION, "failure", "point", *MORE_THEORY, *MORE_SIMULATION]
 
 
 @dataclass
 class Point:
     """One combination of values. ``model`` is None if they are impossible."""
 
-    label: str
+    changes: dict[str, Any]
     model: Any = None
-    values: dict[str, Any] = field(default_factory=dict)
-    failures: list[str] = field(default_factory=list)
+    theory: dict[str, Any] = field(default_factory=dict)
+    simulation: dict[str, Any] = field(default_factory=dict)
+    #: The reason for each stage that failed: "Theory", "Simulation", or "" for the model.
+    failures: dict[str, str] = field(default_factory=dict)
     key: str = ""  # names the model, whatever grid it is part of
 
+    @property
+    def label(self) -> str:
+        return ", ".join(f"{name} = {value}" for name, value in self.changes.items())
 
-def _axis(name: str, values: Any) -> tuple[list[Any], xr.Variable]:
-    """The values of a parameter, and their labels."""
-    if isinstance(values, str) or not np.iterable(values) or not len(listed := list(values)):
-        raise ParameterError(f"vary needs a list of values for {name}, got {values!r}.")
-    return listed, _labels(name, listed)
+    @property
+    def failure(self) -> str:
+        stages = sorted(self.failures, reverse=True)
+        return " ".join(f"{x}: {self.failures[x]}" if x else self.failures[x] for x in stages)
+
+
+def _listed(name: str, values: Any) -> list[Any]:
+    listed = []
+    if np.iterable(values) and not isinstance(values, str):
+        listed = list(itertools.islice(values, MOST_POINTS + 1))
+    if not listed:
+        raise ParameterError(f"vary needs a list of values for {name}, got {brief(values)}.")
+    return [x.item() if isinstance(x, np.generic | xr.DataArray) else x for x in listed]
 
 
 def _labels(name: str, values: list[Any]) -> xr.Variable:
@@ -58,67 +91,107 @@ def _labels(name: str, values: list[Any]) -> xr.Variable:
 
 
 class Grid:
-    """Every combination of the varied parameters."""
+    """Every combination of the varied parameters. ``points`` is empty until `fill`."""
 
-    def __init__(self, model: Model, vary: Mapping[str, Any], theory: bool, simulate: bool) -> None:
+    def __init__(self, draft: Draft, vary: Mapping[str, Any]) -> None:
         if not isinstance(vary, Mapping) or not vary:
-            raise ParameterError(f'vary must be a dict such as {{"T": [10, 20]}}, got {vary!r}.')
-        axes = {name: _axis(name, values) for name, values in vary.items()}
-        self._model, self._theory, self._simulate = model, theory, simulate
-        self._coords = {name: labels for name, (_, labels) in axes.items()}
-        self.points = []
-        base = table_of(model)
-        # So that another neuron.type gets its own defaults.
-        for name, default in parameters_of(type(model.neuron)).items():
-            if isinstance(default, float) and base["neuron"].get(name) == default:
-                del base["neuron"][name]
-        # Parsing the same equations for every point would cost a quarter of the theory's time.
-        varied = {str(name).partition(".")[0] for name in axes}
-        parts = None if varied & {"neuron", "rule"} else (model.neuron, model.rule)
-        defaults = flat(table_of(Model()))
-        for combination in itertools.product(*(values for values, _ in axes.values())):
-            changes = dict(zip(axes, combination, strict=True))
-            point = Point(", ".join(f"{name} = {value}" for name, value in changes.items()))
+            raise ParameterError(
+                f'vary must be a dict such as {{"T": [10, 20]}}, got {brief(vary)}.'
+            )
+        self._draft, self._axes, self.size = draft, {}, 1
+        for name, values in vary.items():
+            self._axes[name] = _listed(name, values)
+            self.size *= len(self._axes[name])
+            check_points(self.size)
+        self.coords = {name: _labels(name, values) for name, values in self._axes.items()}
+        self.points: list[Point] = []
+
+    def fill(self, advanced: Callable[[], Any]) -> Model:
+        """Make each point's model. Returns the one that they vary, or else the first of them."""
+        table, fixed = self._draft.table, self._draft.changes
+        defaults, parts = flat(table_of(Model())), {}
+        for combination in itertools.product(*self._axes.values()):
+            point = Point(dict(zip(self._axes, combination, strict=True)))
             try:
-                point.model = model_from(changed(base, changes), parts)
+                own = changed(table, fixed, point.changes)
+                # Parsing the same equations again would cost a quarter of the theory's time.
+                inside = tuple(
+                    id(x) for k, x in point.changes.items() if re.match("neuron|rule", k)
+                )
+                if inside not in parts:
+                    parts[inside] = files.build_parts(own)
+                point.model = model_from(own, parts[inside])
                 point.key = _key(point.model, defaults)
             except ParameterError as error:
-                point.failures.append(str(error))
+                point.failures[""] = str(error)
             self.points.append(point)
-        # Then the mistake is in a name, or in the model.
-        if all(point.failures for point in self.points):
-            raise ParameterError(self.points[0].failures[0])
+            advanced()
+        if not (valid := self.valid):  # then the mistake is in a name, or in the model
+            raise ParameterError(self.points[0].failure)
+        try:
+            return model_from(changed(table, fixed))
+        except ParameterError:
+            return valid[0].model
 
-    def adopt_theory(self, stored: xr.Dataset) -> None:
-        """Take the predictions that an earlier sweep with the same method has."""
-        # Beside a simulation, theory uses the rounded fractions.
-        if "capacity" not in stored or ("simulated_capacity" in stored) != self._simulate:
-            return
-        columns = [stored[name].to_numpy().ravel() for name in ("point", *SCALARS)]
-        known = {key: x for key, *x in zip(*columns, strict=True) if np.isfinite(x).all()}
-        for point in self.points:
-            if point.key in known:
-                point.values |= dict(zip(SCALARS, known[point.key], strict=True))
+    @property
+    def valid(self) -> list[Point]:
+        return [point for point in self.points if point.model is not None]
 
-    def dataset(self, settings: dict[str, Any]) -> xr.Dataset:
+    def adopt(self, stored: xr.Dataset) -> None:
+        """Take all that an earlier sweep has for these points."""
+        names = [name for name in VARIABLES if name in stored.data_vars]
+        columns = [stored[name].broadcast_like(stored.point) for name in names]
+        rows = zip(
+            *(x.transpose(*stored.point.dims).values.ravel().tolist() for x in columns), strict=True
+        )
+        known = {row["point"]: row for row in (dict(zip(names, x, strict=True)) for x in rows)}
+        for point in self.valid:
+            row = known.get(point.key, {})
+            if np.isfinite([row.get(name, math.nan) for name in THEORY]).all():
+                point.theory = {name: row[name] for name in THEORY | MORE_THEORY if name in row}
+                point.theory.setdefault("method", stored.attrs["method"])
+            if math.isfinite(row.get("simulated_capacity", math.nan)):
+                point.simulation = {
+                    f"simulated_{x}": stored.attrs.get(x, math.nan) for x in ("episodes", "trials")
+                } | {name: row[name] for name in SIMULATION | MORE_SIMULATION if name in row}
+            stages = re.split(r"(?:^| )(Theory|Simulation): ", row.get("failure", ""))[1:]
+            point.failures = dict(zip(stages[::2], stages[1::2], strict=True))
+
+    def dataset(self, theory: bool, simulation: bool, attrs: dict[str, Any]) -> xr.Dataset:
         """The sweep so far. What is not computed yet is NaN and has no failure."""
-        names = list(SCALARS) if self._theory else []
-        if self._simulate:
-            names += [f"simulated_{x}{end}" for x in MEASURED_SCALARS for end in ("", "_error")]
-        columns = {x: [float(point.values.get(x, np.nan)) for point in self.points] for x in names}
-        bound = "simulated_capacity_is_lower_bound"
-        if self._simulate:
-            columns[bound] = [point.values.get(bound, False) for point in self.points]
-        texts = {
-            "failure": [" ".join(point.failures[:2]) for point in self.points],
-            "point": [point.key for point in self.points],
-        }
-        shape = [labels.size for labels in self._coords.values()]
+        rows = [
+            point.theory | point.simulation | {"failure": point.failure, "point": point.key}
+            for point in self.points
+        ]
+        blanks = (THEORY if theory else {}) | (SIMULATION if simulation else {})
+        blanks |= {"failure": "", "point": ""}
+        for name, blank in (MORE_THEORY | MORE_SIMULATION).items():
+            values = {x for row in rows if (x := row.get(name, blank)) != blank and x == x}
+            if values - ({attrs["method"]} if name == "method" else set()):
+                blanks[name] = blank
+        shape = [labels.size for labels in self.coords.values()]
         variables = {
-            k: (list(self._coords), np.reshape(x, shape)) for k, x in (columns | texts).items()
+            name: (
+                list(self.coords),
+                np.reshape([type(blank)(row.get(name, blank)) for row in rows], shape),
+            )
+            for name, blank in blanks.items()
         }
-        attrs = layout.attributes("sweep", self._model, **settings, varied=" ".join(self._coords))
-        return xr.Dataset(variables, self._coords, attrs)
+        return xr.Dataset(variables, self.coords, attrs | {"varied": " ".join(self.coords)})
+
+
+def spreadsheet(result: xr.Dataset) -> str:
+    """A sweep as CSV. Text that a spreadsheet would take for a formula gets an apostrophe first."""
+
+    def protected(cell: object) -> object:
+        formula = isinstance(cell, str) and re.match(r"\s*[-=+@]|[\t\r]", cell)
+        number = formula and re.fullmatch(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", str(cell))
+        return f"'{cell}" if formula and not number else cell
+
+    table = result.to_dataframe(result.attrs["varied"].split()).reset_index()
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map(protected)
+    return table.to_csv(index=False)
 
 
 def _key(model: Model, defaults: toml.Table) -> str:

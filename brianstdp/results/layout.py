@@ -1,5 +1,7 @@
 """The variables and attributes of a result. docs/results.md describes the format."""
 
+from collections.abc import Mapping
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -8,7 +10,7 @@ import numpy as np
 from .._version import __version__
 from ..model import Model
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 POPULATIONS = ["non_target", "target", "inhibitory"]
 
 #: Dimensions after (trial, episode), unit and meaning of what is measured in each episode.
@@ -23,6 +25,16 @@ MEASURED: dict[str, tuple[tuple[str, ...], str, str]] = {
     "trace_variance": (("age", "target"), "v_unit**2", "variance of the weights from the cue"),
     "summed_variance": (("age", "target"), "v_unit**2", "variance of the summed weight"),
 }
+#: The dimensions of every variable of a result of `train`.
+DIMENSIONS = {name: ("trial", "episode", *dims) for name, (dims, _, _) in MEASURED.items()} | {
+    "cue_pattern": ("trial", "episode", "pre"),
+    "target_pattern": ("trial", "episode", "post"),
+    "weights": ("trial", "post", "pre"),
+    "completed": ("trial",),
+    "spike_neuron": ("trial", "recorded", "spike"),
+    "spike_time": ("trial", "recorded", "spike"),
+}
+_PACKAGES = ("brianstdp", "brian2", "numpy", "scipy")
 
 
 def coordinates(trials: int, episodes: int, max_age: int) -> dict[str, Any]:
@@ -47,12 +59,26 @@ def attributes(kind: str, model: Model | str, **settings: Any) -> dict[str, Any]
     """What every stored dataset says about itself."""
     if settings.get("seed", 0) >= 2**63:  # netCDF has no wider integer
         settings["seed"] = str(settings["seed"])
-    versions = {f"{name}_version": metadata.version(name) for name in ("brian2", "numpy", "scipy")}
+    about = {"format_version": FORMAT_VERSION, "kind": kind, "model": str(model)}
+    return about | settings | _versions()
+
+
+@cache
+def _versions() -> dict[str, str]:
     return {
-        "format_version": FORMAT_VERSION,
-        "kind": kind,
-        "model": str(model),
-        **settings,
-        "brianstdp_version": __version__,
-        **versions,
+        f"{name}_version": __version__ if name == "brianstdp" else metadata.version(name)
+        for name in _PACKAGES
     }
+
+
+def provenance(stored: Mapping[str, Any], since: str | None) -> dict[str, str]:
+    """The versions that began a stored result, and a line for others that continue it ``since``."""
+    kept = {name: stored[name] for name in (*_versions(), "continued_with") if name in stored}
+    first, now = (
+        ", ".join(f"{name} {source.get(f'{name}_version')}" for name in _PACKAGES)
+        for source in (stored, _versions())
+    )
+    lines = kept.get("continued_with", "").splitlines()
+    if since is not None and now != (lines[-1].partition(": ")[2] if lines else first):
+        kept["continued_with"] = "\n".join([*lines, f"{since}: {now}"])
+    return kept

@@ -1,16 +1,19 @@
 """Simulation beside theory, as a table or as JSON."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import xarray as xr
 
-from .. import theory
+from .._checks import check_choice
 from .._errors import ConvergenceError, ParameterError
 from ..model import Model, rounded
+from ..theory.network.memory import MEMORY_METHODS, SCALARS, Memory, default_method, predict
 from .layout import POPULATIONS
 
-SCALARS = ("capacity", "early_accuracy", "stationary_variance", "forgetting_rate")
+#: The theory that holds for any rule, takes seconds, and has standard errors.
+SAMPLED = "langevin"
 MEASURED_SCALARS = (*SCALARS, *(f"{name}_rate" for name in POPULATIONS))
 _ROWS = {
     "non_target_rate": "non-target rate (1/tau_m)",
@@ -21,18 +24,37 @@ _ROWS = {
     "forgetting_rate": "forgetting rate (1/episode)",
     "capacity": "capacity (episodes)",
 }
-#: The columns of theory, with the method of `theory.memory` behind each.
-THEORIES = {"theory": "diffusion", "refined": "refined"}
+_COLUMNS = ("simulation", "theory", "refined", SAMPLED)
 
 
-def predicted(model: Model, method: str) -> dict[str, Any]:
-    """The four scalars of `theory.memory`."""
-    memory = theory.memory(model, method=method, max_age=0)
-    return {name: getattr(memory, name) for name in SCALARS}
+def check_method(method: str | None) -> None:
+    """Refuse a theory that does not exist, before any work is done."""
+    if method is not None:
+        check_choice("method", method, MEMORY_METHODS)
+
+
+@lru_cache(maxsize=4)
+def predicted(model: Model, method: str | None, max_age: int | None = 0) -> Memory:
+    """`theory.memory` without its warning, and computed once for a run's table and its picture."""
+    return predict(model, method, max_age)
+
+
+def scalars(memory: Memory) -> dict[str, Any]:
+    """The four scalars of a prediction, with their errors if it is sampled."""
+    ends = ("", "_error") if memory.method == SAMPLED else ("",)
+    return {name + end: getattr(memory, name + end) for end in ends for name in SCALARS}
+
+
+def last_age(summary: xr.Dataset) -> int:
+    """The highest age of which a summary has a value."""
+    curves = [x for x in summary.data_vars.values() if "age" in x.dims]
+    return max(
+        (int(x.dropna("age", how="all").age.values.max(initial=0)) for x in curves), default=0
+    )
 
 
 def measured(summary: xr.Dataset) -> dict[str, Any]:
-    """The scalars of a summary and their errors, under the names of `predicted`."""
+    """The scalars of a summary and their errors, under the names of `scalars`."""
     found: dict[str, Any] = {}
     for end in ("", "_error"):
         found |= {
@@ -40,27 +62,35 @@ def measured(summary: xr.Dataset) -> dict[str, Any]:
         }
         for name in SCALARS:
             found[name + end] = summary[name.replace("stationary", "total") + end].item()
-    return found | {"capacity_is_lower_bound": summary.capacity_is_lower_bound.item()}
+    return found | {name: summary[name].item() for name in ("capacity_is_lower_bound", "settled")}
 
 
-def compare(summary: xr.Dataset) -> dict[str, Any]:
-    """Simulation and theory. What is undefined is None, and ``notes`` says why."""
+def compare(summary: xr.Dataset, method: str | None = None) -> dict[str, Any]:
+    """Simulation and theory. What is undefined is None, and ``notes`` says why.
+
+    The sampled theory takes seconds, so it joins ``method`` only where that is in doubt.
+    """
     model = rounded(Model.loads(summary.attrs["model"]))
+    method = method or default_method(model)
     simulation = {name: None if math.isnan(x) else x for name, x in measured(summary).items()}
-    report: dict[str, Any] = {"simulation": simulation}
     notes = [summary.attrs["notes"]]
-    for column, method in THEORIES.items():
+
+    def column(name: str) -> dict[str, Any] | None:
         try:
-            report[column] = predicted(model, method)
+            memory = predicted(model, name, last_age(summary))
         except (ParameterError, ConvergenceError) as error:
-            report[column] = None
-            if column == "theory":
-                notes.append(f"No theory: {error}")
-    if report["theory"] is not None:
-        rates = theory.episode(model).mean_rates
-        report["theory"] |= {f"{p}_rate": float(x) for p, x in zip(POPULATIONS, rates, strict=True)}
+            notes.append(f"No theory: {error}" if name == method else "")
+            return None
+        notes.append(memory.caveat if name == method else "")
+        rates = zip(POPULATIONS, memory.mean_rates.tolist(), strict=True)
+        return scalars(memory) | {f"{p}_rate": x for p, x in rates if name in (method, SAMPLED)}
+
+    report: dict[str, Any] = {"simulation": simulation, "theory": column(method)}
+    doubt = report["theory"] is not None and bool(notes[-1])
+    for name, wanted in (("refined", True), (SAMPLED, doubt)):
+        report[name] = report["theory"] if name == method else column(name) if wanted else None
     settings = {name: int(summary.attrs[name]) for name in ("seed", "burn_in")}
-    return report | settings | {"notes": " ".join(filter(None, notes))}
+    return report | settings | {"method": method, "notes": " ".join(filter(None, notes))}
 
 
 def _cell(values: dict[str, Any], name: str) -> str:
@@ -75,8 +105,10 @@ def _cell(values: dict[str, Any], name: str) -> str:
 
 def table(report: dict[str, Any]) -> str:
     """The report of `compare`, for a terminal."""
-    columns = [name for name in ("simulation", *THEORIES) if report.get(name) is not None]
-    rows = [["", *columns]]
+    method = report.get("method", "diffusion")
+    columns = [name for name in _COLUMNS if report.get(name) is not None and name != method]
+    theory = "theory" if method == "diffusion" else f"theory ({method})"
+    rows = [["", *(theory if name == "theory" else name for name in columns)]]
     for name, label in _ROWS.items():
         if any(name in report[column] for column in columns):
             rows.append([label, *(_cell(report[column], name) for column in columns)])

@@ -6,9 +6,10 @@ import fcntl
 import io
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
+import h5netcdf
 import xarray as xr
 
 from .._errors import ParameterError, StorageError
@@ -27,25 +28,50 @@ class _Image(io.BytesIO):
 
 def save(dataset: xr.Dataset, path: Path) -> None:
     """Write netCDF with checksums. It is made in memory, as HDF5 copes badly with a full disk."""
-    checked = [name for name, x in dataset.data_vars.items() if x.ndim and x.dtype.kind in "bif"]
+    numeric = {name: x for name, x in dataset.data_vars.items() if x.dtype.kind in "bif"}
+    checked = {name: {"fletcher32": True} for name, x in numeric.items() if x.ndim and x.size}
     image = _Image()
-    dataset.drop_encoding().to_netcdf(
-        image, engine="h5netcdf", encoding={name: {"fletcher32": True} for name in checked}
-    )
+    # Before xarray 2025.8, to_netcdf gives any file in memory to SciPy.
+    with h5netcdf.File(image, "w", decode_vlen_strings=True) as file:
+        store = xr.backends.H5NetCDFStore(file, mode="w")
+        dataset.drop_encoding().dump_to_store(store, encoding=checked)
     # Not getbuffer: a view that an error's traceback keeps alive crashes Python 3.12 at exit.
     write_bytes(path, image.getvalue())
 
 
-def read(path: Path) -> xr.Dataset:
-    """A whole stored dataset, in memory."""
+def _loaded(path: Path, only: Collection[str] | None) -> xr.Dataset:
+    # Through a Python file, since HDF5 gives up on a file system without locks.
+    with path.open("rb") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            raise StorageError(
+                f"Another program, or a dataset in this one, has {path} open for writing; close it "
+                "there first."
+            ) from None
+        except OSError:
+            pass
+        try:
+            # An older xarray saves a user's edits as netCDF-3.
+            engine = "scipy" if file.peek(3).startswith(b"CDF") else "h5netcdf"
+            with xr.open_dataset(file, engine=engine) as dataset:
+                unwanted = [] if only is None else set(dataset.data_vars) - set(only)
+                return dataset.drop_vars(unwanted).load().drop_encoding()
+        except (OSError, ValueError, KeyError, RuntimeError, IndexError, TypeError) as error:
+            reason = str(error)[:200]
+            raise StorageError(f"{path} is truncated, damaged or not netCDF ({reason}).") from None
+
+
+def read(path: Path, only: Collection[str] | None = None) -> xr.Dataset:
+    """A stored dataset in memory: all of it, or ``only`` some variables."""
     try:
-        dataset = xr.load_dataset(path, engine="h5netcdf").drop_encoding()
+        dataset = _loaded(path, only)
+    except StorageError:
+        raise
     except FileNotFoundError:
         raise StorageError(f"There is no result at {path}.") from None
-    except PermissionError as error:
-        raise StorageError(f"Cannot read {path}: {os.strerror(error.errno or 0)}.") from None
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise StorageError(f"{path} is truncated, damaged or not netCDF ({error}).") from None
+    except OSError as error:
+        raise StorageError(f"Cannot read {path}: {error.strerror}.") from None
     version = dataset.attrs.get("format_version")
     if version is None or "kind" not in dataset.attrs:
         raise StorageError(f"{path} is not a brianstdp result: it has no format_version.")
@@ -67,20 +93,33 @@ def load(path: str | os.PathLike) -> xr.Dataset:
     if file.is_dir():
         file = file / SWEEP if (file / SWEEP).exists() else file / RESULT
     dataset = read(file)
-    if "completed" in dataset and (dataset.completed < dataset.sizes["episode"]).any():
-        warnings.warn(
-            f"{file} is unfinished, with {int(dataset.completed.sum())} of "
-            f"{dataset.sizes['trial'] * dataset.sizes['episode']} episodes; the same command "
-            "resumes it.",
-            stacklevel=2,
-        )
+    if "completed" in dataset and "episode" in dataset.coords:
+        done = dataset.episode < dataset.completed
+        if not done.all():
+            warnings.warn(
+                f"{file} is unfinished, with {int(done.sum())} of {done.size} episodes; the same "
+                "command resumes it.",
+                stacklevel=2,
+            )
     return dataset
 
 
 def check_kind(dataset: xr.Dataset, kind: str) -> None:
     """Refuse anything but what the function named ``kind`` returns."""
+    if isinstance(dataset, xr.Dataset) and "kind" not in dataset.attrs:
+        raise ParameterError(
+            f"This needs a result of {kind} with its attributes, which some of xarray's "
+            "operations drop; result.attrs has them."
+        )
     if not isinstance(dataset, xr.Dataset) or dataset.attrs.get("kind") != kind:
         raise ParameterError(f"This needs a result of {kind}, as {kind} or load returns it.")
+
+
+def check_attributes(dataset: xr.Dataset, *names: str) -> None:
+    """Refuse a result that has lost one of these attributes."""
+    for name in names:
+        if name not in dataset.attrs:
+            raise ParameterError(f"The result has lost its attribute {name}.")
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """Recall by spikes: the trained network is shown a cue, and its most active neurons are scored."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,11 +11,14 @@ from .._errors import ParameterError
 from .._types import Array, Seed, Time
 from ..model import Model, units_of
 from ..results import layout, storage
+from ..results.selection import arranged, require
 from ..simulation.streams import Purpose, stream
 from ..simulation.training.protocol import Setup, open_protocol
 from ..simulation.training.readout import accuracy
 from ..workers.progress import progress_bar
 from ..workers.signals import stoppable
+
+_NEEDED = ("weights", "cue_pattern", "target_pattern", "completed")
 
 
 def recall(
@@ -52,16 +56,25 @@ def recall(
         neurons; ``accuracy_by_weights``, the paper's score for the same damaged cue; and ``rate``.
     """
     storage.check_kind(result, "train")
+    storage.check_attributes(result, "model", "seed", "dt", "scheme", "max_age")
+    require(result, "Recall", [*_NEEDED, "trial"])
+    result = arranged(result, _NEEDED)
+    if not result.indexes["trial"].is_unique:
+        raise ParameterError("The result has the same trial more than once.")
     attrs, done = result.attrs, int(result.completed.min())
     if done == 0:
         raise ParameterError("A trial of this run has not begun; finish the run first.")
     model = Model.loads(attrs["model"])
     units = units_of(model.neuron)
+    require(result, "Recall", pre=model.M, post=model.N_E)
     if ages is None:
         ages = range(min(done, attrs["max_age"] + 1))
     ages = [count("ages", age) for age in np.ravel(ages).tolist()]
     if not ages or max(ages) >= done:
         raise ParameterError(f"ages must lie between 0 and {done - 1}, the first pair's age.")
+    for episode in {int(end) - 1 - age for end in result.completed for age in ages}:
+        if episode not in result.episode:
+            raise ParameterError(f"These ages need episode {episode}, which is not selected.")
     missing, extra = (
         units.scalar(k, x, "number", minimum=0) for k, x in (("missing", missing), ("extra", extra))
     )
@@ -90,14 +103,20 @@ def recall(
                 for n, age in enumerate(ages):
                     episode = int(run.completed) - 1 - age
                     damage, noise = stream(seed, trial, Purpose.RECALL, episode).spawn(2)
-                    cue = _damaged(run.cue_pattern.to_numpy()[episode], missing, extra, damage)
-                    target = run.target_pattern.to_numpy()[episode]
+                    pair = run.sel(episode=episode)
+                    cue = _damaged(pair.cue_pattern.to_numpy() == 1, missing, extra, damage)
+                    target = pair.target_pattern.to_numpy() == 1
                     protocol.begin(cue, target, noise)
                     protocol.run_until(protocol.timing.warm)
                     both = np.array([protocol.spike_counts[: model.N_E], weights[cue].sum(0)])
                     scores[:, k, n] = accuracy(both, both[:, target])
                     rates[k, n] = protocol.rates(protocol.timing.warm)
                     bar.update()
+    if not rates[..., :2].any():
+        warnings.warn(
+            "No excitatory neuron fired for any cue, so accuracy_by_spikes is that of chance.",
+            stacklevel=2,
+        )
     variables = {
         "accuracy_by_spikes": (("trial", "age"), scores[0]),
         "accuracy_by_weights": (("trial", "age"), scores[1]),

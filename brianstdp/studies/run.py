@@ -1,7 +1,8 @@
 """A training run in progress: its arrays, its checkpoint, and the work that is left."""
 
 import time
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +11,19 @@ import xarray as xr
 
 from .._errors import ParameterError
 from ..results import layout, storage
+from ..results.selection import with_additions
+from ..results.spikes import Spikes, spike_variables
+from ..results.summarise import silence
 from ..simulation.streams import draw_pair, draw_weights
 from ..simulation.training.protocol import Setup
 from ..simulation.training.stretch import Outcome, Stretch
 from ..workers.scheduler import Chain
 from .live import advance
-from .settings import Settings
+from .resuming import Stored
+from .settings import Settings, check_extends
 
 _LONGEST_STRETCH = 500  # episodes
+_SILENT = 5  # episodes without an excitatory spike before the user is told
 _PATTERNS = {"cue_pattern": "pre", "target_pattern": "post"}
 
 
@@ -50,9 +56,16 @@ class Run:
         episodes: int,
         patterns: tuple[np.ndarray, np.ndarray] | None,
         file: Path | None,
+        threads: int = 1,
+        record: Iterable[int] = (),
     ) -> None:
         self.settings, self.trials, self.episodes = settings, trials, episodes
         self._own_patterns, self._file = patterns is not None, file
+        self._threads, self._recorded = threads, set(record)
+        self._spikes: dict[tuple[int, int], Spikes] = {}
+        self._added: xr.Dataset | None = None
+        self._provenance: dict[str, str] = {}
+        self._listening = True
         self._coords = layout.coordinates(trials, episodes, settings.max_age)
         self._arrays = {
             name: np.full([len(self._coords[d]) for d in ("trial", "episode", *dims)], np.nan)
@@ -76,33 +89,40 @@ class Run:
     def completed(self) -> list[int]:
         return [done for done, _ in self._state]
 
-    def resume(self, stored: xr.Dataset) -> None:
+    def resume(self, stored: Stored) -> None:
         """Take over what an earlier run with the same settings has done."""
-        done = stored.completed.to_numpy()
-        trials, episodes = int(np.flatnonzero(done).max(initial=-1)) + 1, int(done.max())
-        if trials > self.trials or episodes > self.episodes:
+        done = {trial: own.sizes["episode"] for trial, own in stored.trials.items()}
+        trials, episodes = max(done, default=-1) + 1, max(done.values(), default=0)
+        check_extends((trials, episodes), (self.trials, self.episodes))
+        if missed := {x for x in self._recorded - set(stored.recorded) if x < episodes}:
             raise ParameterError(
-                f"The output folder already holds {trials} trials and {episodes} episodes; ask for "
-                "at least as many, or choose a new folder."
+                f"The output folder holds episode {min(missed)} without its spikes. Record later "
+                "episodes, or repeat the run with its seed in a new folder."
             )
-        for name, ours in zip(_PATTERNS, self._patterns, strict=True):
-            for trial in range(trials):
-                theirs = stored[name].to_numpy()[trial, : done[trial]]
-                other = self._own_patterns or stored.attrs["patterns"] == "given"
-                if other and not np.array_equal(theirs, ours[trial, : done[trial]]):
+        other = self._own_patterns or stored.attrs["patterns"] == "given"
+        for trial, own in stored.trials.items():
+            for name, ours in zip(_PATTERNS, self._patterns, strict=True):
+                if other and not np.array_equal(own[name], ours[trial, : done[trial]]):
                     raise ParameterError(
                         "The output folder holds a run with other patterns, so choose a new one."
                     )
-                ours[trial, : done[trial]] = theirs
-        for name, array in self._arrays.items():
-            array[:trials, :episodes] = stored[name].to_numpy()[:trials, :episodes]
-        for trial in np.flatnonzero(done):
-            self._state[trial] = int(done[trial]), stored.weights.to_numpy()[trial].T.copy()
+                ours[trial, : done[trial]] = own[name]
+            for name, array in self._arrays.items():
+                array[trial, : done[trial]] = own[name]
+            self._state[trial] = done[trial], np.array(own.weights.to_numpy().T, float, order="C")
+        self._recorded |= {x for x in stored.recorded if x < self.episodes}
+        self._spikes, self._added = dict(stored.spikes), stored.added
+        since = f"after {', '.join(map(str, self.completed))} episodes"
+        self._provenance = layout.provenance(stored.attrs, since)
+        if min(self.completed) == self.episodes:  # nothing is left for these versions to do
+            self._provenance = layout.provenance(stored.attrs, None)
+            self._threads = int(stored.attrs.get("threads", 1))
 
     def chain(self, trial: int, seconds: float, report: Callable[[int], Any]) -> Chain:
         """The remaining stretches of a trial, each of which needs the one before."""
         s = self.settings
-        setup = Setup(s.model, s.seed, trial, s.dt, s.scheme, s.device)
+        record = frozenset(x for x in self._recorded if x >= self._state[trial][0])
+        setup = Setup(s.model, s.seed, trial, s.dt, s.scheme, s.device, self._threads, bool(record))
         while (first := self._state[trial][0]) < self.episodes:
             weights = self._state[trial][1]
             if weights is None:
@@ -111,12 +131,23 @@ class Run:
             cues, targets = (
                 x[trial, first - known : first + _LONGEST_STRETCH] for x in self._patterns
             )
-            stretch = Stretch(setup, first, known, cues, targets, weights, s.max_age, seconds)
+            stretch = Stretch(
+                setup, first, known, cues, targets, weights, s.max_age, seconds, record
+            )
             outcome = yield advance, (stretch, self.episodes)
             self._record(trial, first, outcome)
             report(len(outcome.episodes))
             if outcome.failure is not None:
                 raise outcome.failure
+            self._listen()
+
+    def _listen(self) -> None:
+        """Warn early if the network is silent."""
+        if self._listening and max(self.completed) >= min(_SILENT, self.episodes):
+            self._listening = False
+            highest = np.nanmax(self._arrays["rate"], axis=(0, 1))
+            if note := silence(dict(zip(layout.POPULATIONS, highest, strict=True))):
+                warnings.warn(f"In its first episodes: {note}", stacklevel=7)
 
     def _record(self, trial: int, first: int, outcome: Outcome) -> None:
         for episode, measured in enumerate(outcome.episodes, first):
@@ -126,6 +157,7 @@ class Run:
                     self._arrays[name][trial, episode - ages, ages] = values
                 else:
                     self._arrays[name][trial, episode] = values
+        self._spikes |= {(trial, episode): x for episode, x in outcome.spikes.items()}
         if outcome.episodes:
             self._state[trial] = first + len(outcome.episodes), outcome.weights
             self.checkpoint.changed()
@@ -150,6 +182,12 @@ class Run:
             weights[trial] = self._state[trial][1].T
         variables["weights"] = ("trial", "post", "pre"), weights, {"units": "v_unit"}
         variables["completed"] = "trial", self.completed, {"long_name": "episodes done"}
+        coords = self._coords
+        if recorded := sorted(self._recorded):
+            variables |= spike_variables(self._spikes, self.trials, recorded)
+            coords = coords | {"recorded": recorded}
         origin = "given" if self._own_patterns else "random"
-        attrs = layout.attributes("train", model, **settings, patterns=origin)
-        return xr.Dataset(variables, self._coords, attrs)
+        attrs = layout.attributes(
+            "train", model, **settings, patterns=origin, threads=self._threads
+        )
+        return with_additions(xr.Dataset(variables, coords, attrs | self._provenance), self._added)

@@ -1,17 +1,19 @@
 """The arguments of a training run, checked and with their defaults filled in."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .. import theory
 from .._checks import count
 from .._errors import ConvergenceError, ParameterError
 from ..model import Model, rounded, table_of, units_of
 from ..model.changes import flat
+from ..results.report import SAMPLED
 from ..simulation.streams import resolve_seed
 from ..simulation.timing import timing
+from ..theory.network.memory import default_method, predict
 
 _AGES = 100, 5000  # the range of the default max_age
 
@@ -46,7 +48,8 @@ def settle(model: Model, scheme: str, device: str, stored: Any = None, **given: 
     seed = resolve_seed(given["seed"])
     if max_age is None or variance is None:
         try:
-            memory = theory.memory(rounded(model), max_age=0)
+            rough = 0.05 if default_method(model) == SAMPLED else None
+            memory = predict(rounded(model), max_age=0, precision=rough)
             capacity, stationary = memory.capacity, memory.stationary_variance
         except (ParameterError, ConvergenceError):
             capacity, stationary = 0, 0.0
@@ -58,16 +61,41 @@ def settle(model: Model, scheme: str, device: str, stored: Any = None, **given: 
     return settings
 
 
-def check_same(stored: dict[str, Any], model: Model, **settings: Any) -> None:
-    """Refuse to continue what is stored with another model or other settings."""
+def check_same(
+    stored: Mapping[str, Any], model: Model, ignored: Collection[str] = (), **settings: Any
+) -> None:
+    """Refuse to continue with other settings, or with another model, ``ignored`` names aside."""
     old = flat(table_of(Model.loads(stored["model"]))) | {k: stored[k] for k in settings}
     new = flat(table_of(model)) | settings
+    inside = tuple(f"{name.removesuffix('.type')}." for name in ignored)
     differences = [
         f"{name} is {str(old.get(name))[:40]} there and {str(new.get(name))[:40]} here"
         for name in old | new
-        if old.get(name) != new.get(name)
+        if old.get(name) != new.get(name) and name not in ignored and not name.startswith(inside)
     ]
     if differences:
         raise ParameterError(
             f"The output folder holds another run ({'; '.join(differences)}), so choose a new one."
         )
+
+
+def check_extends(held: tuple[int, int], asked: tuple[int, int]) -> None:
+    """Refuse to ask for fewer (trials, episodes) than a folder holds."""
+    if held[0] > asked[0] or held[1] > asked[1]:
+        raise ParameterError(
+            f"The output folder already holds {held[0]} trials and {held[1]} episodes; ask for at "
+            "least as many, or choose a new folder."
+        )
+
+
+def recorded_episodes(record: Any, episodes: int) -> set[int]:
+    """The ``record`` of `train`, in which negative numbers count from the end."""
+    if record is None:
+        return set()
+    single = isinstance(record, str) or not np.iterable(record)
+    chosen = set()
+    for value in [record] if single else record:
+        if (episode := count("record", value, minimum=-episodes)) >= episodes:
+            raise ParameterError(f"record has episode {episode}, and the last is {episodes - 1}.")
+        chosen.add(episode % episodes)
+    return chosen

@@ -12,24 +12,28 @@ import xarray as xr
 
 from .._checks import check_choice, check_type, count
 from .._errors import ConvergenceError, ParameterError, StorageError
-from .._files import write_bytes
 from .._types import Time
 from ..device.session import check_device
-from ..model import Model, rounded
-from ..results import report, storage, summary
+from ..model import Model, rounded, stated_table, units_of
+from ..model.changes import Draft
+from ..model.units import has_units
+from ..results import report, storage
 from ..results.grid import Grid, Point
+from ..results.report import SAMPLED
+from ..results.summarise import summarised
 from ..simulation.blocks.scheme import SCHEMES
 from ..simulation.streams import resolve_seed
-from ..theory.network.populations import METHODS
+from ..theory.network.memory import MEMORY_METHODS, default_method, predict
+from ..workers.base import Workers
 from ..workers.progress import progress_bar
-from ..workers.scheduler import Chain, Workers, choose_workers, drive
+from ..workers.scheduler import Chain, choose_workers, drive
 from ..workers.signals import stoppable
 from .live import close_idle
 from .run import Checkpoint, Run
-from .settings import check_same
+from .sweep_folder import SweepFolder
 from .training import prepare
 
-_BATCH = 20  # points of theory in one task
+_BATCH = 20  # points of a closed-form theory in one task
 _WORTH_A_PROCESS = 100
 
 
@@ -39,7 +43,7 @@ def sweep(
     *,
     theory: bool = True,
     simulate: bool = False,
-    method: str = "diffusion",
+    method: str | None = None,
     episodes: int = 600,
     trials: int = 1,
     seed: int | None = None,
@@ -47,6 +51,7 @@ def sweep(
     scheme: str = "crossing",
     max_age: int | None = None,
     out: str | os.PathLike | None = None,
+    threads: int = 1,
     jobs: int | None = None,
     executor: Any = None,
     progress: bool = True,
@@ -58,14 +63,16 @@ def sweep(
     model : Model
     vary : dict
         Values for each parameter, such as ``{"T": [10, 20], "rule.delta_c": [1e-3, 2e-3]}``.
+        What ``model`` was given in physical units keeps its value where ``neuron.tau_m`` varies.
     theory, simulate : bool
         Which of the two to compute.
-    method : str
-        As for `theory.memory`.
+    method : str, optional
+        As for `theory.memory`. By default that of the stored sweep, or else each point's own.
     out : path, optional
         A folder for ``sweep.nc``, ``sweep.csv``, ``sweep.png``, and each simulation under
-        ``points/``. A second call computes only what is missing there.
-    episodes, trials, seed, dt, scheme, max_age, jobs, executor, progress
+        ``points/``. A second call computes only what is missing there. Arguments left at None
+        then keep the stored values.
+    episodes, trials, seed, dt, scheme, max_age, threads, jobs, executor, progress
         As for `train`. All points share the seed.
 
     Returns
@@ -75,107 +82,195 @@ def sweep(
         simulation ``simulated_<name>`` and ``simulated_<name>_error``. A point that fails is NaN,
         has its reason in ``failure``, and causes a warning.
     """
-    check_type("model", model, Model, "Model()")
-    check_choice("method", method, METHODS)
+    if not isinstance(model, Draft):
+        check_type("model", model, Model, "Model()")
+    report.check_method(method)
     if not (theory or simulate):
         raise ParameterError("A sweep needs theory, simulate or both.")
-    episodes, trials = count("episodes", episodes, minimum=1), count("trials", trials, minimum=1)
     check_choice("scheme", scheme, SCHEMES)
-    grid = Grid(model, vary, theory, simulate)
-    tasks = (
-        trials * len(grid.points) if simulate else math.ceil(len(grid.points) / _WORTH_A_PROCESS)
-    )
-    workers = choose_workers(executor, jobs, tasks, close_idle)
-    check_device("brianstdp", here=simulate and workers.local > 0)
-    folder = None if out is None else Path(out)
+    given: dict[str, Any] = {
+        "seed": None if seed is None else count("seed", seed),
+        "episodes": count("episodes", episodes, minimum=1),
+        "trials": count("trials", trials, minimum=1),
+        "scheme": scheme,
+        "max_age": None if max_age is None else count("max_age", max_age),
+    }
+    threads = count("threads", threads, minimum=1)
+    check_device("brianstdp", here=simulate and executor is None)
+    grid = Grid(model if isinstance(model, Draft) else Draft(stated_table(model)), vary)
+    with progress_bar(grid.size, 0, "model", progress, delay=1.5) as bar:
+        base = grid.fill(bar.update)
+    plain = None if dt is None else units_of(base.neuron).scalar("dt", dt, "time", above=0)
+    given["dt"] = dt if has_units(dt) else plain
     with contextlib.ExitStack() as stack:
         stack.enter_context(stoppable())
-        stored = None if folder is None else _take_over(stack, folder, model, seed)
-        if stored is not None and "seed" in stored.attrs:
-            seed = int(stored.attrs["seed"])
-        settings: dict[str, Any] = {"method": method}
-        if simulate or seed is not None:
-            settings["seed"] = seed = resolve_seed(seed)
+        folder = SweepFolder(stack, None if out is None else Path(out))
+        folder.check_model(base, set(vary), given["seed"])
+        work = _Work(grid, base, folder, theory, simulate, method, given)
+        cores = threads if simulate else 1
+        workers = choose_workers(executor, jobs, work.tasks, close_idle, cores)
+        stack.callback(work.checkpoint.flush)
+        work.checkpoint.changed()
         if simulate:
-            settings |= {"episodes": episodes, "trials": trials}
-        if stored is not None and stored.attrs["method"] == method:
-            grid.adopt_theory(stored)
-
-        checkpoint = Checkpoint(lambda: _save(grid.dataset(settings), folder))
-        stack.callback(checkpoint.flush)
-        checkpoint.changed()
-        if simulate:
-            checkpoint.flush()  # the seed must outlive a kill
-        valid = [point for point in grid.points if point.model is not None]
-        missing = [point for point in valid if theory and "capacity" not in point.values]
-        total = len(missing) + simulate * len(valid) * trials * episodes
-        bar = stack.enter_context(
-            progress_bar(total, 0, "episode" if simulate else "point", progress)
-        )
-
-        def advanced(amount: int) -> None:
-            bar.update(amount)
-            checkpoint.changed()
-
-        def open_run(own: contextlib.ExitStack, point: Point) -> Run:
-            place = None if folder is None else folder / "points" / point.key
-            given = {"seed": seed, "dt": dt, "max_age": max_age, "initial_variance": None}
-            stack.push(own)
-            return prepare(
-                own,
-                point.model,
-                episodes,
-                trials,
-                None,
-                place,
-                workers,
-                scheme,
-                "brianstdp",
-                **given,
-            )
-
-        def chains() -> Iterator[Chain]:
-            for k in range(0, len(missing), _BATCH):
-                yield _theory_chain(missing[k : k + _BATCH], method, simulate, advanced)
-            for point in valid if simulate else ():
-                yield from _simulation_chains(point, open_run, workers, advanced)
-
-        drive(chains(), workers)
-        result = grid.dataset(settings)
-        if folder is not None:
+            work.checkpoint.flush()  # the seed must outlive a kill
+        with progress_bar(work.total, 0, "episode" if simulate else "point", progress) as bar:
+            drive(work.chains(stack, workers, threads, bar.update), workers)
+        work.checkpoint.changed()
+        work.checkpoint.flush()
+        if folder.path is not None:
             from ..plots.pictures import write_picture
 
-            write_picture(result, folder)
-    if failed := [point for point in grid.points if point.failures]:
+            write_picture(work.result, folder.path)
+    _warn(grid.points, "failed", lambda x: x.failure)
+    _warn(grid.points, "lie outside the theory's range", lambda x: x.theory.get("caveat"))
+    _warn(grid.points, "have notes on their simulation", _doubt)
+    return work.result
+
+
+def _doubt(point: Point) -> str:
+    """The notes on a simulation whose figures do not hold. A lower bound has its own flag."""
+    found = point.simulation
+    silent = not found.get("simulated_target_rate", 1)
+    return found.get("simulated_notes", "") if silent or found.get("simulated_settled") == 0 else ""
+
+
+def _warn(points: list[Point], what: str, reason: Callable[[Point], Any]) -> None:
+    if affected := [point for point in points if reason(point)]:
         warnings.warn(
-            f"{len(failed)} of {len(grid.points)} points failed; the first, {failed[0].label}: "
-            + failed[0].failures[0],
-            stacklevel=2,
+            f"{len(affected)} of {len(points)} points {what}; the first, {affected[0].label}: "
+            + reason(affected[0]),
+            stacklevel=3,
         )
-    return result
 
 
-def _take_over(stack: contextlib.ExitStack, folder: Path, model: Model, seed: int | None) -> Any:
-    """Lock the folder, and return the sweep that it holds, if any."""
-    stack.enter_context(storage.locked(folder))
-    if (folder / storage.RESULT).exists():
-        raise ParameterError(f"{folder} holds a single run, so choose a new folder.")
-    if not (folder / storage.SWEEP).exists():
-        return None
-    stored = storage.read(folder / storage.SWEEP)
-    storage.check_kind(stored, "sweep")
-    if seed is not None and "seed" in stored.attrs:
-        check_same(stored.attrs | {"seed": int(stored.attrs["seed"])}, model, seed=seed)
-    else:
-        check_same(stored.attrs, model)
-    return stored
+class _Work:
+    """What a sweep has and lacks. A stored value stays until a new one takes its place."""
 
+    def __init__(
+        self,
+        grid: Grid,
+        base: Model,
+        folder: SweepFolder,
+        theory: bool,
+        simulate: bool,
+        method: str | None,
+        given: dict[str, Any],
+    ) -> None:
+        self._grid, self._folder = grid, folder
+        self._settings: dict[str, Any]
+        if simulate:
+            self._settings = folder.continued(base, given)
+            self._settings["seed"] = resolve_seed(self._settings["seed"])
+        else:
+            self._settings = {"seed": given["seed"]} | folder.recorded
+        self._theory = theory or folder.has("capacity")
+        self._simulated = simulate or folder.has("simulated_capacity") or bool(folder.runs)
+        before = folder.attrs.get("method")
+        self._method = method if theory else None
+        if self._method is None and before not in ("diffusion", "default"):
+            self._method = before
+        if folder.stored is not None:
+            grid.adopt(folder.stored)
+        self._to_predict = [x for x in grid.valid if theory and not self._predicted(x)]
+        # Until these are done, a saved sweep would mix two theories.
+        self._outdated = {
+            id(x) for x in self._to_predict if x.theory and x.theory["method"] != self._method_of(x)
+        }
+        self._to_simulate = [x for x in grid.valid if simulate and not self._finished(x)]
+        for point in () if simulate else grid.valid:
+            self._read_simulation(point)
+        methods = {self._method_of(point) for point in grid.valid}
+        settings = {"method": methods.pop() if len(methods) == 1 else "default"} | self._settings
+        self._attrs = folder.attributes(base, settings)
+        self.checkpoint = Checkpoint(self._save)
+        sampled = sum(self._method_of(point) == SAMPLED for point in self._to_predict)
+        trials = len(self._to_simulate) * given["trials"]
+        self.tasks = max(trials + sampled, math.ceil(len(self._to_predict) / _WORTH_A_PROCESS))
+        self.total = len(self._to_predict) + trials * given["episodes"]
 
-def _save(result: xr.Dataset, folder: Path | None) -> None:
-    if folder is not None:
-        storage.save(result, folder / storage.SWEEP)
-        table = result.to_dataframe(result.attrs["varied"].split())
-        write_bytes(folder / "sweep.csv", table.to_csv().encode())
+    def _method_of(self, point: Point) -> str:
+        return self._method or default_method(point.model)
+
+    def _predicted(self, point: Point) -> bool:
+        if not point.theory or point.theory["method"] != self._method_of(point):
+            return False
+        # Beside a simulation, theory uses the rounded fractions.
+        was_rounded = "simulated_capacity" in self._folder.stored  # type: ignore[operator]
+        return was_rounded == self._simulated or rounded(point.model) == point.model
+
+    def _finished(self, point: Point) -> bool:
+        """A point with a folder is looked at again, since that may hold more than its row."""
+        row, place = point.simulation, self._folder.place(point.key)
+        same = all(row.get(f"simulated_{x}") == self._settings[x] for x in ("episodes", "trials"))
+        return same and not (place and (place / storage.RESULT).exists())
+
+    def _read_simulation(self, point: Point) -> None:
+        """Fill the row of a point that an earlier grid simulated and the last one left out."""
+        run, place = self._folder.runs.get(point.key), self._folder.place(point.key)
+        if (
+            run is not None
+            and place
+            and not point.simulation
+            and (run.episode < run.completed).all()
+        ):
+            with contextlib.suppress(StorageError, ParameterError):
+                point.simulation = _row(storage.read(place / storage.RESULT))
+
+    def _save(self) -> None:
+        if not self._outdated:
+            result = self._grid.dataset(self._theory, self._simulated, self._attrs)
+            self.result = self._folder.save(result)
+
+    def chains(
+        self, stack: contextlib.ExitStack, workers: Workers, threads: int, show: Callable
+    ) -> Iterator[Chain]:
+        """All that is left to do."""
+
+        def advanced(amount: int) -> None:
+            show(amount)
+            self.checkpoint.changed()
+
+        for method in MEMORY_METHODS:
+            points = [point for point in self._to_predict if self._method_of(point) == method]
+            batch = 1 if method == SAMPLED else _BATCH
+            for k in range(0, len(points), batch):
+                yield self._theory_chain(points[k : k + batch], method, advanced)
+        for point in self._to_simulate:
+            point.failures.pop("Simulation", None)
+            own = stack.enter_context(contextlib.ExitStack())
+            options: dict[str, Any] = self._settings | {
+                "threads": threads,
+                "initial_variance": None,
+            }
+            try:
+                run = prepare(
+                    own, point.model, out=self._folder.place(point.key), workers=workers, **options
+                )
+            except (ParameterError, StorageError) as error:
+                own.close()
+                point.failures["Simulation"] = str(error)
+                continue
+            yield from _simulation_chains(point, run, own, workers.seconds, advanced)
+
+    def _theory_chain(self, points: list[Point], method: str, advanced: Callable) -> Chain:
+        models = [rounded(point.model) if self._simulated else point.model for point in points]
+        try:
+            found = yield _predict, (models, method)
+        except Exception as error:  # a lost worker must not cost the other points
+            found = [str(error)] * len(points)
+        for point, answer in zip(points, found, strict=True):
+            if not isinstance(answer, str):
+                point.theory = answer
+                point.failures.pop("Theory", None)
+                self._outdated.discard(id(point))
+            elif id(point) in self._outdated:
+                raise ParameterError(
+                    f"The output folder holds a prediction by {point.theory['method']!r} for "
+                    f"{point.label}, where {method!r} gives none, so choose a new one. {answer}"
+                )
+            else:
+                point.failures["Theory"] = answer
+        advanced(len(points))
 
 
 def _predict(models: list[Model], method: str) -> list[dict[str, Any] | str]:
@@ -183,53 +278,40 @@ def _predict(models: list[Model], method: str) -> list[dict[str, Any] | str]:
     found: list[dict[str, Any] | str] = []
     for model in models:
         try:
-            found.append(report.predicted(model, method))
+            memory = predict(model, method, max_age=0)
         except (ParameterError, ConvergenceError) as error:
             found.append(str(error))
+        else:
+            found.append(report.scalars(memory) | {"method": method, "caveat": memory.caveat})
     return found
 
 
-def _theory_chain(points: list[Point], method: str, whole: bool, advanced: Callable) -> Chain:
-    models = [rounded(point.model) if whole else point.model for point in points]
-    try:
-        found = yield _predict, (models, method)
-    except Exception as error:  # a lost worker must not cost the other points
-        found = [str(error)] * len(points)
-    for point, answer in zip(points, found, strict=True):
-        if isinstance(answer, str):
-            point.failures.append(f"Theory: {answer}")
-        else:
-            point.values |= answer
-    advanced(len(points))
+def _row(result: xr.Dataset) -> dict[str, Any]:
+    summary = summarised(result)
+    found = report.measured(summary) | {"dt": result.attrs["dt"], "notes": summary.attrs["notes"]}
+    found |= {"episodes": result.sizes["episode"], "trials": result.sizes["trial"]}
+    return {f"simulated_{name}": x for name, x in found.items()}
 
 
 def _simulation_chains(
-    point: Point, open_run: Callable[..., Run], workers: Workers, advanced: Callable
+    point: Point, run: Run, own: contextlib.ExitStack, seconds: float, advanced: Callable
 ) -> Iterator[Chain]:
     """One chain for each trial. The last to end saves the run and keeps only its summary."""
-    own = contextlib.ExitStack()
-    try:
-        run = open_run(own, point)
-    except (ParameterError, StorageError) as error:
-        own.close()
-        point.failures.append(f"Simulation: {error}")
-        return
     advanced(sum(run.completed))
     running = set(range(run.trials))
 
     def chain(trial: int) -> Chain:
         try:
-            yield from run.chain(trial, workers.seconds, advanced)
+            yield from run.chain(trial, seconds, advanced)
         except StorageError:
             raise
         except Exception as error:
-            point.failures.append(f"Simulation: {error}")
+            point.failures.setdefault("Simulation", str(error))
         running.remove(trial)
         if not running:
             own.close()
             if min(run.completed) == run.episodes:
-                found = report.measured(summary(run.dataset()))
-                point.values |= {f"simulated_{name}": x for name, x in found.items()}
+                point.simulation = _row(run.dataset())
             advanced(0)
 
     yield from map(chain, range(run.trials))

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,16 @@ from ..device.session import check_device
 from ..model import Model, check_patterns
 from ..results import layout, storage
 from ..simulation.training.network import network_bytes
+from ..workers.base import Workers
 from ..workers.progress import progress_bar
-from ..workers.scheduler import Workers, choose_workers, drive
+from ..workers.scheduler import choose_workers, drive
 from ..workers.signals import stoppable
 from .live import close_idle
+from .resuming import finished_part
 from .run import Run
-from .settings import settle
+from .settings import recorded_episodes, settle
+
+_USUAL_RATE = 0.3  # per tau_m, for the estimate of recorded spikes
 
 
 def train(
@@ -35,8 +40,10 @@ def train(
     max_age: int | None = None,
     initial_variance: Variance | None = None,
     patterns: tuple[ArrayLike, ArrayLike] | None = None,
+    record: int | Iterable[int] | None = None,
     out: str | os.PathLike | None = None,
     device: str = "brianstdp",
+    threads: int = 1,
     jobs: int | None = None,
     executor: Any = None,
     progress: bool = True,
@@ -63,12 +70,17 @@ def train(
     patterns : (cues, targets), optional
         Arrays of 0 and 1 with shapes ``(episodes, M)`` and ``(episodes, N_E)``, with or without a
         leading axis of trials. By default they are drawn at random.
+    record : list of int, optional
+        Episodes whose spikes are kept, for `plots.raster` and `to_neo`; -1 is the last. The run is
+        the same with and without.
     out : path, optional
         A folder for ``result.nc``, which is saved as the run goes. The same call resumes the run,
         and more episodes or trials extend it. Arguments left at None then keep the stored values.
     device : {"brianstdp", "cpp_standalone", "runtime"}
+    threads : int
+        Cores for each trial. More than one pay off for a large network.
     jobs : int, optional
-        Trials that run at once on this machine: by default one for each core.
+        Trials that run at once on this machine: by default as many as have cores.
     executor : dask.distributed.Client, optional
         Runs the trials on a cluster instead.
     progress : bool
@@ -81,12 +93,24 @@ def train(
     """
     check_type("model", model, Model, "Model()")
     episodes, trials = count("episodes", episodes, minimum=1), count("trials", trials, minimum=1)
-    workers = choose_workers(executor, jobs, trials, close_idle)
+    threads, record = count("threads", threads, minimum=1), recorded_episodes(record, episodes)
+    workers = choose_workers(executor, jobs, trials, close_idle, threads)
     given = {"seed": seed, "dt": dt, "max_age": max_age, "initial_variance": initial_variance}
     with contextlib.ExitStack() as stack:
         stack.enter_context(stoppable())
         run = prepare(
-            stack, model, episodes, trials, patterns, out, workers, scheme, device, **given
+            stack,
+            model,
+            episodes,
+            trials,
+            out,
+            workers,
+            scheme=scheme,
+            threads=threads,
+            device=device,
+            patterns=patterns,
+            record=record,
+            **given,
         )
         bar = progress_bar(trials * episodes, sum(run.completed), "episode", progress)
         with bar:
@@ -99,15 +123,18 @@ def prepare(
     model: Model,
     episodes: int,
     trials: int,
-    patterns: tuple[ArrayLike, ArrayLike] | None,
     out: str | os.PathLike | None,
     workers: Workers,
+    *,
     scheme: str,
-    device: str,
+    threads: int,
+    device: str = "brianstdp",
+    patterns: tuple[ArrayLike, ArrayLike] | None = None,
+    record: Collection[int] = (),
     **given: Any,
 ) -> Run:
     """Check everything and take over ``out``. Leaving ``stack`` saves the run and frees ``out``."""
-    check_device(device, here=workers.local > 0)
+    check_device(device, here=workers.local > 0, threads=threads)
     networks = workers.local * network_bytes(model)
     check_memory("The network", networks, "Make it smaller, or run fewer jobs at once.")
     if patterns is not None:
@@ -119,13 +146,15 @@ def prepare(
         if file.with_name(storage.SWEEP).exists():
             raise ParameterError(f"{out} holds a sweep, so choose a new folder.")
         if file.exists():
-            stored = storage.read(file)
-            storage.check_kind(stored, "train")
+            stored = finished_part(storage.read(file), file)
     settings = settle(model, scheme, device, None if stored is None else stored.attrs, **given)
     # Saving and resuming each hold a second copy for a moment.
-    size = layout.result_bytes(model, trials, episodes, settings.max_age) * (2 if file else 1)
-    check_memory("The run", networks + size, "Lower episodes, trials or max_age.")
-    run = Run(settings, trials, episodes, patterns, file)
+    size = layout.result_bytes(model, trials, episodes, settings.max_age)
+    spikes = _USUAL_RATE * (model.N_E + model.N_I + model.M) * (model.T + model.T_warm)
+    size += round(24 * spikes) * trials * len(record)
+    advice = f"Lower episodes, trials or max_age{', or record fewer episodes' if record else ''}."
+    check_memory("The run", networks + size * (2 if file else 1), advice)
+    run = Run(settings, trials, episodes, patterns, file, threads, record)
     if stored is not None:
         run.resume(stored)
     stack.callback(run.checkpoint.flush)

@@ -16,6 +16,7 @@ from concurrent.futures import Future
 from typing import Any
 
 from .._errors import SimulationError
+from .base import SAVED, Task, Workers
 
 
 class _Process:
@@ -49,18 +50,22 @@ class _Process:
         except Exception:
             self.child.kill()
             status = self.child.wait()
-            failed, value = True, SimulationError(f"A worker process died with status {status}.")
+            hint = ", killed perhaps for lack of memory" if status == -signal.SIGKILL else ""
+            what = f"A worker process died with status {status}{hint}."
+            failed, value = True, SimulationError(f"{what} {SAVED}")
         (future.set_exception if failed else future.set_result)(value)
 
 
-class Pool:
+class Pool(Workers):
     """Grows by a process whenever none is free."""
 
-    def __init__(self) -> None:
+    seconds = 3.0
+
+    def __init__(self, jobs: int) -> None:
+        self.local = jobs
         self._processes: list[_Process] = []
 
-    def submit(self, task: Any, after: Future | None) -> Future:
-        """Start ``task``, on the process that ran ``after`` if that is free."""
+    def submit(self, task: Task, after: Future | None, rank: int) -> Future:
         free = [process for process in self._processes if process.free()]
         if not free:
             free = [_Process()]

@@ -2,123 +2,77 @@
 
 import contextlib
 import queue
-import warnings
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future
+from functools import partial
 from typing import Any
 
-from .._checks import count
+from .._checks import brief, count
 from .._errors import ParameterError
 from .._machine import cores
+from .base import Outcome, Task, Workers
+from .cluster import Cluster
 from .pool import Pool
 
-Task = tuple[Callable[..., Any], tuple[Any, ...]]
 #: Yields a function with its arguments, and is sent the result or thrown the exception.
 Chain = Generator[Task, Any, None]
 
 
-class Workers:
-    """Where tasks run. This class runs them at once, in the calling process."""
-
-    #: How long a task should last: long against its transfer, short against a checkpoint's wait.
-    seconds = 1.0
-    #: How many tasks at once use this machine's memory.
-    local = 1
-
-    def __init__(self, release: Callable[[], None]) -> None:
-        self._release = release
-
-    def slots(self) -> int:
-        return self.local
-
-    def submit(self, task: Task, after: Any) -> Any:
-        """Start a task, if possible where the future ``after`` ran."""
-        future: Future = Future()
-        try:
-            future.set_result(task[0](*task[1]))
-        except Exception as error:
-            future.set_exception(error)
-        return future
-
-    def close(self) -> None:
-        self._release()
-
-
-class _Local(Workers):
-    seconds = 3.0
-
-    def __init__(self, jobs: int) -> None:
-        self.local, self._pool = jobs, Pool()
-
-    def submit(self, task: Task, after: Any) -> Any:
-        return self._pool.submit(task, after)
-
-    def close(self) -> None:
-        self._pool.close()
-
-
-class _Dask(Workers):
-    seconds = 8.0
-    local = 0
-
-    def __init__(self, client: Any, release: Callable[[], None]) -> None:
-        self._client, self._release = client, release
-
-    def slots(self) -> int:
-        return max(1, sum(self._client.nthreads().values()))
-
-    def submit(self, task: Task, after: Any) -> Any:
-        near = None if after is None else self._client.who_has([after]).get(after.key)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")  # the weights must travel
-            return self._client.submit(
-                task[0], *task[1], pure=False, workers=near or None, allow_other_workers=bool(near)
-            )
-
-
 def choose_workers(
-    executor: Any, jobs: int | None, chains: int, release: Callable[[], None]
+    executor: Any, jobs: int | None, chains: int, release: Callable[[], None], threads: int = 1
 ) -> Workers:
     """Dask if ``executor`` is given, and otherwise up to ``jobs`` processes on this machine.
 
-    ``release`` frees what tasks have kept in the calling process, if they ran there.
+    A task uses ``threads`` cores. ``release`` frees what tasks have kept in the calling process, if
+    they ran there.
     """
     if executor is None:
-        jobs = min(cores() if jobs is None else count("jobs", jobs, minimum=1), chains)
-        return _Local(jobs) if jobs > 1 else Workers(release)
+        jobs = min(cores() // threads if jobs is None else count("jobs", jobs, minimum=1), chains)
+        return Pool(jobs) if jobs > 1 else Workers(release)
     if not hasattr(executor, "who_has"):
-        raise ParameterError(f"executor must be a dask.distributed.Client, got {executor!r}.")
+        raise ParameterError(f"executor must be a dask.distributed.Client, got {brief(executor)}.")
     if jobs is not None:
         raise ParameterError("Give jobs or a Dask scheduler, not both: Dask has its own workers.")
-    return _Dask(executor, release)
+    return Cluster(executor, release)
 
 
 def drive(chains: Iterable[Chain], workers: Workers) -> None:
     """Run every chain to its end. Chains are started in order, as slots become free."""
-    waiting = iter(chains)
+    waiting = enumerate(chains)
     running: dict[int, tuple[Any, Chain]] = {}
-    finished: queue.SimpleQueue[int] = queue.SimpleQueue()
+    finished: queue.SimpleQueue[tuple[int, Outcome]] = queue.SimpleQueue()
 
-    def step(chain: Chain, done: Any) -> None:
-        try:
-            value, resume = None if done is None else done.result(), chain.send
-        except Exception as error:
-            value, resume = error, chain.throw
+    # It must not refer to the future, or that cycle would keep each result until a collection.
+    def report(rank: int, future: Any) -> None:
+        finished.put((rank, workers.outcome(future)))
+
+    def step(rank: int, chain: Chain, done: Any, outcome: Outcome) -> None:
         with contextlib.suppress(StopIteration):
-            future = workers.submit(resume(value), done)
-            running[id(future)] = future, chain
-            future.add_done_callback(lambda _: finished.put(id(future)))
+            task = (
+                chain.send(outcome.value) if outcome.error is None else chain.throw(outcome.error)
+            )
+            future = workers.submit(task, done, rank)
+            running[rank] = future, chain
+            future.add_done_callback(partial(report, rank))
+
+    def continue_one() -> None:
+        try:
+            # Waking now and then lets workers that join a cluster get their share.
+            rank, outcome = finished.get(timeout=1)
+        except queue.Empty:
+            return
+        if outcome.error is not None:
+            workers.slots()  # a lost cluster ends the whole work, not one chain
+        done, chain = running.pop(rank)
+        step(rank, chain, done, outcome)
 
     try:
         while True:
-            while len(running) < workers.slots() and (chain := next(waiting, None)) is not None:
-                step(chain, None)
+            slots = workers.slots()
+            while len(running) < slots and (new := next(waiting, None)) is not None:
+                step(*new, None, Outcome())
             if not running:
                 return
-            # Waking now and then lets workers that join a cluster get their share.
-            with contextlib.suppress(queue.Empty):
-                future, chain = running.pop(finished.get(timeout=1))
-                step(chain, future)
+            continue_one()
     finally:
         for future, _ in running.values():
             with contextlib.suppress(Exception):

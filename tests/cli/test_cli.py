@@ -60,6 +60,12 @@ def test_a_sweeps_status_tells_of_failed_points(capsys):
         ("run --set T=-1", "T must be greater than 0"),
         ("run --set T", "NAME=VALUE"),
         ("run --set T.x=1", "T must be a number"),
+        ("run --set T=20+5", "sums"),
+        ("run --method best", "method"),
+        ("run --threads 0", "threads must be at least 1"),
+        ("run --record 600", "the last is 599"),
+        ("sweep --vary T=10:50:1e10", "limit of 100,000"),
+        ("sweep --vary T=10:50:1000 J=0:1:1000", "limit of 100,000"),
         ("run --dt 1", "too large"),
         ("run --episodes many", "--episodes"),
         ("theory missing.toml", "No such file"),
@@ -93,3 +99,15 @@ def test_a_scripts_mistake_is_not_blamed_on_brian2():
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.stderr.endswith("T must be greater than 0, got -1.\n")
     assert "unexpected" not in done.stderr
+
+
+def test_a_rule_beyond_the_papers_equations_gets_the_sampled_theory(capsys, tmp_path, small):
+    (tmp_path / "m.toml").write_text(str(small))
+    flags = ["m.toml", "--vary", "rule.pairing=all,nearest", "--out", "o"]
+    assert main(["sweep", *flags]) == 0
+    assert main(["theory", "m.toml", "--set", "rule.pairing=nearest", "--json"]) == 0
+    printed, swept = json.loads(capsys.readouterr().out.splitlines()[-1]), bs.load("o")
+    assert list(swept["method"]) == ["diffusion", "langevin"]
+    assert swept.capacity[0] == bs.theory.memory(small).capacity
+    assert printed["capacity_error"] > 0
+    assert printed == {name: swept[name][1] for name in printed}

@@ -44,6 +44,19 @@ def test_beyond_a_limit(make, text, message):
     assert len(str(error.value)) < 400
 
 
+def test_subexpressions_and_statements_cannot_grow_beyond_the_limits():
+    squares = "".join(f"a{k + 1} = (a{k} + 1)*(a{k} + 2); " for k in range(30))
+    for make in (
+        lambda: neuron("-a30", HALVINGS),
+        lambda: rule("a30", HALVINGS),
+        lambda: rule("1", tau="k**k**k**k"),
+        lambda: bs.Rule("", on_post=f"a0 = w; {squares}w += a30"),
+        lambda: neuron("-v", "".join(f"a{k} = v : 1\n" for k in range(1000))),
+    ):
+        with pytest.raises(bs.ParameterError, match="limit"):
+            make()
+
+
 def test_a_long_sum_within_the_limits_has_its_value():
     long = neuron("-(" + "+".join(["v"] * 80) + ")/80")
     assert bs.theory.rate(0.6, 0.2, neuron=long) == pytest.approx(bs.theory.rate(0.6, 0.2))

@@ -6,6 +6,8 @@ import subprocess
 import sys
 import time
 
+import h5py
+import numpy as np
 import psutil
 import pytest
 import xarray as xr
@@ -128,3 +130,60 @@ def test_a_signal_keeps_what_was_finished_and_leaves_no_child(
         done = int(bs.load(tmp_path).completed.max())
     resumed = train(small, max(done + 5, 150), tmp_path, trials=trials)
     xr.testing.assert_identical(resumed.rate[:1, :150], trained.rate)
+
+
+def test_an_edited_result_resumes_by_its_labels_and_keeps_additions(small, trained, tmp_path):
+    whole = train(small, 30, None, trials=2)
+    edited = train(small, 20, None, trials=2).isel(trial=[1], age=slice(None, None, -1))
+    edited = edited.transpose(*reversed(list(edited.dims))).assign_attrs(lab="ours")
+    edited = edited.assign(score=2 * edited.total_mean, remark=("trial", ["good"]), day=3)
+    edited = edited.assign_coords(seconds=0.48 * edited.episode)
+    edited.rate.attrs["comment"] = "checked"
+    storage.save(edited, tmp_path / "result.nc")
+    train(small, 30, tmp_path, trials=2)
+    found = bs.load(tmp_path)
+    xr.testing.assert_equal(found[list(whole)].drop_vars("seconds"), whole)
+    assert (found.lab, found.day, found.rate.comment) == ("ours", 3, "checked")
+    assert list(found.remark) == ["", "good"]
+    assert found.score.count() == found.seconds.count() == 20
+    assert found.score.sel(trial=1, episode=19) == pytest.approx(0.1)
+
+
+def test_a_result_that_was_cut_too_far_is_refused_and_kept(small, folder):
+    file, result = folder / "result.nc", bs.load(folder)
+    bare = result.copy()
+    del bare.attrs["dt"]
+    for edited, message in (
+        (result.drop_vars("weights"), "needs weights"),
+        (result.isel(trial=0, drop=True), "needs trial"),
+        (result.isel(trial=[0, 0]), "no longer numbered"),
+        (result.isel(episode=slice(10)), "lacks some of the 20 episodes"),
+        (result.isel(episode=slice(1, None)), "lacks some of the 20 episodes"),
+        (result.sel(age=slice(0, None, 5)), "entries along age"),
+        (result.isel(post=slice(100)), "all 200 entries along post"),
+        (bare, "attribute dt"),
+    ):
+        storage.save(edited, file)
+        before = file.read_bytes()
+        with pytest.raises(bs.ParameterError, match=f"cannot be resumed.*{message}"):
+            train(small, 30, folder)
+        assert file.read_bytes() == before
+
+
+def test_a_resume_keeps_the_step_and_the_versions_that_began_the_run(small, tmp_path):
+    first = train(small, 3, None, dt=0.01, seed=None)
+    assert int(float(first.seed)) == first.seed < 10**15
+    storage.save(first.assign_attrs(numpy_version="1.0"), tmp_path / "result.nc")
+    assert "continued_with" not in train(small, 3, tmp_path, seed=None).attrs
+    for episodes in (5, 6):
+        found = train(small, episodes, tmp_path, seed=None)
+    assert (found.attrs["dt"], found.numpy_version) == (0.01, "1.0")
+    assert found.continued_with.startswith("after 3 episodes: brianstdp")
+    assert found.continued_with.count(f"numpy {np.__version__}") == 1
+
+
+def test_a_file_that_is_open_elsewhere_is_not_called_damaged(folder):
+    with xr.open_dataset(folder / "result.nc", engine="h5netcdf"):
+        assert bs.load(folder).sizes["episode"] == 20
+    with h5py.File(folder / "result.nc", "r+"), pytest.raises(bs.StorageError, match="open for"):
+        bs.load(folder)

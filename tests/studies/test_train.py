@@ -132,3 +132,9 @@ def test_without_a_compiler_theory_works_and_simulation_says_what_to_install(sma
     assert bs.theory.memory(small).capacity > 0
     with pytest.raises(bs.SimulationError, match=r"no-such-compiler was not found: install"):
         train(small, 1)
+
+
+def test_a_network_that_never_fires_says_so(small):
+    with pytest.warns(UserWarning, match="The network never fired"):
+        result = train(small.replace(mu_E=-9, mu_I=-9), 2)
+    assert "never fired" in bs.summary(result).notes

@@ -12,9 +12,9 @@ import xarray as xr
 
 import brianstdp as bs
 from brianstdp.cli import main
-from brianstdp.workers import scheduler
+from brianstdp.workers.cluster import Cluster
 
-OPTIONS = {"trials": 3, "seed": 7, "max_age": 10, "progress": False}
+OPTIONS = {"trials": 3, "seed": 7, "max_age": 10, "record": [150], "progress": False}
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +59,7 @@ def cluster(folder):
 
 
 def test_dask_with_a_worker_killed_in_mid_run(small, serial, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(scheduler._Dask, "seconds", 0.2)
+    monkeypatch.setattr(Cluster, "seconds", 0.2)
     with cluster(tmp_path) as (client, address, workers):
         finished, killed = threading.Event(), []
 

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from brian2 import SpikeMonitor
 
 from ..._errors import SimulationError
 from ..._types import Seed
+from ...device.outcome import check_finite
 from ...device.session import Session, open_session
 from ...model import Model, dynamics_of, units_of
 from .network import TrainingNetwork
@@ -16,6 +18,7 @@ from .network import TrainingNetwork
 _WATCH = 500  # steps between looks at the rates
 # Beyond this many spikes per neuron and step, the network is held back by the step alone.
 _SATURATED = 0.25
+_MONITORS = "net_spikes", "net_cue_spikes"
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class Setup:
     dt: float
     scheme: str
     device: str
+    threads: int = 1
+    recording: bool = False
 
 
 class Protocol:
@@ -66,8 +71,18 @@ class Protocol:
             self.spike_counts = self._session.get(self._network.neurons, "spike_count")
             self._check_rates(self.spike_counts - before, end - self._step)
             self._step = end
-        if not np.isfinite(self._session.get(self._network.neurons, "v")).all():
-            raise SimulationError("The voltages are no longer finite; check the neuron and rule.")
+        for name in dynamics_of(self.model.neuron).variables:
+            check_finite("the neurons", name, self._session.get(self._network.neurons, name))
+
+    def take_spikes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The neurons and times of the spikes since the last call. The cue layer's come last."""
+        neurons, times = [], []
+        for name, first in zip(_MONITORS, (0, len(self._network.neurons)), strict=True):
+            neurons.append(self._session.drain(self._network[name], "i") + first)
+            times.append(self._session.drain(self._network[name], "t"))
+        steps = np.rint(np.concatenate(times) / self._session.dt)
+        order = np.lexsort((np.concatenate(neurons), steps))
+        return np.concatenate(neurons)[order].astype(np.int32), steps[order] * self.timing.dt
 
     def rates(self, steps: int | None = None) -> np.ndarray:
         """Of non-target, target and inhibitory neurons, over the learning time or ``steps``."""
@@ -100,13 +115,17 @@ def open_protocol(setup: Setup) -> Iterator[Protocol]:
     """Build the network of a trial and keep it alive."""
 
     def assemble() -> TrainingNetwork:
-        return TrainingNetwork(
+        network = TrainingNetwork(
             setup.model, seed=setup.seed, scheme=setup.scheme, name="net", _trial=setup.trial
         )
+        if setup.recording:
+            groups = zip((network.neurons, network.cue), _MONITORS, strict=True)
+            network.add([SpikeMonitor(group, name=name) for group, name in groups])
+        return network
 
     def on_call(network: TrainingNetwork) -> list[Any]:
         return [] if network.homeostasis is None else [network.homeostasis]
 
     dt = setup.dt * units_of(setup.model.neuron).tau_m
-    with open_session(assemble, dt, setup.device, on_call) as session:
+    with open_session(assemble, dt, setup.device, on_call, setup.threads) as session:
         yield Protocol(session)

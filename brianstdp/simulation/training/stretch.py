@@ -1,7 +1,7 @@
 """A stretch of consecutive episodes: the unit of work that any process or machine can do."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Stretch:
     weights: np.ndarray
     max_age: int
     seconds: float  # no further episode starts after this much time
+    record: frozenset[int] = frozenset()  # the episodes whose spikes are kept
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Outcome:
 
     episodes: list[dict[str, np.ndarray]]
     weights: np.ndarray
+    spikes: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
     failure: SimulationError | None = None
 
 
@@ -45,6 +47,7 @@ def simulate(protocol: Protocol, stretch: Stretch) -> Outcome:
         for cue, target in zip(stretch.cues[: stretch.known], stretch.targets, strict=False)
     ]
     episodes: list[dict[str, np.ndarray]] = []
+    spikes: dict[int, tuple[np.ndarray, np.ndarray]] = {}
     weights = stretch.weights.copy()
     protocol.load(weights)
     for cue, target in zip(
@@ -55,12 +58,16 @@ def simulate(protocol: Protocol, stretch: Stretch) -> Outcome:
         protocol.begin(cue, target, stream(setup.seed, setup.trial, Purpose.NOISE, episode))
         try:
             protocol.run_until(protocol.timing.episode)
+            mean, variance = population_statistics(protocol.weights(), pairs[-1])
+            if not np.isfinite(variance).all():
+                raise SimulationError("The plastic weights are no longer finite; check the rule.")
         except SimulationError as error:
             where = f"Trial {setup.trial} stopped in episode {episode}."
-            return Outcome(episodes, weights, SimulationError(f"{where} {error}"))
-        mean, variance = population_statistics(protocol.weights(), pairs[-1])
-        if not np.isfinite(variance).all():
-            raise SimulationError(f"The weights are no longer finite in episode {episode}.")
+            return Outcome(episodes, weights, spikes, SimulationError(f"{where} {error}"))
+        if setup.recording:
+            fired = protocol.take_spikes()  # in every episode, or the monitors would grow
+            if episode in stretch.record:
+                spikes[episode] = fired
         protocol.rescale()
         weights[:] = protocol.weights()
         by_age = pairs[::-1][: stretch.max_age + 1]
@@ -69,4 +76,4 @@ def simulate(protocol: Protocol, stretch: Stretch) -> Outcome:
         episodes.append(learned | recalled)
         if time.monotonic() > deadline:
             break
-    return Outcome(episodes, weights)
+    return Outcome(episodes, weights, spikes)
