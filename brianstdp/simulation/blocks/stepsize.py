@@ -37,7 +37,7 @@ def _good_step(neuron: Neuron, mu: float, D: float) -> float:
     dt = min(DEFAULT_STEP, _resolution(neuron, mu, D) / 5, _resolution(neuron, 0.0, D) / 5)
     if dynamics.linear is not None:
         fastest = (dynamics.f(dynamics.voltages(2)).max() + mu) / (dynamics.v_t - dynamics.v_r)
-        return min(dt, 0.1 / max(fastest, dynamics.linear[0], 1e-9))
+        return min(dt, 0.15 / max(fastest, dynamics.linear[0], 1e-9))
     for _ in range(_HALVINGS):
         if neuron.input != "v" or _resolves_shape(neuron, mu, D, dt):
             break
