@@ -19,7 +19,7 @@ from ...device.outcome import check_outcome, require_finite
 from ...model import LIF, Neuron, dynamics_of, equations_of, units_of
 from ...model.expressions import CONSTANTS
 from .scheme import statements
-from .stepsize import check_step
+from .stepsize import check_step, warn_if_coarse
 
 _LIF = LIF()
 
@@ -70,7 +70,7 @@ class Population(_brian.SelfContained, NeuronGroup):
         if dt is not None:
             dt = units.scalar("dt", dt, "time", above=0) * units.tau_m * second
         code = statements(neuron, scheme)
-        self._neuron, self._largest_D = neuron, float(np.max(D))
+        self._neuron, self._largest = neuron, {"mu": float(np.max(mu)), "D": float(np.max(D))}
         # Brian2 has its own inf, pi and e, and would warn of a second.
         own = {k: x for k, x in neuron.namespace.items() if x is not CONSTANTS.get(k)}
         super().__init__(
@@ -120,11 +120,17 @@ class Population(_brian.SelfContained, NeuronGroup):
         return state
 
     def before_run(self, run_namespace: Mapping[str, object] | None = None) -> None:
-        neuron = self._neuron
-        with contextlib.suppress(NotImplementedError):  # set by code that has not run yet
-            D = self.variables["D"].get_value() / dynamics_of(neuron).inputs.scale ** 2
-            self._largest_D = float(np.max(units_of(neuron).plain("D", D, "variance", minimum=0)))
-        check_step(neuron, self.clock.dt_ / units_of(neuron).tau_m, self._largest_D)
+        neuron, units, largest = self._neuron, units_of(self._neuron), self._largest
+        for name, power, least in (("mu", 1, None), ("D", 2, 0)):
+            with contextlib.suppress(NotImplementedError):  # set by code that has not run yet
+                values = (
+                    self.variables[name].get_value() / dynamics_of(neuron).inputs.scale ** power
+                )
+                largest[name] = float(np.max(units.plain(name, values, "number", minimum=least)))
+        dt = self.clock.dt_ / units.tau_m
+        check_step(neuron, dt, largest["D"])
+        if "_age" in self.variables:
+            warn_if_coarse(self.name, neuron, dt, largest["mu"], largest["D"])
         super().before_run(run_namespace)
 
     def after_run(self) -> None:

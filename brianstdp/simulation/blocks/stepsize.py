@@ -1,5 +1,6 @@
 """The time steps at which the crossing scheme follows a neuron. All times are in ``tau_m``."""
 
+import warnings
 from collections.abc import Iterable
 from functools import lru_cache
 
@@ -14,6 +15,7 @@ DEFAULT_STEP, LARGEST_STEP = 0.02, 0.1
 # A trial run without noise: its spikes, the most steps, and the error allowed in its duration.
 _SPIKES, _STEPS, _TOLERANCE = 10, 4000, 0.005
 _FINER, _HALVINGS = 4, 12
+_WORTH_A_WARNING = 0.02
 
 
 def check_step(neuron: Neuron, dt: float, D: float) -> None:
@@ -23,6 +25,21 @@ def check_step(neuron: Neuron, dt: float, D: float) -> None:
         raise ParameterError(
             f"dt = {dt:g} tau_m is too large for the scheme: with this neuron and noise it must be "
             f"at most {largest:.3g} tau_m ({largest * units_of(neuron).tau_m * 1e3:.3g} ms)."
+        )
+
+
+def warn_if_coarse(name: str, neuron: Neuron, dt: float, mu: float, D: float) -> None:
+    """Say so if a step that the user chose gives the neuron a wrong rate at ``mu``."""
+    if dynamics_of(neuron).linear is None:
+        coarse = _timing_error(neuron, mu, dt) > _WORTH_A_WARNING
+    else:
+        coarse = dt * _fastest(neuron, mu) > 1  # a step holds one spike
+    if coarse and (good := _good_step(neuron, mu, D)) < dt:
+        in_ms = units_of(neuron).tau_m * 1e3
+        warnings.warn(
+            f"At mu = {mu:g}, a step of {dt * in_ms:.3g} ms may put the rate of {name} off by more "
+            f"than {_WORTH_A_WARNING:.0%}. Use a step of at most {good * in_ms:.3g} ms.",
+            stacklevel=2,
         )
 
 
@@ -36,18 +53,23 @@ def _good_step(neuron: Neuron, mu: float, D: float) -> float:
     dynamics = dynamics_of(neuron)
     dt = min(DEFAULT_STEP, _resolution(neuron, mu, D) / 5, _resolution(neuron, 0.0, D) / 5)
     if dynamics.linear is not None:
-        fastest = (dynamics.f(dynamics.voltages(2)).max() + mu) / (dynamics.v_t - dynamics.v_r)
-        return min(dt, 0.15 / max(fastest, dynamics.linear[0], 1e-9))
+        return min(dt, 0.15 / max(_fastest(neuron, mu), dynamics.linear[0], 1e-9))
     for _ in range(_HALVINGS):
         if neuron.input != "v" or _resolves_shape(neuron, mu, D, dt):
             break
         dt /= 2
     for drive in _drives(neuron, mu, D):
         for _ in range(_HALVINGS):
-            if timing_error(neuron, drive, dt) <= _TOLERANCE:
+            if _timing_error(neuron, drive, dt) <= _TOLERANCE:
                 break
             dt /= 2
     return dt
+
+
+def _fastest(neuron: Neuron, mu: float) -> float:
+    """A bound on the rate of a linear neuron without noise."""
+    dynamics = dynamics_of(neuron)
+    return float(dynamics.f(dynamics.voltages(2)).max() + mu) / (dynamics.v_t - dynamics.v_r)
 
 
 def _resolution(neuron: Neuron, mu: float, D: float) -> float:
@@ -85,7 +107,7 @@ def _drives(neuron: Neuron, mu: float, D: float) -> list[float]:
 
 
 @lru_cache(maxsize=256)
-def timing_error(neuron: Neuron, mu: float, dt: float) -> float:
+def _timing_error(neuron: Neuron, mu: float, dt: float) -> float:
     """The relative error of a noiseless neuron's first spike times, against a finer step."""
     fine = _spike_times(neuron, mu, dt / _FINER, _SPIKES, _STEPS)
     if len(fine) < 2:
