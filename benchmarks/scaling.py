@@ -1,6 +1,10 @@
-"""Start-up, and how time and memory grow. Run it on an idle Linux machine with two cores."""
+"""Start-up, and how time and memory grow. Run it on an idle Linux machine with two cores.
+
+With the argument ``parent`` it measures only the memory of a process that drives workers.
+"""
 
 import os
+import subprocess
 import sys
 import tempfile
 import time
@@ -35,6 +39,22 @@ def best(label: str, function: Callable, repeat: int = 3) -> None:
     print(f"{label:48}{min(timeit.repeat(function, number=1, repeat=repeat)):8.3f} s")
 
 
+def parent_memory() -> None:
+    """The peak of the calling process alone, to which workers send 64 MB of weights each time."""
+    model, peaks = "bs.Model(M=2000, f_c=0.005)", []
+    for episodes in (10, 200):
+        code = f"""import resource, brianstdp as bs
+result = bs.train({model}, {episodes}, trials=2, jobs=2, max_age=100, progress=False)
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3, result.nbytes / 1e6)"""
+        peak, result = map(float, subprocess.check_output([sys.executable, "-c", code]).split())
+        label = f"M=2000, two jobs, {episodes} episodes: the parent"
+        print(f"{label:58} {peak:7.0f} MB for a result of {result:.0f} MB", flush=True)
+        peaks.append(peak)
+    print(f"  twenty times the episodes take {peaks[1] / peaks[0]:.2f} times the memory")
+
+
+if sys.argv[1:] == ["parent"]:
+    sys.exit(parent_memory())
 show("brianstdp --help", time_and_memory([sys.executable, "-m", "brianstdp", "--help"]))
 show("Model(), 1 episode, empty cache", train("", 1))
 start_up = show("other numbers, 1 episode, cached", train("J=0.011, T=49, nu_s=60", 1))[0]
@@ -59,6 +79,7 @@ start_up = train(SMALL, 1)[0]
 for episodes in (1000, 10_000):
     seconds = show(f"a small model, {episodes} episodes", train(SMALL, episodes))[0]
     print(f"  {1e3 * (seconds - start_up) / episodes:.2f} ms per episode")
+parent_memory()
 python("bs.simulate_synapses([0.1] * 6000, 0.6, 0.2, 0.1, 10)")
 for duration in (400, 4000):
     code = f"bs.simulate_synapses([0.1] * 6000, 0.6, 0.2, 0.1, {duration})"

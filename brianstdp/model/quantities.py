@@ -14,6 +14,7 @@ from .expressions import LONGEST, base_unit, parse_unit
 _DIGITS = r"\d+(?:_\d+)*"
 _NUMBER = rf"(?<![\w.])(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?\d+)?"
 _TOKEN = re.compile(rf"\s*(?:(?P<number>{_NUMBER})|(?P<unit>[A-Za-z]\w*)|(?P<sign>\*\*|[-+*/()]))")
+_NUMERIC = re.compile(r"[-+(\s]*[\d.]")
 _TYPOGRAPHY = str.maketrans(
     {"\N{MICRO SIGN}": "u", "\N{GREEK SMALL LETTER MU}": "u", "\N{MINUS SIGN}": "-"}
 )
@@ -42,6 +43,8 @@ _MISTAKES = (
 def mistake_in(text: str) -> str:
     """What makes ``text`` no number, if that is a common mistake."""
     text = " ".join(text[:LONGEST].split())
+    if not _NUMERIC.match(text):
+        return ""
     return next((reason for pattern, reason in _MISTAKES if re.search(pattern, text)), "")
 
 
@@ -71,7 +74,7 @@ def parse_quantity(name: str, text: str) -> Any:
     need = f'{name} must be a number or a quantity such as "16.8 ms", got {brief(text)}'
     if mistake := mistake_in(clean):
         raise ParameterError(f"{need}; {mistake}.")
-    numeric = len(clean) <= LONGEST and clean.isascii() and re.match(r"[-+(\s]*[\d.]", clean)
+    numeric = len(clean) <= LONGEST and clean.isascii() and _NUMERIC.match(clean)
     code = _product(clean) if numeric else None
     if code is None:
         unclear = re.search(rf"/\s*{_NUMBER}\s*[A-Za-z]", clean[:LONGEST])

@@ -5,6 +5,7 @@ import json
 import os
 import re
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,8 @@ def _decode(data: bytes) -> str:
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     # Names and values are ASCII, so a legacy code page can only blur a comment or be refused.
-    return re.sub(r"\r\n?", "\n", data.decode(encoding, errors="replace"))
+    text = data.decode(encoding, errors="replace").replace("\N{NO-BREAK SPACE}", " ")
+    return re.sub(r"\r\n?", "\n", text)
 
 
 def read(path: str | os.PathLike, follow: bool = True) -> Table:
@@ -41,6 +43,8 @@ def read(path: str | os.PathLike, follow: bool = True) -> Table:
     if len(data) > LARGEST_FILE:
         raise ParameterError(f"{path} is above the limit of {LARGEST_FILE / 1e6:g} MB.")
     table = loads(_decode(data), str(path))
+    if follow and not table:
+        warnings.warn(f"{path} sets no parameter, so all have their defaults.", stacklevel=3)
     neuron = table.get("neuron")
     if follow and isinstance(neuron, dict) and "file" in neuron:
         if len(neuron) > 1 or not isinstance(neuron["file"], str):
@@ -91,7 +95,7 @@ def _explained(error: tomllib.TOMLDecodeError, text: str) -> str:
     text = lines[number - 1].strip()
     reason = re.sub(r" \(at .*", "", str(error)).lower()[:200]
     value = text.partition("=")[2].partition("#")[0].strip()
-    if re.match(r"[-+]?[\d.]", value) and (mistake := mistake_in(value)):
+    if mistake := mistake_in(value):
         reason = mistake
     elif re.match(r"[-+]?[\d.]+([eE][-+]?\d+)?\s*([*/]|(?![eE][-+]?\d)[^\W\d])", value):
         reason = 'put a quantity in quotes, as in "16.8 ms"'

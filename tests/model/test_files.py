@@ -85,6 +85,12 @@ def test_mistakes_are_named(load, text, message):
         load(text.encode())
 
 
+def test_text_from_a_web_page_and_an_empty_file(load):
+    assert load(CLEAN.replace(" ", "\N{NO-BREAK SPACE}").encode()) == MEANT
+    with pytest.warns(UserWarning, match="sets no parameter"):
+        assert load(b"") == bs.Model()
+
+
 def test_missing_file(tmp_path):
     with pytest.raises(bs.ParameterError, match=r"nothing\.toml: No such file"):
         bs.Model.load(tmp_path / "nothing.toml")
