@@ -42,7 +42,7 @@ def raster(
         own = np.isin(recording.neurons, shown)
         rows = bottom + np.searchsorted(shown, recording.neurons[own])
         colour = _COLOURS.get(name, "black")
-        ax.plot(recording.times[own] / unit, rows, ".", markersize=2, mew=0, color=colour)
+        ax.plot(recording.times[own] / unit, rows, ".", markersize=3, mew=0, color=colour)
         centres.append(bottom + (len(shown) - 1) / 2)
         # Room for the label of a small population.
         bottom += len(shown) + (name != names[-1]) * max(1, min(neurons, 50) // 6)

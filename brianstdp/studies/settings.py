@@ -1,5 +1,7 @@
 """The arguments of a training run, checked and with their defaults filled in."""
 
+import math
+import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +10,7 @@ import numpy as np
 
 from .._checks import count
 from .._errors import ConvergenceError, ParameterError
-from ..model import Model, rounded, table_of, units_of
+from ..model import Model, kinetics_of, rounded, table_of, units_of
 from ..model.changes import flat
 from ..results.report import SAMPLED
 from ..simulation.streams import resolve_seed
@@ -16,6 +18,7 @@ from ..simulation.timing import timing
 from ..theory.network.memory import default_method, predict
 
 _AGES = 100, 5000  # the range of the default max_age
+_CLEAR = 5  # standard deviations between the default initial weights and a trap
 
 
 @dataclass(frozen=True)
@@ -54,11 +57,42 @@ def settle(model: Model, scheme: str, device: str, stored: Any = None, **given: 
         except (ParameterError, ConvergenceError):
             capacity, stationary = 0, 0.0
         max_age = int(np.clip(3 * capacity, *_AGES)) if max_age is None else max_age
-        variance = stationary if variance is None else variance
+        if variance is None:
+            variance = min(stationary, (model.m_0 / _CLEAR) ** 2) if _traps(model) else stationary
     settings = Settings(model, seed, dt, scheme, device, max_age, variance)
     if stored is not None:
         check_same(before, **vars(settings))
+    elif given["initial_variance"] is not None and variance and _traps(model):
+        _warn_of_trapped(model, variance)
     return settings
+
+
+def _traps(model: Model) -> bool:
+    """Whether a weight that starts at zero stays there, as under a power law of the weight."""
+    kinetics = kinetics_of(model.rule, units_of(model.neuron))
+    events, flow = (kinetics.pre, kinetics.post), kinetics.flow
+    drifts = [x for event in events for x in event.mean.values()] + ([flow.drift] if flow else [])
+    noises = [x for event in events if event.normals for x in event.square.values()]
+    if kinetics.bounds[0] > 0:
+        return False
+    try:
+        if any(x(0.0) > 0 for x in drifts) or any(
+            x(0.0) for x in noises + ([flow.noise] if flow else [])
+        ):
+            return False
+    except ParameterError:  # the rule has no value there
+        return True
+    # A rule that raises no weight at all has no trap of its own at zero.
+    return any(x(model.m_0) > 0 for x in drifts)
+
+
+def _warn_of_trapped(model: Model, variance: float) -> None:
+    if (share := math.erfc(model.m_0 / math.sqrt(2 * variance)) / 2) > 1e-3:
+        warnings.warn(
+            f"initial_variance = {variance:g} starts {share:.1%} of the weights at or below zero, "
+            "from where this rule never raises them.",
+            stacklevel=5,
+        )
 
 
 def check_same(

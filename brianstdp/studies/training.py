@@ -66,7 +66,8 @@ def train(
         within 100 to 5000.
     initial_variance : float or Quantity, optional
         Of the Gaussian initial weights, in ``v_unit**2``. By default the theory's stationary
-        variance, or 0 where there is none.
+        variance, or 0 where there is none. If the rule cannot raise a weight of 0, it is small
+        enough that none starts there.
     patterns : (cues, targets), optional
         Arrays of 0 and 1 with shapes ``(episodes, M)`` and ``(episodes, N_E)``, with or without a
         leading axis of trials. By default they are drawn at random.

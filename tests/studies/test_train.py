@@ -6,6 +6,8 @@ import pytest
 import xarray as xr
 
 import brianstdp as bs
+from brianstdp.simulation.streams import draw_weights
+from brianstdp.studies.settings import settle
 
 
 def train(model, episodes, **options):
@@ -138,3 +140,17 @@ def test_a_network_that_never_fires_says_so(small):
     with pytest.warns(UserWarning, match="The network never fired"):
         result = train(small.replace(mu_E=-9, mu_I=-9), 2)
     assert "never fired" in bs.summary(result).notes
+
+
+def test_no_weight_starts_where_a_power_law_would_trap_it():
+    power = bs.Model(rule=bs.STDP(potentiation="delta_c*(w/0.05)**0.4"))
+
+    def start(model, variance=None):
+        given = {"seed": 1, "dt": None, "max_age": 0, "initial_variance": variance}
+        return settle(model, "crossing", "brianstdp", **given).initial_variance
+
+    assert start(bs.Model()) == bs.theory.memory(bs.Model()).stationary_variance
+    assert start(power) > 0
+    assert np.count_nonzero(draw_weights(power, 1, 0, start(power)) == 0) <= 3  # 0.2 expected
+    with pytest.warns(UserWarning, match=r"starts 2\.3% of the weights at or below zero"):
+        assert start(power, 0.025**2) == 0.025**2
