@@ -216,13 +216,9 @@ class Tallies:
 
         scale = np.where(mean == 0, np.inf, mean)
         vectors = mean, *caused, nu * by_nu / scale, slope * mean[:, -1:] / scale
-        return Statistics._make(
-            [
-                *(x[:, :-1] for x in vectors),
-                *(x[:, :-1, :-1] for x in (shared, own, own_by_jump)),
-                squares,
-            ]
-        )
+        matrices = (x[:, :-1, :-1] for x in (shared, own, own_by_jump))
+        fields = [*(x[:, :-1] for x in vectors), *matrices, squares]
+        return Statistics(*fields)
 
     def _check(self, products: Array) -> None:
         """Traces that grow without limit show as a negative mean square."""
