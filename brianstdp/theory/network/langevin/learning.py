@@ -1,7 +1,7 @@
 """An episode for a sample of neurons. Weights are [cue neuron, neuron], in single precision."""
 
 import math
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,18 +12,7 @@ from ....model import Model, kinetics_of, units_of
 from ....model.rule.polynomials import Coefficient
 from ..rates import START, Network
 from .lookup import Grid, Neurons, Responses
-from .recurrent import (
-    ALPHA,
-    BETA,
-    BY_D,
-    BY_MU,
-    RATE,
-    SLOW_NOISE,
-    Activity,
-    Recurrent,
-    Surroundings,
-    channels,
-)
+from .recurrent import RATE, Activity, Echo, Recurrent, channels
 from .tallies import LEAST_RATE, Statistics, Tallies
 
 _BEND = 0.2  # the most by which the drift may change within a step, relative to its size
@@ -51,8 +40,13 @@ class _Motion(NamedTuple):
     intrinsic: Array | float  # the variance from dw/dt
 
 
+@lru_cache(maxsize=256)
+def _constant(coefficient: Coefficient) -> Array:
+    return coefficient(0.0).astype(_F)
+
+
 def _value(coefficient: Coefficient, w: Array) -> Array:
-    return coefficient(w[0, 0] if coefficient.constant else w).astype(_F)
+    return _constant(coefficient) if coefficient.constant else coefficient(w).astype(_F)
 
 
 class Learning:
@@ -63,7 +57,7 @@ class Learning:
         self._kinetics = kinetics = kinetics_of(model.rule, units_of(model.neuron))
         self._tallies = Tallies(kinetics)
         window = None if kinetics.pair is None else 1 / kinetics.pair.tau_c
-        self.neurons = Neurons(model.neuron, window, 1 / kinetics.taus.min(initial=1.0))
+        self.neurons = Neurons(model.neuron, window)
         drive = network.drive(np.full((2, 2), model.m_0), np.zeros((2, 2)))
         point = network.solve(drive, np.full(3, START))
         self._start = np.array([network.targets @ point.rates[:2], point.rates[2]])
@@ -81,8 +75,8 @@ class Learning:
             Grid(partial(self._channels, plastic), D, self.neurons.gap)
             for plastic, D in ((True, point.D[0]), (False, point.D[2]))
         )
-        self._recurrent = Recurrent(model, *grids, point.D.min())
-        self._around = [Surroundings(np.ones(2), np.zeros(2), np.zeros(2))] * 3
+        self._recurrent = Recurrent(model, *grids, point.D.min(), self.neurons.s)
+        self._around = [self._recurrent.plain] * 3
         #: The network at the ends of each step of the last episode.
         self.course: list[Activity] = []
 
@@ -105,7 +99,7 @@ class Learning:
 
     def _channels(self, plastic: bool, mu: Array, D: Array) -> Array:
         x = self.neurons(mu, D)
-        parts = [channels(x)]
+        parts = [channels(x, self.neurons.s)]
         for _, nu in self.levels if plastic else ():
             parts += [y.reshape(len(mu), -1) for y in self._statistics(nu, x, self._model.T)]
         return np.hstack(parts)
@@ -113,17 +107,15 @@ class Learning:
     def _unpacked(self, values: Array, level: int) -> Statistics:
         """With the neuron as the last axis."""
         sizes = [math.prod(shape) for shape in self._shapes]
-        start, parts = SLOW_NOISE + 1 + level * sum(sizes), []
+        start, parts = self._recurrent.channels + level * sum(sizes), []
         for size, shape in zip(sizes, self._shapes, strict=True):
             parts.append(values[start : start + size].reshape(*shape, values.shape[1]))
             start += size
         return Statistics(*parts)
 
-    def _motion(
-        self, w: Array, rows: _Rows, x: Statistics, echo: tuple[Array, Array], noise: bool
-    ) -> _Motion:
+    def _motion(self, w: Array, rows: _Rows, x: Statistics, echo: Echo, noise: bool) -> _Motion:
         terms, flow = self._tallies.terms, self._kinetics.flow
-        jump, square = w + echo[0], w * w * 0.5 + echo[1]
+        jump, square = w + echo.mu, w * w * 0.5 + echo.D
         c = [_value(term.coefficient, w) for term in terms]
         drift, by_count, variance = np.zeros((3, *w.shape), _F)
         for k in range(len(terms)):
@@ -161,29 +153,20 @@ class Learning:
         rates: Array,
     ) -> tuple[Activity, list[_Motion], Array]:
         """The network at node ``k``, the weights' motion, and the neurons' Fano factors."""
-        model, recurrent = self._model, self._recurrent
+        recurrent, around = self._recurrent, self._around[k]
         mu, cue_noise = base[0], np.zeros_like(base[1])
         squares = [w * w * 0.5 for w in weights]
         for w, square, rows in zip(weights, squares, inputs, strict=True):
             mu, cue_noise = mu + rows.nu @ w, cue_noise + rows.nu @ square
-        # The cue's slowest fluctuations are in its drawn rates already.
-        white = cue_noise / (1 + 2 / model.T)
-        activity = recurrent.solve(mu, base[1] + white, rates, self._around[k])
-        values, n = activity.values, len(mu)
-        motions, echo_noise = [], np.zeros(2)
+        activity = recurrent.solve(mu, base[1] + cue_noise, rates, around)
+        motions, echo_noise, last = [], np.zeros(2), k == len(self._around) - 1
         for w, square, rows in zip(weights, squares, inputs, strict=True):
-            direct = (w @ values[[ALPHA, BY_MU]].T + square @ values[[BETA, BY_D]].T).T / n
-            (fast, by_D), (slow, _) = (recurrent.echo(activity, direct[k], k) for k in range(2))
-            echo_noise += (fast * (slow / 2 + [[1], [0]] * w.mean(1))) @ rows.nu
-            echo = fast[0, :, None].astype(_F), by_D[0, :, None].astype(_F)
-            x = self._unpacked(values, rows.level)
-            motions.append(self._motion(w, rows, x, echo, k < len(self._around) - 1))
+            echo = recurrent.echo(activity, w, square, rows.nu)
+            echo_noise += echo.noise
+            x = self._unpacked(activity.values, rows.level)
+            motions.append(self._motion(w, rows, x, echo, not last))
         self._around[k] = recurrent.surroundings(activity, echo_noise)
-        # Only a neuron's private slow noise makes its spike count vary.
-        averaged = white + float(self._around[k].echo_noise[0] + recurrent.fast_noise(activity))
-        power = np.maximum(values[SLOW_NOISE], 1e-12)
-        power = np.maximum(power - 2 * averaged * values[BY_MU] ** 2, 0.1 * power)
-        return activity, motions, power / np.maximum(values[RATE], 1e-12)
+        return activity, motions, recurrent.fano(activity, around, cue_noise)
 
     def _steps(
         self, weights: list[Array], inputs: list[_Rows], base: tuple[Array, Array]

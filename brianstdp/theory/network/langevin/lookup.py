@@ -13,6 +13,7 @@ from .tallies import LEAST_RATE
 
 _FINE = np.array([16, 8])  # points from one computed node to the next, along mu and log D
 _MOST_POINTS = 3e6
+_LAPLACE = 1.0, 4.5, 20.0  # values of s that resolve the time course of a response
 
 
 class Responses(NamedTuple):
@@ -30,12 +31,13 @@ class Neurons:
     ``s`` holds the Laplace variables of the susceptibilities: 0, ``window`` and perhaps more.
     """
 
-    def __init__(self, neuron: Neuron, window: float | None, fastest: float) -> None:
+    def __init__(self, neuron: Neuron, window: float | None) -> None:
         self.response = response_of(neuron)
         self.gap = dynamics_of(neuron).v_t - dynamics_of(neuron).v_r
         self._table = neuron if isinstance(neuron, ResponseTable) else None
         if self._table is None:
-            self.s = (window or fastest) * np.array([0, 1, 4])
+            window = window or _LAPLACE[0]
+            self.s = np.array([0, window, *(x for x in _LAPLACE if not x / 2 < window < 2 * x)])
         else:
             self.s = np.array([0, window or 1 / measured_in(self._table)["tau_c"]])
 

@@ -74,6 +74,12 @@ def discounted_spikes(rate: Array, fano: Array, s: float) -> Array:
     return (spikes.sum(1) * np.linalg.inv(matrix)[..., 0]).sum(1) - rate / s
 
 
+def kernels(s: Array, responses: Array) -> tuple[Array, Array]:
+    """Decay rates, and the sizes of exponentials whose sum has the ``responses`` [..., s]."""
+    decays = 1 + 2 * s
+    return decays, responses @ np.linalg.inv(1 / (decays[:, None] + s))
+
+
 def _kron(stages: Array, monomials: Array) -> Array:
     size = _STAGES * len(monomials)
     return np.einsum("pij,ab->piajb", stages, monomials).reshape(-1, size, size)
@@ -144,18 +150,17 @@ class Tallies:
         self, nu: float, rate: Array, fano: Array, s: Array, alpha: Array, beta: Array
     ) -> Statistics:
         """For input at the rate ``nu``. The responses are [point, s], per spike of the neuron."""
-        decays = 1 + 2 * s
-        kernels = np.stack([alpha, beta]) @ np.linalg.inv(1 / (decays[:, None] + s))
+        decays, sizes = kernels(s, np.stack([alpha, beta]))
         rate = np.maximum(rate, LEAST_RATE)
         size = max(1, int(_ENTRIES / (_STAGES * max(len(self._basis) ** 2, len(self._wide))) ** 2))
         parts = [
-            self._statistics(nu, _ring(rate[k], fano[k]), decays, kernels[:, k])
+            self._statistics(nu, _ring(rate[k], fano[k]), decays, sizes[:, k])
             for k in np.split(np.arange(len(rate)), range(size, len(rate), size))
         ]
         return Statistics(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _statistics(
-        self, nu: float, ring: tuple[Array, Array], decays: Array, kernels: Array
+        self, nu: float, ring: tuple[Array, Array], decays: Array, sizes: Array
     ) -> Statistics:
         basis, (steps, spikes) = self._basis, ring
         one, firing = np.eye(len(basis)), spikes.sum(1)
@@ -191,15 +196,15 @@ class Tallies:
 
         kicked = np.array([single.with_kick(nu * (basis.pre - one), x) for x in decays])
         caused = []
-        for y in np.einsum("qpn,npia->qpia", kernels, kicked):
+        for y in np.einsum("qpn,npia->qpia", sizes, kicked):
             caused.append(
                 np.einsum("pia,piak->pk", single.shifted(y), rates)
                 + np.einsum("pi,pia,ak->pk", firing, y, picks[POST])
             )
         # Caused pairs also widen the spread of what the neuron's spikes read.
-        y = np.einsum("pn,npia->pia", kernels[0], [alone.with_kick(jumps, x) for x in decays])
+        y = np.einsum("pn,npia->pia", sizes[0], [alone.with_kick(jumps, x) for x in decays])
         read = np.einsum("pi,piab->pab", firing, y.reshape(square))
-        first = np.einsum("pi,pn,npia->pa", firing, kernels[0], kicked)
+        first = np.einsum("pi,pn,npia->pa", firing, sizes[0], kicked)
         cross = first[..., None] * np.einsum("pi,pia->pa", firing, single.z)[:, None]
         read -= (cross + cross.swapaxes(1, 2)) / mean[:, -1, None, None]
         own_by_jump = picks[POST].T @ read @ picks[POST]
