@@ -13,6 +13,7 @@ from .._errors import ParameterError
 from .._types import Rate, Voltages
 from ..model import LIF, STDP, Neuron, Rule, files, kinetics_of, toml, units_of
 from ..results.storage import check_kind
+from ..theory.synapse.base import Synapse
 from ..theory.synapse.pairing import paired
 from . import style
 
@@ -24,10 +25,18 @@ def _arguments(result: xr.Dataset) -> dict[str, Any]:
     """What the theory needs to describe a simulation."""
     check_kind(result, "simulate_synapses")
     neuron, rule = files.build_parts(toml.loads(result.attrs["model"]))
-    return {name: result.attrs[name] for name in ("mu", "D", "nu")} | {
-        "neuron": neuron,
-        "rule": rule,
-    }
+    given = {name: result.attrs[name] for name in ("mu", "D", "nu")}
+    delay = result.attrs.get("dendritic_delay", 0.0)
+    return given | {"neuron": neuron, "rule": rule, "dendritic_delay": delay}
+
+
+def _by_default_exact(arguments: dict[str, Any]) -> bool:
+    return Synapse.of(arguments["neuron"], arguments["rule"], None).method == "exact"
+
+
+def _fewer(w: np.ndarray, points: int) -> np.ndarray:
+    """The exact theory takes a while at each weight."""
+    return np.linspace(w[0], w[-1], points)
 
 
 def _measured(result: xr.Dataset, ax: Axes, name: str, points: int) -> np.ndarray:
@@ -63,7 +72,7 @@ def window(
     kinetics = kinetics_of(rule, units := units_of(neuron))
     low, high = kinetics.bounds
     if w is None:
-        w = 0.1 if low < 0.1 < high else (max(low, high - 0.2) + min(high, low + 0.2)) / 2
+        w = 0.1 if low < 0.1 < high else np.clip([-0.2, 0.2], low, high).mean()
     weights = np.ravel(units.plain("w", w, "voltage"))
     # A product of traces fades as fast as its fastest factor.
     terms = (*kinetics.pre.mean, *kinetics.post.mean)
@@ -89,15 +98,17 @@ def window(
 def drift(
     result: xr.Dataset, ax: Axes | None = None, *, terms: bool = False, exact: bool = False
 ) -> Axes:
-    """The drift measured by `simulate_synapses`, beside the paper's theory.
+    """The drift measured by `simulate_synapses`, beside `theory.drift`.
 
-    ``terms`` adds the theory's three parts, and ``exact`` the drift for finite jumps. A result of
-    `kramers_moyal` is drawn alone, as it does not know its model.
+    ``terms`` adds the three parts of the paper's theory. ``exact`` adds the exact drift where that
+    is not the default. A result of `kramers_moyal` is drawn alone, as it does not know its model.
     """
     ax = style.axes(ax)
     w = _measured(result, ax, "drift", 60)
     if "model" in result.attrs:
         arguments = _arguments(result)
+        if by_default := _by_default_exact(arguments):
+            w = _fewer(w, 25)
         ax.plot(w, theory.drift(w, **arguments), color="black", linewidth=1.2, label="theory")
         if terms:
             names = ("rate part", "mean response", "noise response")
@@ -105,21 +116,29 @@ def drift(
             parts = theory.drift_terms(w, **arguments)
             for part, name, (colour, line) in zip(parts, names, looks, strict=True):
                 ax.plot(w, part, line, color=colour, linewidth=1, label=name)
-        if exact:
-            w = np.linspace(w[0], w[-1], 25)
-            curve = theory.drift(w, method="exact", **arguments)
+        if exact and not by_default:
+            curve = theory.drift(w := _fewer(w, 25), method="exact", **arguments)
             ax.plot(w, curve, "--", color=style.BLUE, linewidth=1.2, label="exact drift")
     ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
     return style.finish(ax, _W, r"drift ($v_\mathrm{unit}/\tau_m$)")
 
 
-def diffusion(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The diffusion over the result's lag, beside the theory's; ``result`` as for `drift`."""
+def diffusion(result: xr.Dataset, ax: Axes | None = None, *, exact: bool = False) -> Axes:
+    """The diffusion over the result's lag, beside `theory.diffusion`. Arguments as for `drift`."""
     ax = style.axes(ax)
     w = _measured(result, ax, "diffusion", 40)
     if "model" in result.attrs:
-        curve = theory.diffusion(w, lag=result.attrs["lag"], **_arguments(result))
-        ax.plot(w, curve, color="black", linewidth=1.2, label="theory")
+        arguments = _arguments(result) | {"lag": result.attrs["lag"]}
+        if not (by_default := _by_default_exact(arguments)):
+            curve = theory.diffusion(w, **arguments)
+            ax.plot(w, curve, color="black", linewidth=1.2, label="theory")
+        if exact or by_default:
+            label = "exact diffusion" + ", without the delay" * (
+                arguments.pop("dendritic_delay") > 0
+            )
+            curve = theory.diffusion(w := _fewer(w, 15), method="exact", **arguments)
+            line, colour = ("-", "black") if by_default else ("--", style.BLUE)
+            ax.plot(w, curve, line, color=colour, linewidth=1.2, label=label)
     ax.set_ylim(bottom=0)
     return style.finish(ax, _W, r"diffusion ($v_\mathrm{unit}^2/\tau_m$)")
 
@@ -129,12 +148,14 @@ def trajectories(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     arguments = _arguments(result)
     if result.attrs["restart"]:
         raise ParameterError("With restart=True the weights have no trajectories to draw.")
-    ax = style.axes(ax)
+    ax, result = style.axes(ax), result.sortby([x for x in ("time", "t") if x in result.dims])
     if "trajectories" in result:
-        lines = ax.plot(result.t, result.trajectories.T, color=style.SKY, linewidth=0.5)
+        paths = result.trajectories.transpose("t", ...)
+        lines = ax.plot(result.t, paths, color=style.SKY, linewidth=0.5)
         lines[0].set_label("simulated synapses")
     start = result.weight_mean[0].item(), result.weight_variance[0].item()
-    mean, variance = theory.weight_moments(result.time.to_numpy(), *start, **arguments)
+    elapsed = (result.time - result.time[0]).to_numpy()
+    mean, variance = theory.weight_moments(elapsed, *start, **arguments)
     some = result.isel(time=slice(None, None, max(1, result.time.size // 10)))
     spread = np.sqrt(some.weight_variance)
     style.points(ax, some.time, some.weight_mean, spread, style.ORANGE, "simulated mean and s.d.")

@@ -4,10 +4,12 @@ The voltage becomes a Markov chain on cells, with Scharfetter-Gummel rates betwe
 which turn into upwind rates at ``D = 0``. Results on ever finer cells are extrapolated.
 """
 
+import math
 from bisect import bisect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -21,40 +23,49 @@ from ...model.neuron.dynamics import Dynamics
 
 MOST_CELLS = 300_000
 NEGLIGIBLE = 1e-12  # an error in the rate that always passes
-SHIFT = 1e-6  # keeps the stationary problem regular however rare the spikes are
+_SHIFT = 1e-6  # keeps the stationary problem regular however rare the spikes are
 _TAIL = 36.0  # the density at the lowest cell is exp(-_TAIL) of its peak
 
 #: Rates of moving, with the cells that they lead from and to.
 Moves = tuple[Array, Array, Array]
 
 
+class Exits(NamedTuple):
+    """The ways of firing. Each has its ``rates`` [exit, cell] and its ``reset`` [cell, exit]."""
+
+    rates: Array
+    reset: Array
+    #: Whether a spike of the synapse causes it.
+    caused: Array
+
+
 class Chain:
     """The rates between cells. Vectors hold masses, and matrices act on them from the left.
 
-    The synapse's spikes come at the rate ``nu``. They make the moves of ``jumps``, or fire the
-    neuron at the rates ``caused``. ``free`` and ``spontaneous`` are the same for all other input.
+    The synapse's spikes come at the rate ``nu`` and make the moves of ``jumps``. All other input
+    makes those of ``free``.
     """
 
-    def __init__(
-        self, nu: float, free: Moves, jumps: Moves, spontaneous: Array, caused: Array, reset: Array
-    ) -> None:
-        self.nu, self.spontaneous, self.caused, self.reset = nu, spontaneous, caused, reset
-        n, cells = len(reset), np.arange(len(reset))
+    def __init__(self, nu: float, free: Moves, jumps: Moves, exits: Exits) -> None:
+        self.nu, self.exits = nu, exits
+        self.size = n = len(exits.reset)
         rates, start, end = (np.concatenate(x) for x in zip(free, jumps, strict=True))
-        leaving = spontaneous + caused + np.bincount(start, rates, n)
+        leaving, cells = exits.rates.sum(axis=0) + np.bincount(start, rates, n), np.arange(n)
         # Losses in the real part and jumps in the imaginary one share a pattern of entries.
         data = np.concatenate([leaving, -free[0], 1j * jumps[0]])
         self._both = sparse.csc_array((data, (np.r_[cells, end], np.r_[cells, start])), (n, n))
         columns = np.repeat(cells, np.diff(self._both.indptr))
         self._diagonal = np.flatnonzero(self._both.indices == columns)
         self.jump = self._matrix(self._both.data.imag.copy())
+        self._scratch = self._matrix(self._both.data)
         self._factors: dict[tuple[complex, float], SuperLU] = {}
 
     @classmethod
     def silent(cls, nu: float) -> "Chain":
         """A neuron that never fires."""
         cell, none = np.zeros(1, int), np.zeros(1)
-        return cls(nu, (none, cell, cell), (none + nu, cell, cell), none, none, none + 1)
+        exits = Exits(none[None], none[None] + 1, none > 0)
+        return cls(nu, (none, cell, cell), (none + nu, cell, cell), exits)
 
     def _matrix(self, data: Array) -> sparse.csc_array:
         return sparse.csc_array((data, self._both.indices, self._both.indptr), self._both.shape)
@@ -62,7 +73,8 @@ class Chain:
     def _losses(self, decay: complex, kept: float) -> sparse.csc_array:
         data = self._both.data.real - kept * self._both.data.imag + 0 * decay
         data[self._diagonal] += decay
-        return self._matrix(data)
+        self._scratch.data = data  # a new matrix would cost as much as its factors
+        return self._scratch
 
     def solver(self, decay: Array, kept: Array) -> SuperLU:
         """Finds the masses [quantity * cell] that a source sustains until the next spike.
@@ -70,28 +82,66 @@ class Chain:
         Each quantity fades at its rate of ``decay``, and a jump maps them by the matrix ``kept``.
         """
         if len(decay) > 1:
-            own = sparse.block_diag([self._losses(x, 0) for x in decay])
+            own = sparse.block_diag([self._losses(x, 0).copy() for x in decay])
             return _factorise(sparse.csc_array(own - sparse.kron(kept, self.jump)))
         key = decay.item(), kept.item()
         if key not in self._factors:
-            if len(self._factors) * len(self.reset) > MOST_CELLS:
+            if len(self._factors) * self.size > MOST_CELLS:
                 self._factors.clear()
             self._factors[key] = _factorise(self._losses(*key))
         return self._factors[key]
 
+    def _recurrent(self, s: complex, returned: complex) -> Callable[[Array, Array], Array]:
+        """Like `solver` for the mass itself, of which this share returns after each spike."""
+        solver, rates = self.solver(np.array([s]), np.eye(1)), returned * self.exits.rates
+        units = solver.solve(self.exits.reset + 0 * s)
+        rounds = units @ np.linalg.inv(np.eye(len(rates)) - rates @ units)
+
+        def solve(source: Array, returning: Array) -> Array:
+            first = solver.solve(source)
+            return first + rounds @ (rates @ first + returning)
+
+        return solve
+
     @cached_property
     def stationary(self) -> Array:
         """The distribution outside the refractory period; NaN if it does not settle."""
-        # Inverse iteration: each round gains the ratio of SHIFT to the relaxation rate.
-        solver = self.solver(np.array([SHIFT]), np.eye(1))
-        p, r, firing = self.reset, 0.0, self.spontaneous + self.caused
+        # Inverse iteration: each round gains the ratio of _SHIFT to the relaxation rate.
+        solve, firing = self._recurrent(_SHIFT, 1.0), self.exits.rates.sum(axis=0)
+        p, r = self.exits.reset[:, 0], math.inf
         for _ in range(200):
-            p = solver.solve(SHIFT * p + r * self.reset)
+            p = solve(p, np.zeros(1))
             p /= p.sum()
             r, before = firing @ p, r
             if abs(r - before) <= 1e-9 * r + 1e-300:
                 return p
         return p * np.nan if r > NEGLIGIBLE else p
+
+    def balanced(
+        self,
+        s: complex,
+        pause: tuple[complex, complex],
+        source: Array,
+        returning: Array,
+        mass: Array,
+    ) -> Array:
+        """The masses [cell, column] that fade at the rate ``s`` and that a ``source`` sustains.
+
+        The refractory ``pause`` returns a share of each exit's flux, besides ``returning``, and
+        holds it for some time. The equations leave the total ``mass`` open at ``s = 0``.
+        """
+        shift, firing = 0 if s else _SHIFT, self.exits.rates.sum(axis=0)
+        total = 1 + pause[1] * firing
+        unit = self.stationary / (total @ self.stationary)
+        if not (source.any() or returning.any()):
+            return np.outer(unit, mass)
+        solve, found = self._recurrent(s + shift, pause[0]), 0 * source
+        for _ in range(200):
+            before, found = found, solve(source + shift * found, returning)
+            found += np.outer(unit, mass - total @ found)
+            if not shift or (abs(found - before).sum(0) <= 1e-6 * abs(found).sum(0) + 1e-9).all():
+                return found
+        return found * np.nan if firing @ unit > NEGLIGIBLE else found
 
 
 def _factorise(matrix: sparse.csc_array) -> SuperLU:
@@ -99,15 +149,23 @@ def _factorise(matrix: sparse.csc_array) -> SuperLU:
     return splu(matrix, "COLAMD", diag_pivot_thresh=0, relax=1, panel_size=1)
 
 
-def _jumps(edges: Array, w: float, rate: float) -> tuple[Moves, Array]:
-    """The moves that jumps make, and the rates at which they carry a cell over the threshold."""
+def _shares(places: Array, x: Array) -> Array:
+    """[place, x]: a unit mass on the two nearest places, with its mean at ``x``."""
+    indices = np.arange(len(places))
+    return np.maximum(1 - abs(indices[:, None] - np.interp(x, places, indices)), 0)
+
+
+def _jumps(edges: Array, overshoots: Array, w: float, rate: float) -> tuple[Moves, Array]:
+    """The moves that jumps make, and the rates [overshoot, cell] at which they fire the neuron."""
     n, sources = len(edges) - 1, edges - w
     cuts = np.union1d(edges, sources[(sources > edges[0]) & (sources < edges[-1])])
     start = np.searchsorted(edges, cuts[:-1], "right") - 1
     end = np.maximum(np.searchsorted(sources, cuts[:-1], "right") - 1, 0)
     share = rate * np.diff(cuts) / np.diff(edges)[start]
-    stays = end < n
-    return (share[stays], start[stays], end[stays]), np.bincount(start[~stays], share[~stays], n)
+    stays, over = end < n, np.zeros((len(overshoots), n))
+    beyond = (cuts[:-1] + cuts[1:])[~stays] / 2 - sources[-1]
+    over[:, start[~stays]] = _shares(overshoots, beyond) * share[~stays]
+    return (share[stays], start[stays], end[stays]), over
 
 
 def halved(edges: Array) -> Array:
@@ -204,31 +262,52 @@ class Driven:
         down = (np.maximum(-flow, 0) + noise)[:-1] / widths[1:]
         cells = np.arange(len(widths))
         moves = [(up[:-1], cells[:-1], cells[1:]), (down, cells[1:], cells[:-1])]
-        spontaneous = np.append(0 * down, up[-1])
+        overshoots, resets = self._resets(
+            max(*weights, *(x for x, _ in self.others), 0), len(cells)
+        )
+        spontaneous = np.zeros((len(overshoots) if self.others else 1, len(cells)))
+        spontaneous[0, -1] = up[-1]
         for other in self.others:
-            inside, over = _jumps(edges, *other)
+            inside, over = _jumps(edges, overshoots, *other)
             moves.append(inside)
             spontaneous += over
         rates, start, end = (np.concatenate(x) for x in zip(*moves, strict=True))
-
-        reset = np.zeros(len(widths))
-        place = np.interp(self.dynamics.v_r, centres, cells)
-        reset[int(place)], reset[int(place) + 1] = 1 - place % 1, place % 1
+        reset = _shares(centres, np.append(resets[: len(spontaneous)], resets))
+        caused = np.arange(reset.shape[1]) >= len(spontaneous)
         return [
-            Chain(self.nu, (rates, start, end), inside, spontaneous, over, reset)
-            for inside, over in (_jumps(edges, w, self.nu) for w in weights)
+            Chain(
+                self.nu, (rates, start, end), inside, Exits(np.r_[spontaneous, over], reset, caused)
+            )
+            for inside, over in (_jumps(edges, overshoots, w, self.nu) for w in weights)
         ]
+
+    def _resets(self, jump: float, cells: int) -> tuple[Array, Array]:
+        """Overshoots, and where the reset puts each: one will do, unless it is like ``v -= 1``."""
+        dynamics = self.dynamics
+        if math.isclose(dynamics.after_reset(dynamics.v_t + jump), dynamics.v_r, rel_tol=1e-12):
+            return np.zeros(1), np.array([dynamics.v_r])
+        overshoots = np.linspace(0, jump, min(2 + cells // 64, 33))
+        resets = np.array([dynamics.after_reset(dynamics.v_t + x) for x in overshoots])
+        if not ((resets >= dynamics.v_r - 1e-12 * self.gap) & (resets <= dynamics.v_t)).all():
+            raise ParameterError(
+                f"After a jump of {jump:g} over the threshold, the reset can leave v outside the "
+                f"range from v_r = {dynamics.v_r:g} to v_t = {dynamics.v_t:g}, which the exact "
+                "theory does not cover."
+            )
+        return overshoots, resets
 
     def limit(
         self,
         weights: Sequence[float],
         measure: Callable[[list[Chain]], tuple[Array, Array]],
         rough: bool = False,
+        eager: bool = False,
     ) -> Array | None:
         """What ``measure(chains)`` tends to as the cells shrink, or None if it does not settle.
 
         ``measure`` returns values and the errors that they may have. One mesh serves all
-        ``weights``, so that its error cancels between them. ``rough`` takes a coarse one alone.
+        ``weights``, so that its error cancels between them. ``rough`` takes a coarse one alone,
+        and ``eager`` stops as soon as a halving changes less than the error allowed.
         """
         with np.errstate(all="ignore"):
             floors = [x for x in map(self.floor, weights) if x is not None]
@@ -238,12 +317,15 @@ class Driven:
             if rough:
                 value = measure(self.chains(halved(edges), weights))[0]
                 return value if np.isfinite(value).all() else None
-            results, estimates = [], []
+            results: list[Array] = []
+            estimates: list[Array] = []
             size, jump = self.gap / 48, abs(weights[-1])
             while len(edges) <= MOST_CELLS:
                 value, allowed = measure(self.chains(edges, weights))
                 if not np.isfinite(value).all():
                     return None
+                if eager and results and (abs(value - results[-1]) <= allowed).all():
+                    return value + (value - results[-1]) / 3
                 results.append(value)
                 if len(results) >= 3:
                     before, change = np.diff(results[-3:], axis=0)

@@ -177,7 +177,7 @@ class Synapse:
         if self.method != "exact":
             return self.white_noise(w, mu, D, nu).with_slopes()
         points = np.broadcast(w, mu, D, nu)
-        found = [self._exact(*point[1:], None).with_slopes(point[0]) for point in points]
+        found = [self._exact(m, d, n, None).with_slopes(x) for x, m, d, n in points]
         return np.reshape(found, (len(w), 2, self.terms.first_order)).transpose(1, 0, 2)
 
     def slope(self, w: Array, statistics: Array, slopes: Array) -> Array:

@@ -101,6 +101,8 @@ class Competition:
         self._curves: Callable[[Array], Array] | None = None
         #: Whether their nodes were too few.
         self.coarse = False
+        #: A relative error in them that would change the latest density by 1%.
+        self._slack = 0.0
 
     def background(self, w: Array, mass: Array) -> tuple[float, float]:
         """``mu`` and ``D`` with all other inputs."""
@@ -157,8 +159,8 @@ class Competition:
         def measure(chains: list[Chain]) -> tuple[Array, Array]:
             smooth = self._form.smooth(exact.on(chains))
             sizes, values = terms.sizes(smooth), np.vstack([smooth[:1], smooth[1:] - smooth[0]])
-            sizes[:, 0] = 2
-            allowed = 1e-5 * sizes + 1e-2 * abs(values[1:]).max(axis=0)
+            sizes[:, 0] = 4
+            allowed = self._slack * sizes + 1e-2 * abs(values[1:]).max(axis=0)
             allowed[0] = 2e-3 * sizes[0]
             allowed[:, terms.first_order :] += 1e-2 * sizes[:, terms.first_order :]
             return values, allowed if smooth[0, 0] > math.log(SILENT) else allowed + np.inf
@@ -174,7 +176,7 @@ class Competition:
         from scipy.interpolate import CubicSpline
 
         ends, unit = held.edges[[0, -1]], max(abs(held.mean), self.scale)
-        x = np.linspace(*np.arcsinh(ends / unit), count)
+        x = np.linspace(math.asinh(ends[0] / unit), math.asinh(ends[1] / unit), count)
         nodes = np.clip(unit * np.sinh(x), *ends)
         if self.synapse.method == "exact":
             values = self._exactly(nodes, held.centres, held.mass, rough)
@@ -182,7 +184,9 @@ class Competition:
             values = self._by_response(nodes, held.centres, held.mass)
         spline, least, most = CubicSpline(x, values), values.min(axis=0), values.max(axis=0)
         miss = abs(CubicSpline(x[::2], values[::2])(x) - values).max(axis=0)
-        allowed = 3e-2 * (most - least) + 1e-5 * self.synapse.terms.sizes(values).max(axis=0)
+        # That is for half the nodes, and so about ten times the error.
+        sizes = self.synapse.terms.sizes(values).max(axis=0)
+        allowed = 3e-2 * (most - least) + 10 * self._slack * sizes
         self.coarse = bool((miss > allowed)[: self.synapse.terms.first_order].any())
 
         def curves(w: Array) -> Array:
@@ -220,14 +224,16 @@ class Competition:
         x = brentq(lambda x: masses(x) @ w - mean, -150, 150, xtol=1e-12, maxiter=300)
         mass = masses(x)
         rate, spread = float(mass @ statistics[:, 0]), math.sqrt(mass @ (w - mean) ** 2)
+        stiffness = spread * (mass @ terms.turnover(w, statistics)) / (mass @ D2)
+        self._slack = float(np.clip(1e-2 / (stiffness + 1), 1e-5, 2e-3))
         at = w[k : k + 1]
         moves = terms.drift(at, self._silence)[0] or terms.diffusion(at, self._silence)[0]
         pull = np.arcsinh(np.sinh(x) * D2[k] / (mass @ D2) * (spread / width + 1e-8))
         return Held(edges, mass, rate, float(pull) if moves or rate > SILENT else math.nan)
 
-    def hold(self, mean: float, low: float, high: float, nodes: int | None = None) -> Held:
+    def hold(self, mean: float, ends: Array, nodes: int | None = None) -> Held:
         """The distribution between two reflecting ends. It is rough unless ``nodes`` are set."""
-        edges = _edges(low, high, mean)
+        edges = _edges(ends[0], ends[1], mean)
         held = self._settle(edges, mean)
         for _ in range(30 if nodes else 3):
             before = held.variance + held.mean**2

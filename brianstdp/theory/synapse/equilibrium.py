@@ -86,7 +86,7 @@ class _Search:
 
     def _rough(self, mean: float) -> Held:
         window = self._window(mean)
-        return self._model.hold(self._inside(mean, window), *window)
+        return self._model.hold(self._inside(mean, window), window)
 
     def _pull(self, mean: float) -> float:
         try:
@@ -97,17 +97,27 @@ class _Search:
             self._silence = "the neuron fires too rarely for its response table"
             return math.nan
 
-    def _between(self, low: float, high: float) -> Iterator[_Fate]:
+    def _root(self, low: float, high: float) -> float:
         from scipy.optimize import brentq
 
+        # Next to a bound it is sought in the logarithm of the distance, as a layer can be thin.
+        end, other = (high, low) if high == self._model.synapse.bounds[1] else (low, high)
+        steep = math.log(1e6) if end in self._model.synapse.bounds else 1e-3
+
+        def mean(x: float) -> float:
+            return (
+                other if x == 1 else end + (other - end) * math.expm1(steep * x) / math.expm1(steep)
+            )
+
+        return mean(
+            brentq(lambda x: np.nan_to_num(self.pull(mean(x))), 0, 1, xtol=1e-2 / (1 + steep))
+        )
+
+    def _between(self, low: float, high: float) -> Iterator[_Fate]:
         for _ in range(8):
             below, above = self.pull(low), self.pull(high)
             if below > 0 >= above:
-                yield _Fate(
-                    brentq(
-                        lambda x: np.nan_to_num(self.pull(x)), low, high, xtol=1e-2 * (high - low)
-                    )
-                )
+                yield _Fate(self._root(low, high))
                 return
             middle = (low + high) / 2
             # Toward silence, where a stable state may yet lie.
@@ -136,7 +146,9 @@ class _Search:
         """All fates, or the one of a mean weight that begins at ``start``."""
         scale = self._model.scale
         ends = np.arcsinh(self._limits / scale)
-        means = scale * np.sinh(np.linspace(*ends, max(12, math.ceil(np.ptp(ends) / 0.3))))
+        means = scale * np.sinh(
+            np.linspace(ends[0], ends[1], max(12, math.ceil(np.ptp(ends) / 0.3)))
+        )
         means[[0, -1]] = self._limits
         points = means.tolist()
         if start is not None:
@@ -152,19 +164,25 @@ class _Search:
         found += [self._beyond(1)] if self.pull(points[-1]) > 0 else []
         return found or [_Fate(points[0], self._silence)]
 
-    def _released(self, mean: float, window: Array, nodes: int) -> Held:
+    def _released(self, held: Held, window: Array, nodes: int) -> Held:
         """The nearest state that needs no force, or the end of the window that the mean reaches."""
         from scipy.optimize import brentq
 
-        hold = cache(lambda x: self._model.hold(x, *window, nodes))
-        mean = self._inside(mean, window)
-        near = min(self._model.scale, *abs(window - mean))
-        step = math.copysign(1e-2 * near, hold(mean).pull)
+        mean = start = self._inside(held.mean, window)
+        hold = cache(lambda x: held if x == start else self._model.hold(x, window, nodes))
+        near = min(max(self._model.scale, abs(mean)), *abs(window - mean))
+        step = math.copysign(1e-2 * near, held.pull)
         while (ahead := self._inside(mean + step, window)) != mean and hold(mean).pull * step > 0:
             if hold(ahead).pull * step <= 0:
                 return hold(brentq(lambda x: hold(x).pull, mean, ahead, xtol=1e-4 * near))
             mean, step = ahead, 4 * step
         return hold(mean)
+
+    def _cut(self, held: Held, window: Array) -> Array:
+        """Whether each end is open, and its last tenth adds to the variance."""
+        squares = held.mass * (held.centres - held.mean) ** 2
+        tails = [squares @ (abs(held.centres - x) < np.ptp(window) / 10) for x in window]
+        return (window != self._model.synapse.bounds) & (np.array(tails) >= 1e-3 * squares.sum())
 
     def refine(self, fate: _Fate) -> _Fate:
         """Solve on the weights that the rough density occupies, and on more if they prove few."""
@@ -173,27 +191,25 @@ class _Search:
         model, bounds = self._model, self._model.synapse.bounds
         held, nodes = self._rough(fate.mean), NODES
         window = np.array(held.support(1e-9))
-        margin = max(np.ptp(window), abs(held.mean), 1e-3 * model.scale) / 4
+        margin = max(np.ptp(window), abs(held.mean) / 2, 1e-3 * model.scale) / 10
         window = np.clip(window + margin * _OUTWARD, *bounds)
-        while True:
-            held = self._released(held.mean, window, nodes)
+        while nodes < 100:
+            held = model.hold(self._inside(held.mean, window), window, nodes)
+            if not (self._cut(held, window).any() or model.coarse):
+                held = self._released(held, window, nodes)
             if math.isnan(held.pull):
                 return _Fate(held.mean, self._silence)
-            # What the last tenth at an open end adds to the variance.
-            squares = held.mass * (held.centres - held.mean) ** 2
-            tails = [squares @ (abs(held.centres - x) < np.ptp(window) / 10) for x in window]
-            cut = (window != bounds) & (np.array(tails) >= 1e-3 * squares.sum())
-            if (away := cut & (abs(window) > self._far)).any():
-                return _Fate(held.mean, self._running(int(away.argmax())))
-            if not cut.any() and not model.coarse:
-                return self._checked(held)
-            if cut.any():
+            if (cut := self._cut(held, window)).any():
+                if (away := cut & (abs(window) > self._far)).any():
+                    return _Fate(held.mean, self._running(int(away.argmax())))
                 window = np.clip(window + cut * 2 * np.ptp(window) * _OUTWARD, *bounds)
-            elif (nodes := 2 * nodes - 1) > 100:
-                raise ConvergenceError(
-                    f"The neuron's response is not smooth between w = {window[0]:g} and "
-                    f"{window[1]:g}."
-                )
+            elif model.coarse:
+                nodes = 2 * nodes - 1
+            else:
+                return self._checked(held)
+        raise ConvergenceError(
+            f"The neuron's response is not smooth between w = {window[0]:g} and {window[1]:g}."
+        )
 
     def _checked(self, held: Held) -> _Fate:
         model = self._model
@@ -211,7 +227,8 @@ def _result(held: Held, bounds: tuple[float, float]) -> Equilibrium:
     margin = max(np.ptp(ends), 1e-4 * np.ptp(held.edges))
     # The picture reaches a bound unless the density would be a mere line in it.
     near = abs(ends - bounds) < 10 * margin
-    w = np.linspace(*np.where(near, bounds, ends + margin / 20 * _OUTWARD), _POINTS)
+    low, high = np.where(near, bounds, ends + margin / 20 * _OUTWARD)
+    w = np.linspace(low, high, _POINTS)
     edges = np.r_[w[0], (w[:-1] + w[1:]) / 2, w[-1]]
     mass = np.diff(np.interp(edges, held.edges, np.append(0, np.cumsum(held.mass))))
     return Equilibrium(w, mass / mass.sum() / np.diff(edges), held.mean, held.variance, held.rate)

@@ -15,7 +15,7 @@ from scipy.linalg import expm
 from ..._errors import ConvergenceError
 from ..._types import Array
 from ..neuron import chain as cells
-from ..neuron.chain import NEGLIGIBLE, SHIFT, Chain, Driven
+from ..neuron.chain import NEGLIGIBLE, Chain, Driven
 from .monomials import PRE, Basis
 from .terms import Terms, read
 
@@ -39,148 +39,142 @@ class _Pause(NamedTuple):
         return cls(whole[:n, :n], whole[:n, n:])
 
 
-def _solve(
+def _arrivals(chain: Chain, basis: Basis) -> Array:
+    """For each exit, the map from the monomials in the cells to those that its spike meets."""
+    return np.where(chain.exits.caused[:, None, None], basis.pre, np.eye(len(basis)))
+
+
+def _fired(chain: Chain, masses: Array) -> Array:
+    """The flux [exit, monomial, column] out of these masses."""
+    return (chain.exits.rates @ masses).swapaxes(0, 1)
+
+
+def _sustained(
     chain: Chain,
     basis: Basis,
     s: complex,
-    end: Array,
-    found: Array,
+    pause: _Pause,
     source: Array,
     returning: Array,
-) -> None:
-    """Fill in the masses ``found`` [monomial, cell, column], given those of the constant.
+    mass: Array,
+) -> Array:
+    """The masses [monomial, cell, column] that fade at the further rate ``s``.
 
-    ``source`` feeds the cells and ``returning`` the reset. ``end`` is the refractory period's map.
+    ``source`` feeds the cells, and ``returning`` [exit, monomial, column] the reset. ``mass`` is
+    the constant's total.
     """
-    n, columns = found.shape[1:]
-    # What returns to the reset for each monomial that fires by itself, and by an input spike.
-    returns = np.stack([end @ basis.post, end @ basis.post @ basis.pre], axis=-1)
-    exits = np.array([chain.spontaneous, chain.caused])
-    fired = np.zeros((len(basis), 2, columns), found.dtype)
-    fired[0] = exits @ found[0]
+    found = np.zeros(source.shape, np.result_type(source, s))
+    own_pause = pause.end[0, 0], pause.integral[0, 0]
+    found[0] = chain.balanced(s, own_pause, source[0] + 0 * s, returning[:, 0], mass)
+    returns = pause.end @ basis.post @ _arrivals(chain, basis)
+    fired, (n, columns) = _fired(chain, found), found.shape[1:]
     for block in basis.blocks:
         if block[0] == 0:
             continue
-        k, own = len(block), np.ix_(block, block)
-        if basis.amplifies(block) and not _bounded(chain, basis, block, s, returns[own]):
+        k, ways, rows = len(block), len(returns) * len(block), basis.pre[block]
+        if basis.amplifies(block) and not _bounded(chain, basis, block, s, returns):
             raise basis.diverging(block)
-        inflow = np.zeros((k, n, columns + k), found.dtype)
-        inflow[:, :, :columns] = source[block]
-        for i, row in enumerate(basis.pre[block]):
-            inflow[i, :, columns + i] = chain.reset
-            if (feeding := np.flatnonzero(row)).size:
-                inflow[i, :, :columns] += chain.jump @ np.tensordot(row[feeding], found[feeding], 1)
-        solver = chain.solver(basis.decay[block] + s, basis.pre[own])
-        solved = solver.solve(inflow.reshape(k * n, -1)).reshape(inflow.shape)
-        again = returns[own].reshape(k, -1) @ (exits @ solved).reshape(2 * k, -1)
-        known = returns[block].reshape(k, -1) @ fired.reshape(2 * len(basis), columns)
-        known = known + returning[block] + again[:, :columns]
-        at_reset = np.linalg.solve(np.eye(k) - again[:, columns:], known)
+        inflow = source[block] + 0 * s
+        for i, j in zip(*np.nonzero(rows), strict=True):
+            inflow[i] += rows[i, j] * (chain.jump @ found[j])
+        solver = chain.solver(basis.decay[block] + s, rows[:, block])
+        solved = solver.solve(np.c_[inflow.reshape(k * n, columns), _resets(chain, k)])
+        solved = solved.reshape(k, n, columns + ways)
+        again = (returns[:, block][:, :, block] @ _fired(chain, solved)).reshape(ways, -1)
+        known = (returns[:, block] @ fired + returning[:, block]).reshape(ways, columns)
+        at_reset = np.linalg.solve(np.eye(ways) - again[:, columns:], known + again[:, :columns])
         found[block] = solved[:, :, :columns] + solved[:, :, columns:] @ at_reset
-        fired[block] = exits @ found[block]
+        fired[:, block] = _fired(chain, found[block])
+    return found
+
+
+def _resets(chain: Chain, k: int) -> Array:
+    """[monomial * cell, exit * monomial]: a unit flux back from each exit, of each of ``k``."""
+    units = np.eye(k)[:, None, None] * chain.exits.reset[:, :, None]
+    return units.reshape(k * chain.size, -1)
 
 
 def _bounded(chain: Chain, basis: Basis, block: Array, s: complex, returns: Array) -> bool:
     """Whether a block would have finite means even if all its gains added up."""
-    k, exits = len(block), np.array([chain.spontaneous, chain.caused])
-    solver = chain.solver(basis.decay[block] + s.real, abs(basis.pre[np.ix_(block, block)]))
-    inflow = np.c_[np.ones(k * len(chain.reset)), np.kron(np.eye(k), chain.reset[:, None])]
-    solved = solver.solve(inflow).reshape(k, -1, k + 1)
-    again = abs(returns).reshape(k, -1) @ (exits @ solved[:, :, 1:]).reshape(2 * k, k)
-    return bool((solved[:, :, 0] > 0).all() and abs(np.linalg.eigvals(again)).max() < 1)
-
-
-def _balanced(chain: Chain, s: complex, source: Array, held: complex, mass: Array) -> Array:
-    """The constant's masses [cell, column], whose equations leave the total ``mass`` open.
-
-    ``held`` is how long the refractory period keeps a unit of flux.
-    """
-    shift = 0 if s else SHIFT
-    solver = chain.solver(np.array([s + shift]), np.eye(1))
-    total = 1 + held * (chain.spontaneous + chain.caused)
-    unit, found = solver.solve(chain.reset + 0 * s), 0 * source
-    for _ in range(200):
-        before, found = found, solver.solve(source + shift * found)
-        found += np.outer(unit, (mass - total @ found) / (total @ unit))
-        if not shift or (abs(found - before).sum(0) <= 1e-6 * abs(found).sum(0) + 1e-12).all():
-            return found
-    return found * np.nan
+    k, own = len(block), np.ix_(block, block)
+    solver = chain.solver(basis.decay[block] + s.real, abs(basis.pre[own]))
+    solved = solver.solve(np.c_[np.ones(k * chain.size), _resets(chain, k)])
+    fired = _fired(chain, solved[:, 1:].reshape(k, chain.size, -1))
+    again = (abs(returns[:, block][:, :, block]) @ fired).reshape(len(returns) * k, -1)
+    return bool((solved[:, 0] > 0).all() and abs(np.linalg.eigvals(again)).max() < 1)
 
 
 class _Stationary:
     """The means of a basis on one chain: in the cells, and summed over each side's spikes."""
 
     def __init__(self, chain: Chain, basis: Basis, pause: _Pause) -> None:
-        p, exits = chain.stationary, chain.spontaneous + chain.caused
-        masses = np.zeros((len(basis), len(p), 1))
-        masses[0, :, 0] = p / (1 + pause.integral[0, 0] * (exits @ p))
-        nothing = np.zeros((len(basis), 1, 1))
-        _solve(chain, basis, 0.0, pause.end, masses, nothing, nothing[:, 0])
-        self.masses = masses[:, :, 0]
-        self.causing = self.masses @ chain.caused
-        self.at_post = self.masses @ chain.spontaneous + basis.pre @ self.causing
-        self.after_post = basis.post @ self.at_post
-        self.at_pre = chain.nu * (self.masses.sum(axis=1) + pause.integral @ self.after_post)
+        source, exits = np.zeros((len(basis), chain.size, 1)), len(chain.exits.rates)
+        returning = np.zeros((exits, len(basis), 1))
+        masses = _sustained(chain, basis, 0.0, pause, source, returning, np.ones(1))
+        self.masses, self.fired = masses[:, :, 0], _fired(chain, masses)
+        #: Like `fired`, [exit, monomial, 1].
+        self.arriving = _arrivals(chain, basis) @ self.fired
+        self.at_post = self.arriving.sum(axis=0)[:, 0]
+        held = pause.integral @ basis.post @ self.at_post
+        self.at_pre = chain.nu * (self.masses.sum(axis=1) + held)
 
 
 class _Covariances:
     """Of each term with the running sums of all terms, which start in the stationary state."""
 
     def __init__(self, terms: Terms, chain: Chain, means: _Stationary, t_ref: float) -> None:
-        self._terms, self._chain, self._means, self._t_ref = terms, chain, means, t_ref
+        self._terms, self._chain, self._t_ref = terms, chain, t_ref
         pre, post = terms.products
         self._rates = read(terms.means, terms.wide_basis, means.at_pre, means.at_post)
         jumped = (chain.jump @ means.masses.T).T
         source = pre @ jumped - self._rates[:, None, None] * means.masses[terms.narrowing]
         self._source = source.transpose(1, 2, 0)
-        # What the input spike that causes an output spike adds, and then the output spike.
-        self._before = (pre @ means.causing).T
-        self._after = terms.basis.post @ self._before + (post @ means.at_post).T
+        # [exit, monomial, term]: what an input spike that fires the neuron adds, then the output.
+        self._before = (pre @ (means.fired[:, :, 0].T * chain.exits.caused)).T
+        self._after = terms.basis.post @ self._before + (post @ means.arriving[:, :, 0].T).T
+        self._entering = terms.wide_basis.post @ means.arriving[:, :, 0].T
 
     def _pause(self, s: complex) -> tuple[_Pause, _Pause]:
-        """The refractory period's maps, and what the sums gain in it."""
+        """The refractory period's maps, and what the sums [exit, monomial, term] gain in it."""
         terms, nu, n = self._terms, self._chain.nu, len(self._terms.basis)
         generator = terms.basis.under_input(nu) - s * np.eye(n)
-        gained = np.zeros((2, n, len(terms.means)), generator.dtype)
+        gained = np.zeros((2, *self._after.shape), generator.dtype)
         if self._t_ref:
             wide = terms.wide_basis.under_input(nu)
             for j, rate in enumerate(self._rates):
                 gain = nu * terms.products[PRE, j] - rate * np.eye(len(wide))[terms.narrowing]
                 joint = np.block([[generator, gain], [np.zeros((len(wide), n)), wide]])
                 maps = np.array(_Pause.of(joint, self._t_ref))
-                gained[:, :, j] = maps[:, :n, n:] @ self._means.after_post
+                gained[..., j] = (maps[:, :n, n:] @ self._entering).swapaxes(1, 2)
         return _Pause.of(generator, self._t_ref), _Pause(*gained)
 
     def transform(self, s: complex) -> Array:
         """``s`` times the Laplace transform [term, earlier term]; at 0, the long-time limit."""
         chain, basis = self._chain, self._terms.basis
         pause, gained = self._pause(s)
-        source = self._source + 0 * s
-        mass = -pause.integral[0] @ self._after - gained.integral[0]
-        found = np.zeros_like(source)
-        found[0] = _balanced(chain, s, source[0], pause.integral[0, 0], mass)
-        _solve(chain, basis, s, pause.end, found, source, pause.end @ self._after + gained.end)
-        fired = chain.spontaneous @ found + basis.pre @ (chain.caused @ found)
-        held = pause.integral @ (basis.post @ fired + self._after) + gained.integral
-        at_pre = chain.nu * (found.sum(axis=1) + held)
-        return read(self._terms.means, basis, at_pre, fired + self._before)
+        held = (pause.integral @ self._after + gained.integral).sum(axis=0)
+        returning = pause.end @ self._after + gained.end
+        found = _sustained(chain, basis, s, pause, self._source, returning, -held[0])
+        fired = (_arrivals(chain, basis) @ _fired(chain, found)).sum(axis=0)
+        at_pre = chain.nu * (found.sum(axis=1) + pause.integral @ basis.post @ fired + held)
+        return read(self._terms.means, basis, at_pre, fired + self._before.sum(axis=0))
 
-    def over(self, lag: float, rate: float) -> Array:
-        """The mean over the first ``lag``, by Abate and Whitt's Euler summation."""
-        if lag == 0:
-            nothing = 0 * self._before
-            return read(self._terms.means, self._terms.basis, nothing, self._before)
+    def instant(self) -> Array:
+        """The limit of short lags: an input spike and the output spike that it causes."""
+        together = self._before.sum(axis=0)
+        return read(self._terms.means, self._terms.basis, 0 * together, together)
+
+    def transient(self, lag: float, rate: float) -> Array:
+        """The mean over the first ``lag`` less the limit, by Abate and Whitt's Euler summation."""
         limit = self.transform(0.0)
-        if lag == math.inf:
-            return limit
         # The sum passes the resonance at the firing rate, while a single spike still counts.
-        plain = 4 + math.ceil(2.5 * min(rate * lag, 30))
+        plain = max(5, 2 + math.ceil(2.2 * min(rate * lag, 30)))
         k = np.arange(plain + _AVERAGED + 1)
         tail = np.cumsum([math.comb(_AVERAGED, j) / 2**_AVERAGED for j in range(_AVERAGED)])
         weights = (-1.0) ** k * np.r_[0.5, np.ones(plain), tail[::-1]] * math.exp(_DAMPING / 2)
         points = _DAMPING / 2 + 1j * np.pi * k
         parts = [((self.transform(z / lag) - limit) / z**2).real for z in points]
-        return limit + np.tensordot(weights, parts, 1)
+        return np.tensordot(weights, parts, 1)
 
 
 class Exact:
@@ -197,7 +191,6 @@ class Exact:
         # The output has not yet felt the input of twice the delay, so input traces run ahead.
         decay = basis.powers @ (terms.traces.rates * (np.array(terms.kinetics.sides) == "pre"))
         self._ahead = _Pause.of(basis.under_input(neuron.nu, decay), 2 * delay).end
-        self._rate: float | None = None
 
     def _on(self, chain: Chain) -> Array:
         terms, basis = self._terms, self._basis
@@ -205,11 +198,11 @@ class Exact:
         ahead = self._ahead @ means.at_pre, self._ahead @ means.at_post
         found = [means.at_post[:1], read(terms.means, basis, *ahead)]
         if self._lag is not None:
-            if self._rate is None:  # every mesh must use the same sum
-                self._rate = float(np.nan_to_num(means.at_post[0]))
             covariances = _Covariances(terms, chain, means, self._neuron.dynamics.t_ref)
             found.append(read(terms.squares, basis, means.at_pre, means.at_post))
-            found.append(covariances.over(self._lag, self._rate).ravel())
+            found.append(
+                (covariances.transform(0.0) if self._lag else covariances.instant()).ravel()
+            )
         return np.concatenate(found)
 
     def on(self, chains: list[Chain]) -> Array:
@@ -243,7 +236,24 @@ class Exact:
         values = self._neuron.limit([w], measure)
         if values is None:
             raise self.unsettled("drift" if self._lag is None else "diffusion", [w])
+        if self._lag and self._lag < math.inf:
+            transient = self._transient(w, self._lag, values)
+            values[len(values) - len(transient) :] += transient
         return self._signed(values)
+
+    def _transient(self, w: float, lag: float, values: Array) -> Array:
+        """What a finite lag adds to the covariances. It is costly, but needs few cells."""
+        allowed = self._allowed(values)[len(values) - len(self._terms.means) ** 2 :]
+
+        def measure(chains: list[Chain]) -> tuple[Array, Array]:
+            means = _Stationary(chains[0], self._basis, self._pause)
+            covariances = _Covariances(self._terms, chains[0], means, self._neuron.dynamics.t_ref)
+            return covariances.transient(lag, values[0]).ravel(), allowed
+
+        found = self._neuron.limit([w], measure, eager=True)
+        if found is None:
+            raise self.unsettled(f"diffusion over a lag of {lag:g}", [w])
+        return found
 
     def with_slopes(self, w: float) -> Array:
         """The statistics, and in a second row their derivatives by ``w``."""

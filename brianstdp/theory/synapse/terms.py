@@ -122,6 +122,10 @@ class Terms:
         """The part of `drift` that spikes make. It is linear in the statistics."""
         return (self._values(self._mean, w, order) * statistics[:, 1 : self.first_order]).sum(1)
 
+    def turnover(self, w: Array, statistics: Array) -> Array:
+        """The sum of the sizes of the terms of `change`."""
+        return abs(self._values(self._mean, w, 0) * statistics[:, 1 : self.first_order]).sum(1)
+
     def drift(self, w: Array, statistics: Array, order: int = 0) -> Array:
         """``D1``, or its derivative of that ``order`` at fixed statistics."""
         flow = self.kinetics.flow
