@@ -122,7 +122,8 @@ def grid_over(
             mean = np.clip(0, first - coverage.base[0], mu[1] - coverage.base[0])
             least = coverage.base[1] + mean**2 / (2 * coverage.spikes)
             D[0] = np.clip(0.8 * least, D[0], D[1] / 1.5)
-        rise = sum(np.log(_scan(session, drives, x, warm_up) + 10 * _SILENT) for x in D[[0, -1]])
+        rates = np.array([_scan(session, drives, x, warm_up) for x in D[[0, -1]]])
+        rise = np.log(rates + 10 * _SILENT).sum(0)
         way = np.linspace(0, 1, _SCAN) + 2 * (rise - rise[0]) / max(np.ptp(rise), 2)
         mu = np.interp(np.linspace(0, way[-1], len(_MU)), way, drives)
     if len(D) == 2:

@@ -83,7 +83,8 @@ def measure_response(
     if isinstance(neuron, Model):
         if any(x is not None for x in (mu, D, rule, nu, w)):
             raise ParameterError("A Model decides the grid and the rule; give its neuron instead.")
-        model, neuron, rule = neuron, neuron.neuron, neuron.rule
+        model = neuron
+        neuron, rule = model.neuron, model.rule
         require_one_input(neuron, "The theory of a network")
     rule = _STDP if rule is None else rule
     check_type("neuron", neuron, Neuron, "AdEx()")
