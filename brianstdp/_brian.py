@@ -83,6 +83,13 @@ class Statement(CodeRunner):
         )
 
 
+def scripted_code() -> list[str]:
+    """The code of all pathways and of a script's operations. No group knows who writes to it."""
+    runners = [reference() for reference in list(CodeRunner.__instances__())]
+    pathways = [x.code for x in runners if isinstance(x, SynapticPathway)]
+    return pathways + [str(x.abstract_code) for x in runners if getattr(x, "check_units", False)]
+
+
 class SelfContained:
     """For a group that brings its constants: a script's own ``tau_m`` is nothing to warn about."""
 

@@ -55,3 +55,39 @@ def test_what_a_table_cannot_answer_says_what_to_do(table):
             call()
     with pytest.raises(bs.ParameterError, match="warm_up = 50 is too short"):
         bs.measure_response(bs.AdEx(tau_w=30))
+
+
+def test_a_model_gets_a_grid_that_covers_its_network():
+    model = bs.Model(mu_E=2.5, mu_I=3, D_E=0.5, D_I=0.6)  # far outside the default grid
+    table = bs.measure_response(model, duration=10, warm_up=4, seed=1, progress=False)
+    found, exact = (theory.working_point(x) for x in (model.replace(neuron=table), model))
+    # 512 neurons with some 7 spikes each give a point to 1%, and a spline may double that.
+    assert found.rates == pytest.approx(exact.rates, rel=0.06)
+
+
+def test_a_conductance_is_measured_where_its_inputs_can_take_it(reference):
+    row = reference("one_neuron")[-1]
+    equations = "dv/dt = (-7/3 - v + g*(10 - v))/tau_m : 1\ndg/dt = -g/(0.5*tau_m) : 1"
+    neuron = bs.Neuron(equations, "v > 1", "v = 0", input="g")
+    options = {"inputs": row["inputs"], "nu": row["nu"], "duration": 40, "warm_up": 6, "seed": 1}
+    rule = bs.STDP(tau_c=2, w_max=0.01)
+    table = bs.measure_response(neuron, rule=rule, **options, progress=False)
+    spikes, mean, sd = row["inputs"] * row["nu"], row["mean"][0], row["sd"][0]
+    mu, D = spikes * mean, spikes * (mean**2 + sd**2) / 2
+    assert theory.rate(mu, D, neuron=table) == pytest.approx(row["rate"][0], rel=0.08)
+    assert theory.rate(spikes * 0.01, spikes * 0.01**2 / 2, neuron=table) > 4
+    with pytest.raises(bs.ParameterError, match="give w"):
+        bs.measure_response(neuron, **options)
+
+
+def test_a_brief_current_has_the_responses_of_a_shifted_threshold():
+    tau_syn, mu, D = 0.01, 0.9, 0.1
+    options = {"duration": 20, "warm_up": 4, "seed": 1, "progress": False}
+    found = bs.measure_response(bs.LIF(tau_syn=tau_syn), mu, D, **options).to_dataset()
+    mu, D = np.meshgrid(found.mu, found.D, indexing="ij")
+    shifted = mu - 1.46035 * np.sqrt(D * tau_syn)  # |zeta(1/2)|, to first order
+    alpha = theory.susceptibility(1j / 0.84, shifted, D)[0].real / (1 + tau_syn / 0.84)
+    for name, expected in ("rate", theory.rate(shifted, D)), ("alpha", alpha):
+        errors = (found[f"{name}_error"] / expected).values
+        mean = np.average(found[name] / expected, weights=errors**-2)
+        assert abs(mean - 1) < 3 * np.sum(errors**-2) ** -0.5 + tau_syn

@@ -56,9 +56,12 @@ class Dynamics:
     def _read(self, text: str) -> Any:
         tree = expressions.parse("An equation", text)
         # SymPy would make 0 of 0*exp(v/0), so each part that can be singular is read by itself.
-        risky = (ast.Div, ast.Pow)
-        parts = [x for x in ast.walk(tree) if isinstance(getattr(x, "op", None), risky)]
-        parts += [x for x in ast.walk(tree) if isinstance(x, ast.Call)]
+        parts = [
+            x
+            for x in ast.walk(tree)
+            if isinstance(x, ast.Call)
+            or (isinstance(x, ast.BinOp) and isinstance(x.op, ast.Div | ast.Pow))
+        ]
         for part in (*reversed(parts), tree):
             try:
                 value = expressions.evaluate(part, self._values)

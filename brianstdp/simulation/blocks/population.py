@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from brian2 import BrianObject, Clock, NeuronGroup, second
+from brian2 import Clock, NeuronGroup, second
 
 from ... import _brian
 from ..._checks import check_type, count
@@ -138,20 +138,10 @@ class Population(_brian.SelfContained, NeuronGroup):
         dynamics = dynamics_of(self._neuron)
         require_finite(self, dynamics.variables)
         for name in dynamics.undriven:
-            if not _written_anywhere(name):
+            assignment = re.compile(rf"\b{name}(_post|_pre)?\s*[-+*/]?=(?!=)")
+            if not any(map(assignment.search, _brian.scripted_code())):
                 warn = partial(_warn_if_idle, self._neuron, name, self._rest()[name])
                 check_outcome(self, name, "driven", warn)
-
-
-def _written_anywhere(name: str) -> bool:
-    """Whether any of a script's synapses or operations assigns to a variable of this name."""
-    assignment = re.compile(rf"\b{name}(_post|_pre)?\s*[-+*/]?=(?!=)")
-    others = (reference() for reference in BrianObject.__instances__())
-    return any(
-        assignment.search(str(getattr(x, "abstract_code", "")))
-        for x in others
-        if not isinstance(getattr(x, "group", None), Population) or x.check_units
-    )
 
 
 def _warn_if_idle(neuron: Neuron, name: str, rest: float, values: np.ndarray) -> None:

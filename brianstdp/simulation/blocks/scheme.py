@@ -193,7 +193,10 @@ class _Writer:
             lines.append(f"_l_{x} = {self._slope(x, last)}")
             move = f"(0.5*{span})*(_k_{x} + _l_{x}){kicks[x]}"
             if x in stiff:
-                lines.append(f"_late_{x} = {self._relaxation(x, last, f'_l_{x}', span)}")
+                # Not at its own end value, whose noise would correlate with the move.
+                state = last if stiff[x] else last | {x: first[x]}
+                late = self._relaxation(x, state, self._slope(x, state), span)
+                lines.append(f"_late_{x} = {late if len(spans) > 1 else f'_early_{x}'}")
                 lines.append(f"_mean_{x} = 0.5*(_early_{x} + _late_{x})")
                 move = f"({move} - 0.5*_late_{x}*(_end_{x} - {first[x]}))*{_damping(f'_mean_{x}')}"
             lines.append(f"{change}_{x} = {move}")
