@@ -5,7 +5,7 @@ READY = $(VENV)/installed
 PYTHONS ?= python3.11 python3.12 python3.13
 FIGURES = $(basename $(notdir $(wildcard analysis/fig*.py)))
 
-.PHONY: demo test lint figures validate benchmark brian2-tests install-tests $(FIGURES)
+.PHONY: demo test lint figures gallery validate benchmark brian2-tests differential install-tests $(FIGURES)
 
 demo: $(READY)
 	$(BIN)/brianstdp run --seed 1 --out results/demo
@@ -27,6 +27,9 @@ $(FIGURES): $(READY)
 # They share a simulation, and one folder takes one run at a time.
 fig6_tradeoffs: fig5_memory
 
+gallery: $(READY)
+	$(BIN)/python analysis/gallery.py --pictures docs/figures
+
 validate: $(READY)
 	$(BIN)/pytest -m long -s tests/validation
 
@@ -38,6 +41,9 @@ benchmark: $(READY)
 
 brian2-tests: $(READY)
 	$(BIN)/python benchmarks/brian2_suite.py
+
+differential: $(READY)
+	$(BIN)/pytest -q -n 2 -m long tests/device
 
 install-tests:
 	.ci/installs $(PYTHONS)

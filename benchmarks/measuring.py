@@ -5,9 +5,11 @@ import os
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
+
+import brian2 as b2
 
 import brianstdp as bs
 
@@ -21,6 +23,26 @@ def on_one_core() -> Iterator[None]:
         yield
     finally:
         os.sched_setaffinity(0, cores)
+
+
+def loop_seconds(
+    script: Callable[[], float], device: str, threads: int = 0, repeats: int = 3
+) -> tuple[float, float]:
+    """The least time of a script's main loop on a standalone device, and what it returns."""
+    options = b2.prefs.devices.cpp_standalone
+    options.extra_make_args_unix, options.openmp_threads = ["-j2"], threads
+    with tempfile.TemporaryDirectory() as folder:
+        b2.set_device(device)
+        b2.device.reinit()
+        b2.device.activate(directory=folder, with_output=False)
+        b2.defaultclock.dt = 0.1 * b2.ms
+        b2.seed(1)
+        result, times = script(), [b2.device._last_run_time]
+        for _ in range(repeats - 1):
+            b2.device.run(with_output=False)
+            times.append(b2.device._last_run_time)
+    options.openmp_threads = 0
+    return min(times), result
 
 
 def train_seconds(model: bs.Model, episodes: int, **options: Any) -> float:

@@ -5,7 +5,9 @@ Importing Brian2 takes over a second, which ``brianstdp --help`` should not pay.
 
 import importlib
 import importlib.util
+import logging
 import sys
+import warnings
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
@@ -45,7 +47,13 @@ class _AfterBrian2:
             load = spec.loader.exec_module
 
             def load_then_register(module: ModuleType) -> None:
+                shown = warnings.showwarning
                 load(module)
+                # Brian2 sends all warnings to its log, past a caller who is recording them.
+                show = vars(warnings).get("_showwarnmsg_impl")
+                if isinstance(getattr(show, "__self__", None), list):
+                    logging.captureWarnings(False)
+                    warnings.showwarning = shown
                 _register()
 
             spec.loader.exec_module = load_then_register  # type: ignore[method-assign]

@@ -3,5 +3,7 @@
 from brian2.devices.device import all_devices
 
 from .device import TunedDevice
+from .gsl import allow_gsl
 
 all_devices.setdefault("brianstdp", TunedDevice())
+allow_gsl(TunedDevice)

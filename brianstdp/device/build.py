@@ -25,7 +25,8 @@ _KEPT_HEADERS = 4  # of 50 MB each
 _KEY = "[0-9a-f]" * 32
 _BINARIES = f"{_KEY}-{'[0-9a-f]' * 16}"
 _HEADER = "brianlib/standard.h"
-_NO_SCAN = "DEPS="  # the makefile notes the dependencies while it compiles
+_RUNTIME = "bundle_runtime.o"
+_NO_SCAN = "DEPS="  # every build starts without object files, so it needs no dependencies
 
 
 def cache_folder() -> Path:
@@ -87,29 +88,30 @@ def _digest(flags: list[str], *texts: bytes) -> str:
     return digest.hexdigest()[:32]
 
 
-def fetch(key: str, project: Path) -> bool:
+def fetch(key: str, project: Path, name: str = "main") -> bool:
     """Put the cached binary into ``project``, if there is a sound one."""
     for stored in cache_folder().glob(f"{key}-*"):
         with contextlib.suppress(OSError):
             binary = stored.read_bytes()
             if stored.name.endswith(_checksum(binary)):
-                (project / "main").unlink(missing_ok=True)
-                (project / "main").write_bytes(binary)
-                (project / "main").chmod(0o755)
+                (project / name).unlink(missing_ok=True)
+                (project / name).write_bytes(binary)
+                (project / name).chmod(0o755)
                 # Older than any source, so that make relinks if the project changes later.
-                os.utime(project / "main", (0, 0))
+                if name == "main":
+                    os.utime(project / name, (0, 0))
                 with contextlib.suppress(OSError):
                     stored.touch()
                 return True
     return False
 
 
-def store(key: str, project: Path) -> None:
+def store(key: str, project: Path, name: str = "main") -> None:
     """Keep the project's binary. A cache that cannot be written only costs time."""
     with contextlib.suppress(OSError):
         folder = cache_folder()
         folder.mkdir(parents=True, exist_ok=True)
-        binary = (project / "main").read_bytes()
+        binary = (project / name).read_bytes()
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
             Path(scratch, "main").write_bytes(binary)
             Path(scratch, "main").replace(folder / f"{key}-{_checksum(binary)}")
@@ -121,7 +123,7 @@ def _checksum(binary: bytes) -> str:
     return hashlib.sha256(binary).hexdigest()[:16]
 
 
-def make(project: Path, clean: bool, *targets: str) -> None:
+def make(project: Path, *targets: str) -> None:
     """Run make with one job for each core, and raise the compiler's message if it fails."""
     options = prefs.devices.cpp_standalone
     jobs = f"-j{os.cpu_count() or 1}"
@@ -129,13 +131,11 @@ def make(project: Path, clean: bool, *targets: str) -> None:
         jobs if argument == "-j" else argument for argument in options.extra_make_args_unix
     ]
     command = shlex.split(" ".join([options.make_cmd_unix, *arguments]))
-    if clean:
-        subprocess.run([*command, "clean"], cwd=project, capture_output=True, check=False)
     environment = os.environ | {"CXX": shlex.join(compiler())}
     environment.pop("MAKEFLAGS", None)
     # In its own process group, so that an interrupt can end the compilers along with make.
     with subprocess.Popen(
-        [*command, *targets],
+        [*command, _NO_SCAN, *targets],
         cwd=project,
         env=environment,
         stdout=subprocess.DEVNULL,
@@ -174,45 +174,49 @@ def cached_make(project: Path, files: Iterable[str], flags: list[str], clean: bo
     """Take the project's binary from the cache, or make it and put it there."""
     key = cache_key(project, files, flags)
     if clean or not fetch(key, project):
-        if (project / _HEADER).exists():
-            _make_with_header(project, flags, clean)
-        else:
-            make(project, clean)
+        make_project(project, flags)
         store(key, project)
 
 
-def _make_with_header(project: Path, flags: list[str], clean: bool) -> None:
-    """Make a project with its standard headers precompiled, which GCC finds beside the source."""
-    link = project / f"{_HEADER}.gch"
+def make_project(project: Path, flags: list[str]) -> None:
+    """Make a project, with the parts that all projects share from the cache."""
+    (project / "main").unlink(missing_ok=True)
+    if not (project / _HEADER).exists():
+        make(project)
+        return
+    options = re.findall(r"^(?:OPTIM|CXXFLAGS).*", (project / "makefile").read_text(), re.MULTILINE)
+    texts = [repr(options).encode(), (project / _HEADER).read_bytes()]
+    library = sorted(x for x in (project / "brianlib").iterdir() if x.suffix in (".h", ".cpp"))
+    runtime = _digest(flags, *texts, *(file.read_bytes() for file in library))
+    known = fetch(runtime, project, _RUNTIME)
+    link = project / f"{_HEADER}.gch"  # where GCC looks for the precompiled header
     try:
         with contextlib.suppress(OSError, SimulationError):
-            _link_header(project, flags, link)
+            _link_header(project, _digest(flags, *texts), link, known)
         try:
-            make(project, clean, _NO_SCAN)
+            make(project)
         except SimulationError as error:
             if not (link.is_symlink() and re.search("PCH|precompiled|internal comp", str(error))):
                 raise
             link.resolve().unlink(missing_ok=True)  # damaged
             link.unlink()
-            make(project, clean, _NO_SCAN)
+            make(project)
     finally:
         link.unlink(missing_ok=True)
+    if not known:
+        store(runtime, project, _RUNTIME)
 
 
-def _link_header(project: Path, flags: list[str], link: Path) -> None:
-    folder = cache_folder().absolute()
-    # It takes as long to make as it saves in one build, so the very first does without.
-    if b"__clang__" in (_macros(tuple(compiler())) or b"") or not any(folder.glob(_BINARIES)):
-        return
-    options = re.findall(r"^(?:OPTIM|CXXFLAGS).*", (project / "makefile").read_text(), re.MULTILINE)
-    stored = (
-        folder / f"{_digest(flags, repr(options).encode(), (project / _HEADER).read_bytes())}.gch"
-    )
+def _link_header(project: Path, key: str, link: Path, wanted: bool) -> None:
+    stored = cache_folder().absolute() / f"{key}.gch"
     if not stored.exists():
-        make(project, False, _NO_SCAN, f"{_HEADER}.gch")
-        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        # It takes as long to make as it saves in one build, so the first does without.
+        if not wanted or b"__clang__" in (_macros(tuple(compiler())) or b""):
+            return
+        make(project, f"{_HEADER}.gch")
+        with tempfile.TemporaryDirectory(dir=stored.parent) as scratch:
             Path(shutil.move(link, scratch)).replace(stored)
-        for old in sorted(folder.glob(f"{_KEY}.gch"), key=os.path.getmtime)[:-_KEPT_HEADERS]:
+        for old in sorted(stored.parent.glob(f"{_KEY}.gch"), key=os.path.getmtime)[:-_KEPT_HEADERS]:
             old.unlink()
     link.symlink_to(stored)
     os.utime(stored)

@@ -1,18 +1,25 @@
-"""Joins a project's dozens of source files into three.
+"""Joins a project's dozens of source files into a few.
 
 Each file starts with the same heavy standard headers, and parsing those is most of a stock build.
+A file with a user's own C++ stays alone, since its macros, guards and statics assume that.
 """
 
 import re
 from collections.abc import Iterable
 from pathlib import Path
 
-#: Code that runs in every step, code that runs once, and the frame around both.
-BUNDLES = STEPS, SETUP, FRAME = "bundle_steps.cpp", "bundle_setup.cpp", "bundle_frame.cpp"
-FRAME_FILES = ("objects.cpp", "network.cpp", "run.cpp", "synapses_classes.cpp", "main.cpp")
+#: Code that runs in every step, code that runs once, the frame around both, and our own.
+STEPS, SETUP, FRAME = "bundle_steps.cpp", "bundle_setup.cpp", "bundle_frame.cpp"
+RUNTIME = "bundle_runtime.cpp"
+FRAME_FILES = ("objects.cpp", "network.cpp", "synapses_classes.cpp", "run.cpp", "main.cpp")
 _PREAMBLE = '#include "brianlib/standard.h"\n#include "brianlib/brianstdp.h"'
 _INCLUDE = re.compile(r"^[ \t]*#[ \t]*include.*$", re.MULTILINE)
 _SUPPORT = "////// SUPPORT CODE"
+_SYSTEM = """algorithm array atomic cassert cfloat chrono climits cmath complex condition_variable
+    csignal cstddef cstdint cstdio cstdlib cstring ctime fstream functional iomanip iosfwd iostream
+    iterator limits map memory mutex new numeric random set sstream stdexcept string system_error
+    thread tuple utility vector assert.h float.h immintrin.h inttypes.h math.h omp.h sched.h
+    stdint.h stdio.h stdlib.h string.h sys/mman.h time.h unistd.h"""
 
 
 def join_code_objects(files: Iterable[Path]) -> str:
@@ -29,11 +36,27 @@ def join_code_objects(files: Iterable[Path]) -> str:
     return "\n".join([*dict.fromkeys(includes), *parts, ""])
 
 
-def join_frame() -> str:
-    """The files of `FRAME_FILES`, which can simply follow each other."""
-    objects, *others = (f'#include "{name}"' for name in FRAME_FILES)
-    # Optimising the code that loads and saves the arrays would be a quarter of the build.
-    plain = ["#pragma GCC push_options", '#pragma GCC optimize("O0")']
-    plain += [objects, "#pragma GCC pop_options"]
-    first = [_PREAMBLE, '#include "brianlib/aligned.h"', '#include "objects.h"']
-    return "\n".join([*first, *plain, *others, ""])
+def join_plain(names: Iterable[str]) -> str:
+    """Files that can simply follow each other."""
+    lines = [_PREAMBLE]
+    for name in names:
+        include = f'#include "{name}"'
+        if name == "objects.cpp":
+            # Optimising the code that loads and saves the arrays would be a quarter of the build.
+            lines += ['#include "objects.h"', "#pragma GCC push_options"]
+            lines += ['#pragma GCC optimize("O0")', include, "#pragma GCC pop_options"]
+        else:
+            lines.append(include)
+    return "\n".join([*lines, ""])
+
+
+def includes_other_files(source: str, own: set[str]) -> bool:
+    """Whether ``source`` includes anything but standard headers and the files named ``own``."""
+    for line in _INCLUDE.findall(source):
+        named = re.search(r'include\s*(?:<([^>]*)>|"([^"]*)")', line)
+        if named is None:
+            return True
+        name = named[1] or named[2]
+        if not (name in own or f"brianlib/{name}" in own or name in _SYSTEM.split()):
+            return True
+    return False

@@ -1,26 +1,38 @@
-"""The code objects that carry this package's templates, and the functions that they call."""
+"""The code objects that carry this package's templates."""
 
 from typing import Any
 
-import numpy as np
-from brian2 import BrianObject, Function
-from brian2.codegen.generators.cpp_generator import CPPCodeGenerator
 from brian2.codegen.templates import Templater
-from brian2.core.functions import DEFAULT_FUNCTIONS
-from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
-from jinja2 import PackageLoader, PrefixLoader
+from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject, openmp_pragma
+from jinja2 import ChoiceLoader, PackageLoader, PrefixLoader
 
-from .loops import independent, loop_body
+from . import conditions, loops
+from .functions import implement_for, rough_sqrt
+from .pathways import Walk, skip_if_lone, skip_if_zero
+
+__all__ = ["PortableCodeObject", "TunedCodeObject", "rough_sqrt", "skip_if_lone", "skip_if_zero"]
 
 
-def _templater() -> Templater:
-    templater = CPPStandaloneCodeObject.templater.derive(
-        __package__, env_globals={"loop_body": loop_body, "independent": independent}
-    )
-    # Under this prefix a template can extend the one of the same name that it replaces.
+class _OwnTemplates(PackageLoader):
+    def get_source(self, environment: Any, template: str) -> Any:
+        source, *rest = super().get_source(environment, template)
+        return loops.own_names(source) if template.endswith(".cpp") else source, *rest
+
+
+def _templater(**names: Any) -> Templater:
+    templater = CPPStandaloneCodeObject.templater.derive(__package__, env_globals=names)
     stock = PackageLoader("brian2.devices.cpp_standalone", "templates")
-    templater.env.loader.loaders.insert(0, PrefixLoader({"stock": stock}))
+    # Under this prefix a template can extend the one of the same name that it replaces.
+    loaders = [PrefixLoader({"stock": stock}), _OwnTemplates(str(__package__)), stock]
+    templater.env.loader = ChoiceLoader(loaders)
     return templater
+
+
+def _without_openmp(kind: str) -> Any:
+    """Loops are shared by include/threads.h. OpenMP is left on for a user's own code."""
+    if kind in ("compilation", "include", "set_num_threads", "with_openmp"):
+        return openmp_pragma(kind)
+    return {"get_thread_num": "0", "get_num_threads": "1"}.get(kind, "")
 
 
 class PortableCodeObject(CPPStandaloneCodeObject):
@@ -32,53 +44,15 @@ class PortableCodeObject(CPPStandaloneCodeObject):
 class TunedCodeObject(PortableCodeObject):
     """Every code object of the tuned device."""
 
-
-def skip_if_zero(pathway: BrianObject, names: list[str]) -> None:
-    """Promise that a pathway changes nothing where one of these variables is zero."""
-    pathway._idle_if_zero = names
-
-
-def skip_if_lone(pathway: BrianObject, spaces: list[Any]) -> None:
-    """Promise that a pathway changes nothing while these spike spaces hold under two spikes."""
-    pathway._idle_if_lone = spaces
-
-
-def _implement(name: str, code: str, **options: object) -> None:
-    DEFAULT_FUNCTIONS[name].implementations.add_implementation(
-        TunedCodeObject, code=code, name=f"_{name}", **options
+    class_name = "brianstdp"
+    templater = _templater(
+        openmp_pragma=_without_openmp,
+        Loop=loops.Loop,
+        Walk=Walk,
+        in_parts=loops.in_parts,
+        kept_between_steps=loops.kept_between_steps,
+        watching=conditions.watching,
     )
 
 
-_implement("rand", "inline double _rand(int) { return *brianstdp::uniforms().take(1); }")
-_implement("randn", "inline double _randn(int) { return *brianstdp::normals().take(1); }")
-# Without the stock version's early returns, this becomes a maximum and a minimum.
-_implement(
-    "clip",
-    DEFAULT_FUNCTIONS["clip"].implementations[CPPCodeGenerator].get_code(None)
-    + """
-    inline double _clip(double x, double low, double high) {
-        const double capped = high < x ? high : x;
-        return low == -INFINITY ? capped : low > capped ? low : capped;
-    }
-    """,
-)
-_implement(
-    "poisson",
-    "namespace _stock {\n"
-    + DEFAULT_FUNCTIONS["poisson"].implementations[CPPCodeGenerator].get_code(None)
-    + """}
-    inline int32_t _poisson(double mean, int32_t index) {
-        auto& stream = brianstdp::Global<brianstdp::PoissonStream>::value;
-        return stream.covers(mean) ? stream.draw() : _stock::_poisson(mean, index);
-    }
-    """,
-    dependencies={"_rand": DEFAULT_FUNCTIONS["rand"]},
-)
-
-#: A square root that C++ takes in single precision, which is all that a noise amplitude needs.
-rough_sqrt = Function(np.sqrt, arg_units=[None], return_unit=lambda unit: unit**0.5)
-rough_sqrt.implementations.add_implementation(
-    "cpp", "inline double rough_sqrt(double x) { return std::sqrt(float(x)); }", name="rough_sqrt"
-)
-rough_sqrt.implementations.add_implementation("cython", None, name="sqrt")
-rough_sqrt.implementations.add_implementation("numpy", np.sqrt)
+implement_for(TunedCodeObject)

@@ -5,7 +5,6 @@ import copy
 import time
 from collections.abc import Iterator
 from importlib import resources
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -15,57 +14,40 @@ from brian2.codegen.cpp_prefs import get_compiler_and_args
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice, CPPWriter
 
-from . import build, bundle, numbers
-from .codeobject import TunedCodeObject
-from .loops import split_condition
+from . import build, bundle, conditions, frame, numbers
+from .codeobject import PortableCodeObject, TunedCodeObject
+from .functions import has_user_code
 
-# Brian2's own generator is seeded too, for C++ code that users insert.
-_START = """
-auto _seed_all = [](const std::vector<uint32_t>& words) {
-    brianstdp::seed(words);
-    brian::_random_generators[0].seed(words[0]);
-};
-_seed_all(brianstdp::entropy());
-"""
+_LIBRARY = ("chances", "pathway", "random", "support", "threads")
 
 
 def write_header(writer: CPPWriter, name: str) -> None:
-    """Copy one of this package's headers into a project."""
+    """Copy one of this package's C++ files into a project."""
     text = (resources.files(__package__) / "include" / name).read_text()
     Path(writer.project_dir, "brianlib").mkdir(exist_ok=True)
     writer.write(f"brianlib/{name}", text)
 
 
-def _in_fixed_order(queue: list[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
-    """Brian2 sets and adds clocks in the order of a set, which would change the cache key."""
-    for action, entries in groupby(queue, lambda entry: entry[0]):
-        if action == "set_by_single_value":  # literals, so different arrays commute
-            yield from sorted(entries, key=lambda entry: entry[1][0])
-        elif action == "run_network":
-            for _, (network, lines) in entries:
-                runs = groupby(lines, lambda line: line.endswith(", NULL);"))
-                lines = [x for idle, run in runs for x in (sorted(run) if idle else run)]
-                yield action, (network, lines)
-        else:
-            yield from entries
+class _Collector:
+    """Takes the place of a writer, so that files can be changed before they are written."""
+
+    def __init__(self) -> None:
+        self.files: dict[str, Any] = {}
+
+    def write(self, filename: str, contents: Any) -> None:
+        self.files[filename] = contents
 
 
 class TunedDevice(CPPStandaloneDevice):
-    """Vectorised noise, queue-free pathways, numbers read at run time, and cached binaries.
+    """Vectorised and threaded loops, numbers read at run time, and cached binaries."""
 
-    With OpenMP threads it generates the same code as ``cpp_standalone``.
-    """
-
-    main_queue: list[tuple[str, Any]]
-
-    @property
-    def _tuned(self) -> bool:
-        return prefs.devices.cpp_standalone.openmp_threads == 0
+    main_queue: list[frame.Entry]
+    #: If set, it takes the place of the preference ``openmp_threads``.
+    threads: int | None = None
 
     def code_object_class(self, codeobj_class: Any = None, fallback_pref: Any = None) -> Any:
-        if codeobj_class is not None:
-            return codeobj_class
-        return TunedCodeObject if self._tuned else CPPStandaloneCodeObject
+        ours = codeobj_class in (None, CPPStandaloneCodeObject, PortableCodeObject)
+        return TunedCodeObject if ours else codeobj_class
 
     def code_object(
         self,
@@ -74,7 +56,7 @@ class TunedDevice(CPPStandaloneDevice):
         abstract_code: dict[Any, str],
         variables: dict[str, Any],
         template_name: str,
-        *args: Any,
+        variable_indices: dict[str, str],
         **kwargs: Any,
     ) -> Any:
         # Brian2 would number it against objects of earlier projects, and change the cache key.
@@ -85,12 +67,15 @@ class TunedDevice(CPPStandaloneDevice):
             name = f"{stem}_{k}"
         tuned = self.code_object_class(kwargs.get("codeobj_class")) is TunedCodeObject
         if tuned and template_name == "threshold":
-            abstract_code = split_condition(abstract_code[None])
+            statement = abstract_code[None]
+            abstract_code = conditions.split_condition(statement, variables, variable_indices)
+            steady = {"steady": conditions.is_steady(owner, variables)}
+            kwargs["template_kwds"] = (kwargs.get("template_kwds") or {}) | steady
         if template_name == "statemonitor":
             # One independent line for each variable, in an order that differs between processes.
             abstract_code = {None: "\n".join(sorted(abstract_code[None].splitlines()))}
         return super().code_object(
-            owner, name, abstract_code, variables, template_name, *args, **kwargs
+            owner, name, abstract_code, variables, template_name, variable_indices, **kwargs
         )
 
     def network_run(self, net: Any, *args: Any, level: int = 0, **kwargs: Any) -> None:
@@ -102,91 +87,155 @@ class TunedDevice(CPPStandaloneDevice):
                 )
         super().network_run(net, *args, level=level + 1, **kwargs)
 
+    @contextlib.contextmanager
+    def run_function(self, name: str, include_in_parent: bool = True) -> Iterator[None]:
+        """As on ``cpp_standalone``, whose version writes to that device whichever is active."""
+        self.main_queue.append(("start_run_func", (name, include_in_parent)))
+        try:
+            yield
+        finally:
+            self.main_queue.append(("end_run_func", (name, include_in_parent)))
+
+    def check_openmp_compatible(self, nb_threads: int) -> None:
+        """Brian2's warning about OpenMP does not apply: threads do not change the result."""
+
     def build(self, *args: Any, **kwargs: Any) -> None:
         build.compiler()
         self.static_arrays.pop(numbers.FILE, None)
         super().build(*args, **kwargs)
 
+    def run(self, *args: Any, **kwargs: Any) -> None:
+        try:
+            super().run(*args, **kwargs)
+        except RuntimeError:
+            if (note := Path(self.results_dir, frame.INDEX_ERROR)).exists():
+                message = note.read_text()
+                note.unlink()
+                raise IndexError(message) from None
+            raise
+
     def generate_main_source(self, writer: CPPWriter) -> None:
-        if not self._tuned:
-            self.main_queue = [
-                (action, int(x) if action == "seed" and x is not None else x)
-                for action, x in self.main_queue
-            ]
-            super().generate_main_source(writer)
-            return
         moved, queue = numbers.Numbers(), self.main_queue
-        super().generate_codeobj_source(numbers.NumberlessWriter(writer, moved))
-        entries = [moved.in_main(*entry) for entry in _in_fixed_order(queue)]
+        self._write_code_objects(writer, moved)
+        checked = frame.with_checked_indices(frame.in_fixed_order(queue))
+        entries = [moved.in_main(*entry) for entry in checked]
+        threads = moved.read(self.threads or max(prefs.devices.cpp_standalone.openmp_threads, 1))
         path = f"static_arrays/{numbers.FILE}"
-        start = f'brianstdp::load_numbers("{path}", {len(moved.values)});{_START}'
-        self.main_queue = [("insert_code", start), *entries]
+        start = [
+            f'brianstdp::load_numbers("{path}", {len(moved.values)});',
+            f"brianstdp::set_threads({threads});",
+            f"brian::_random_generators.resize({threads});",
+            frame.seeding("brianstdp::entropy()"),
+        ]
+        lines = self.code_lines
+        self.code_lines = lines | {"after_start": [*start, *lines["after_start"]]}
+        self.main_queue = entries
         try:
             super().generate_main_source(writer)
         finally:
-            self.main_queue = queue
+            self.main_queue, self.code_lines = queue, lines
         self.static_arrays[numbers.FILE] = np.array(moved.values)
         self.static_arrays[numbers.FILE].tofile(Path(writer.project_dir, path))
 
+    def _write_code_objects(self, writer: CPPWriter, moved: numbers.Numbers) -> None:
+        super().generate_codeobj_source(sources := _Collector())
+        watched = conditions.watchers(sources.files.values())
+        opaque = self._users_files()
+        for name, source in sources.files.items():
+            if name.endswith(".cpp"):
+                source = conditions.notify_watchers(moved.in_code(source), watched, name in opaque)
+            writer.write(name, source)
+
     def generate_codeobj_source(self, writer: CPPWriter) -> None:
-        # Otherwise they are written with main.cpp, whose table of numbers they share.
-        if not self._tuned:
-            super().generate_codeobj_source(writer)
+        """They are written with main.cpp, whose table of numbers they share."""
+
+    def generate_network_source(self, writer: CPPWriter, compiler: str) -> None:
+        super().generate_network_source(sources := _Collector(), compiler)
+        writer.write("network.h", sources.files["network.*"].h_file)
+        writer.write("network.cpp", frame.with_bursts(sources.files["network.*"].cpp_file))
 
     def copy_source_files(self, writer: CPPWriter, directory: str) -> None:
         super().copy_source_files(writer, directory)
-        if self._tuned:
-            for name in (
-                "brianstdp",
-                "aligned",
-                "maths",
-                "numbers",
-                "pathway",
-                "random",
-                "standard",
-            ):
-                write_header(writer, f"{name}.h")
+        for name in (
+            "standard.h",
+            "brianstdp.h",
+            *(x + y for x in _LIBRARY for y in (".h", ".cpp")),
+        ):
+            write_header(writer, name)
+
+    def _users_headers(self) -> list[str]:
+        headers = [*self.headers, *prefs["codegen.cpp.headers"]]
+        return [name for name in headers if not name.startswith('"brianlib/')]
+
+    def _users_files(self) -> set[str]:
+        """The sources of the code objects that hold C++ of which nothing is known."""
+        return {
+            f"code_objects/{prefix}{name}.cpp"
+            for name, code in self.code_objects.items()
+            if not isinstance(code, TunedCodeObject)
+            or has_user_code(code.variables)
+            or code.compiler_kwds.get("headers")
+            for prefix in ("", "before_run_", "after_run_")
+        }
+
+    def _bundles(self, project: Path, sources: set[str]) -> tuple[dict[str, str], set[str]]:
+        """The text of each bundle, and the sources that they replace."""
+        once = {x[0].name for action, x in self.main_queue if action == "run_code_object"}
+        generated = {name for name in sources if name.startswith("code_objects/")}
+        steps = {f"code_objects/{name}.cpp" for name in self.code_objects.keys() - once}
+        alone = generated & self._users_files()
+        if self._users_headers():  # which every file includes
+            alone = generated | {"run.cpp", "main.cpp"}
+        library = [f"brianlib/{name}.cpp" for name in _LIBRARY]
+        texts = {f"bundle_of_{Path(name).name}": bundle.join_plain([name]) for name in alone}
+        texts[bundle.RUNTIME] = bundle.join_plain(library)
+        texts[bundle.FRAME] = bundle.join_plain(x for x in bundle.FRAME_FILES if x not in alone)
+        for name, files in ((bundle.STEPS, steps), (bundle.SETUP, generated - steps)):
+            texts[name] = bundle.join_code_objects(project / file for file in files - alone)
+        return texts, {*generated, *library, *bundle.FRAME_FILES}
 
     def generate_makefile(self, writer: CPPWriter, *args: Any, **kwargs: Any) -> None:
-        if self._tuned:
-            once = {x[0].name for action, x in self.main_queue if action == "run_code_object"}
-            generated = {name for name in writer.source_files if name.startswith("code_objects/")}
-            steps = {f"code_objects/{name}.cpp" for name in self.code_objects.keys() - once}
-            # A copy, because Brian2 later deletes the project by the original's list of files.
-            writer = copy.copy(writer)
-            writer.source_files = writer.source_files - generated - set(bundle.FRAME_FILES)
-            for name, files in ((bundle.STEPS, steps), (bundle.SETUP, generated - steps)):
-                paths = (Path(writer.project_dir, file) for file in files)
-                writer.write(name, bundle.join_code_objects(paths))
-            writer.write(bundle.FRAME, bundle.join_frame())
+        texts, replaced = self._bundles(Path(writer.project_dir), writer.source_files)
+        # A copy, because Brian2 later deletes the project by the original's list of files.
+        writer = copy.copy(writer)
+        writer.source_files = writer.source_files - replaced
+        self._other_sources = set(writer.source_files)
+        for name, text in texts.items():
+            writer.write(name, text)
+        self._compiled = writer.source_files
         kwargs["compiler_flags"] = " ".join(build.usable(kwargs["compiler_flags"].split(" ")))
         super().generate_makefile(writer, *args, **kwargs)
 
     def compile_source(self, directory: str, compiler: str, debug: bool, clean: bool) -> None:
         started, project = time.time(), Path(directory)
-        if self._uses_foreign_code():
-            build.make(project, clean)
+        flags = self.extra_compile_args + get_compiler_and_args()[1]
+        files = {*self.writer.source_files, *self.writer.header_files, *self._compiled}
+        files |= {"brianlib/spikequeue.h", "brianlib/stdint_compat.h"}
+        # make cannot know of every change, and few files would be spared.
+        for source in self._compiled:
+            (project / source).with_suffix(".o").unlink(missing_ok=True)
+        if self._reads_other_files(project, files, flags):
+            build.make_project(project, flags)
         else:
-            files = {*self.writer.source_files, *self.writer.header_files, "brianlib/spikequeue.h"}
-            files |= set(bundle.BUNDLES if self._tuned else ())
-            flags = self.extra_compile_args + get_compiler_and_args()[1]
             build.cached_make(project, files, flags, clean)
         self.timers["compile"]["make"] = time.time() - started
 
-    def _uses_foreign_code(self) -> bool:
-        """Whether the binary depends on a user's headers or libraries, which no key can cover."""
-        headers = [*self.headers, *prefs["codegen.cpp.headers"]]
-        libraries = [*self.libraries, *prefs["codegen.cpp.libraries"]]
+    def _reads_other_files(self, project: Path, files: set[str], flags: list[str]) -> bool:
+        """Whether the binary depends on a user's files or libraries, which no key can cover."""
+        linked = [*self.libraries, *prefs["codegen.cpp.libraries"], *self._other_sources]
+        linked += [*self.extra_link_args, *prefs["codegen.cpp.extra_link_args"]]
         for code in self.code_objects.values():
-            headers += code.compiler_kwds.get("headers", [])
-            libraries += code.compiler_kwds.get("libraries", [])
-        own = self.writer.header_files
-        return bool(libraries) or any("." in x and x.strip('"') not in own for x in headers)
+            linked += code.compiler_kwds.get("libraries", [])
+        if linked or any(
+            flag.startswith(("-include", "-imacros", "@", "-fprofile")) for flag in flags
+        ):
+            return True
+        return any(bundle.includes_other_files((project / x).read_text(), files) for x in files)
 
     def delete(self, code: bool = True, *args: Any, **kwargs: Any) -> None:
         if code and self.project_dir is not None and self.writer is not None:
             project = Path(self.project_dir)
-            for name in bundle.BUNDLES:
+            for name in self._compiled - self._other_sources:
                 for suffix in (".cpp", ".o", ".d"):
                     (project / name).with_suffix(suffix).unlink(missing_ok=True)
             # Brian2 expects an object file for each source, and warns of any it cannot delete.

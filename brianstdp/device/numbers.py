@@ -1,17 +1,25 @@
 """Moves the numbers of a project out of its C++ source, so that changing them needs no build."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from brian2.devices.cpp_standalone.device import CPPWriter
+from brian2.core.namespace import DEFAULT_UNITS
+
+from .frame import seeding
 
 FILE = "_brianstdp_numbers"
 _LITERAL = r"-? ?\d[\d.]*(?:e[-+]?\d+)?"
 _CONSTANT = re.compile(
     rf"^(\s*const (?:double|float) (\w+) = )({_LITERAL}|-? ?INFINITY);$", re.MULTILINE
 )
+_STATEMENT = re.compile(r"^\s*(?:const )?(?:\w+ )?(\w+) [-+*/]?= (.*);", re.MULTILINE)
+_TOKEN = re.compile(r"[a-zA-Z_]\w*|/(?!\*)(?<!\*/)")
+_COMPARISON = re.compile(r" (?:[<>]=?|[=!]=) ")
+_ROUNDING = re.compile(r"\b(?:floor|ceil|_brian_mod|_brian_floordiv)\(")
+_RANDOM = re.compile(r"_rand|_0uniforms|_0normals")
 _DURATION = re.compile(rf"^(\w+\.run\()({_LITERAL}),")
 
 
@@ -47,21 +55,20 @@ class Numbers:
                 lines = [_DURATION.sub(lambda m: f"{m[1]}{self.read(m[2])},", x) for x in lines]
                 return action, (network, lines)
             case "seed", None:
-                return "insert_code", "_seed_all(brianstdp::entropy());"
+                return "insert_code", seeding("brianstdp::entropy()")
             case "seed", seed:
                 words = ", ".join(f"uint32_t({self.read(word)})" for word in seed_words(seed))
-                return "insert_code", f"_seed_all({{{words}}});"
+                return "insert_code", seeding(f"{{{words}}}")
         return action, arguments
 
     def in_code(self, code: str) -> str:
         """The source of a code object, without its floating-point constants."""
-
-        exponents = set(_exponents(code))
+        # The compiler turns a known small power into products.
+        fixed = {*_exponents(code), *_decisive(code), *DEFAULT_UNITS, "inf", "pi", "e"}
 
         def moved(found: re.Match) -> str:
             start, name, value = found.groups()
-            # The compiler turns a known small power into products.
-            return found[0] if name in exponents else f"{start}{self.read(value)};"
+            return found[0] if name in fixed else f"{start}{self.read(value)};"
 
         # Only the block of constants: a literal further down may stand inside a loop.
         head, mark, body = code.partition("///// POINTERS")
@@ -80,17 +87,32 @@ def _exponents(code: str) -> Iterator[str]:
                 break
 
 
+def _decisive(code: str) -> set[str]:
+    """The user's constants whose last bit can decide a result, as in ``int(t/period)``.
+
+    The compiler rounds in another way when it knows them, so they stay where Brian2 has them.
+    """
+    statements = _STATEMENT.findall(code.partition("///// POINTERS")[2])
+    sources: defaultdict[str, set[str]] = defaultdict(set)
+    for name, value in statements:
+        sources[name] |= set(_TOKEN.findall(value))
+    found = set()
+    for _, value in statements:
+        compares = _COMPARISON.search(value) and not _RANDOM.search(value)
+        rounds = _ROUNDING.search(value) or ("int_(" in value and not _COMPARISON.search(value))
+        if not (compares or rounds):
+            continue
+        reached, new = set[str](), set(_TOKEN.findall(value))
+        while new:
+            reached |= new
+            new = {token for name in new for token in sources.get(name, ())} - reached
+        # Other values hardly ever tie, but times and quotients lie on a grid.
+        if rounds or reached & {"t", "/"}:
+            found |= {name for name in reached if not name.startswith("_")}
+    return found
+
+
 def _fits(text: str) -> bool:
     """Whether ``text`` is a literal that a double holds exactly."""
     whole = re.fullmatch(r"-? ?(\d+)", text)
     return int(whole[1]) < 2**53 if whole else re.fullmatch(_LITERAL, text) is not None
-
-
-class NumberlessWriter:
-    """Writes code objects through `Numbers.in_code`."""
-
-    def __init__(self, writer: CPPWriter, numbers: Numbers) -> None:
-        self._writer, self._numbers = writer, numbers
-
-    def write(self, filename: str, contents: str) -> None:
-        self._writer.write(filename, self._numbers.in_code(contents))

@@ -22,7 +22,7 @@ from brian2.core.variables import ArrayVariable, DynamicArrayVariable
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice, CPPWriter
 
 from .._errors import ParameterError, SimulationError
-from . import build
+from . import build, frame
 from .device import TunedDevice, write_header
 from .numbers import seed_words
 
@@ -50,6 +50,7 @@ class Session(Generic[Net]):
     def __init__(self, network: Net, clock: Clock, on_call: Sequence[Any]) -> None:
         self.network, self.dt = network, clock.dt_
         self._clock, self._on_call = clock, list(on_call)
+        self._taken: dict[str, dict[str, int]] = {}
 
     def set(self, group: BrianObject, name: str, values: Any) -> None:
         """Assign to all of a variable, in SI units."""
@@ -65,7 +66,15 @@ class Session(Generic[Net]):
 
     def drain(self, monitor: BrianObject, name: str) -> np.ndarray:
         """Take a variable's record out of a spike monitor, so that it does not grow."""
-        raise NotImplementedError("Only a compiled network can be drained.")
+        taken = self._taken.setdefault(monitor.name, dict.fromkeys(monitor.record_variables, 0))
+        values = monitor.variables[name].get_value()[taken[name] :].copy()
+        taken[name] += len(values)
+        # In runtime mode the records of all variables have one length.
+        if set(taken.values()) == {taken[name]}:
+            monitor.resize(0)
+            monitor.variables["N"].set_value(0)
+            del self._taken[monitor.name]
+        return values
 
     def seed(self, seed: int | np.random.SeedSequence) -> None:
         """Make all further noise depend on this integer or ``SeedSequence`` alone."""
@@ -121,11 +130,14 @@ class _CompiledSession(Session[Net]):
             f"{device.get_array_name(self._clock.variables[name])}[0]"
             for name in ("timestep", "t", "dt")
         )
-        tuned = isinstance(device, TunedDevice) and device._tuned
-        stock = "[](const std::vector<uint32_t>& w) { _random_generators[0].seed(w[0]); }"
+        seed = "{ _random_generators[0].seed(w[0]); }"
+        if isinstance(device, TunedDevice):
+            seed = frame.seeding("w")
+            lines = [line for line in lines if not frame.is_idle(line)]
+            lines.append("_server.changed = [] { brianstdp::epoch++; };")
         lines += [
             f"_server.set_step = [](int64_t step) {{ {step} = step; {t} = step * {dt}; }};",
-            f"_server.seed = {'_seed_all' if tuned else stock};",
+            f"_server.seed = [](const std::vector<uint32_t>& w) {seed};",
             "_server.serve();",
         ]
         return "\n".join(lines)
@@ -229,9 +241,9 @@ def _active(device: Any, dt: float) -> Iterator[Clock]:
 
 
 @contextlib.contextmanager
-def _threaded(threads: int) -> Iterator[None]:
+def _without_openmp() -> Iterator[None]:
     options = prefs.devices.cpp_standalone
-    before, options.openmp_threads = options.openmp_threads, threads if threads > 1 else 0
+    before, options.openmp_threads = options.openmp_threads, 0
     try:
         yield
     finally:
@@ -262,13 +274,14 @@ def open_session(
                 _brian.runtime_device.set_random_state(random_state)
         return
     compiled = TunedDevice() if device == "brianstdp" else CPPStandaloneDevice()
+    compiled.threads = threads
     with contextlib.ExitStack() as stack:
         # A started program needs none of its files, so a run that is killed leaves none behind.
         try:
             with tempfile.TemporaryDirectory(
                 prefix="brianstdp-", ignore_cleanup_errors=True
             ) as name:
-                with _active(compiled, dt) as clock, _threaded(threads):
+                with _active(compiled, dt) as clock, _without_openmp():
                     network = assemble()
                     session = _CompiledSession(network, clock, on_call(network))
                     session.build(compiled, Path(name))

@@ -216,7 +216,7 @@ def test_eight_cold_starts_from_a_read_only_install_with_spaces(tmp_path):
     ((text, status),) = answers
     assert status == 0
     assert "read only" in text
-    assert len(list((tmp_path / "my cache").glob("*-*"))) == 1
+    assert len(list((tmp_path / "my cache").glob("*-*"))) == 2  # the program, and our library
     assert sorted(install.rglob("*")) == files
 
 
@@ -230,11 +230,15 @@ def test_a_network_operation_is_refused(on):
 @pytest.mark.parametrize(
     ("code", "safe"),
     [
-        ("_ptr_v[_idx] = exp(_ptr_v[_idx]) + _ptr_u[_other];", True),
-        ("_ptr_v[_idx] = _ptr_v[_other];", False),
-        ("_ptr_v[_other] = 1;", False),
-        ("_ptr_v[_idx] = users_counter(1);", False),
+        ("_ptr_v[_idx] = v; u = _ptr_u[_other];", True),
+        ("_ptr_v[_idx] = v; u = _ptr_v[_other];", False),
+        ("_ptr_v[_other] = v;", False),
     ],
 )
-def test_only_independent_loops_are_declared_so(code, safe):
-    assert bool(loops.independent(code, ["_idx"])) == safe
+def test_only_independent_loops_are_declared_so(on, code, safe):
+    on("brianstdp")
+    lines = code.replace("; ", ";\n").splitlines()
+    assert loops.Loop(lines, {}).independent() == safe
+    assert not loops.Loop(
+        lines, {"counter": b2.Function(len, arg_units=[1], return_unit=1)}
+    ).independent()

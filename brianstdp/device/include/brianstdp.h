@@ -1,9 +1,8 @@
-// Included before everything else in a project.
-#ifndef BRIANSTDP_H
-#define BRIANSTDP_H
+// Included before Brian2's own headers in every file of a project.
+#pragma once
 
-#include "numbers.h"
+#include "chances.h"
 #include "pathway.h"
 #include "random.h"
-
-#endif
+#include "support.h"
+#include "threads.h"

@@ -1,113 +1,96 @@
-// Spike propagation without a queue, for pathways that have no delay.
-#ifndef BRIANSTDP_PATHWAY_H
-#define BRIANSTDP_PATHWAY_H
+// Carries spikes to synapses, in the order of Brian2's queue wherever that order can matter.
+#pragma once
 
-#include <algorithm>
 #include <vector>
 
-#include "maths.h"
+#include "support.h"
 
 class SynapticPathway;
 
 namespace brianstdp {
 
 // "Source" is the side whose spikes start the pathway, and "target" the other one.
-struct Pathway {
+class Pathway {
+public:
     enum Layout {
-        SPARSE,   // synapses[first[s] .. first[s + 1]) belong to source s
         ROWS,     // all-to-all, with each source's synapses side by side
         COLUMNS,  // all-to-all, with each target's synapses side by side
+        SPARSE,   // walked through an index by source
+        LISTED,   // queued synapse by synapse, since their delays differ
     };
-    bool queued = false;
+
+    // What the pathway's code allows and needs.
+    struct Code {
+        bool separable;  // the synapses of different targets do not affect each other
+        bool columns;    // it has a loop for COLUMNS
+        bool staged;     // its loop for SPARSE needs the targets of a source to differ
+        bool indexed;    // it reads the number of the synapse
+        bool near;       // its targets fit in 16 bits, and reading them is most of the work
+        int cost;        // of one synapse, as in threads.h
+        int group_size;  // of the target, if it is known
+    };
+
+    struct Event { std::int32_t synapse, target; };
+
+    // The synapses of a range of targets, which one thread serves.
+    struct Part {
+        std::int32_t begin, end;
+        std::vector<std::int32_t> first;  // source s has the places from first[s] to first[s + 1]
+        std::vector<std::int32_t> synapses, far_targets, delays;
+        std::vector<std::uint16_t> near_targets;
+        std::vector<std::vector<Event> > events;  // for each slot
+    };
+
+    // The queue is a ring of slots, one for each step of the longest delay.
+    std::size_t now = 0;
+    std::vector<std::vector<std::int32_t> > spikes;  // for each slot, counted from first_source
+    std::vector<Part> parts;
     Layout layout = SPARSE;
-    int32_t first_source = 0, n_sources = 0, first_target = 0, n_targets = 0;
-    std::vector<int32_t> first, synapses;
-    // Reading these is most of the work, so they are kept in 16 bits where they fit.
-    std::vector<uint16_t> near_targets;
-    std::vector<int32_t> far_targets;
-    std::vector<int32_t> spikes;
+    std::int32_t first_source = 0, n_sources = 0, first_target = 0, n_targets = 0;
 
-    // False if the pathway needs Brian2's queue. It then keeps it, as spikes may be under way.
+    // Before each run. What is under way still arrives, as with Brian2's queue.
     template <typename T>
-    bool prepare(const std::vector<T>& delays, const std::vector<int32_t>& source_of,
-                 const std::vector<int32_t>& target_of) {
-        for (T delay : delays) queued |= delay != 0;
-        if (queued) return false;
-        n_sources = 0;
-        first.clear();
-        layout = SPARSE;
-        if (source_of.empty()) return true;
-        span(source_of, first_source, n_sources);
-        span(target_of, first_target, n_targets);
-        if (is_grid(source_of, first_source, n_sources, target_of, first_target, n_targets))
-            layout = ROWS;
-        else if (is_grid(target_of, first_target, n_targets, source_of, first_source, n_sources))
-            layout = COLUMNS;
-        return true;
-    }
+    void prepare(const Code& code, const std::vector<T>& delays, double dt,
+                 const std::vector<std::int32_t>& source_of,
+                 const std::vector<std::int32_t>& target_of);
 
-    // Keep the spikes of sources that can have synapses, counted from first_source.
-    void push(const int32_t* fired, int n) {
-        spikes.resize(n);
-        int kept = 0;
-        for (int k = 0; k < n; k++) {
-            spikes[kept] = fired[k] - first_source;
-            kept += uint32_t(spikes[kept]) < uint32_t(n_sources);
-        }
-        spikes.resize(kept);
-    }
+    // Takes the spikes of a step, and tells whether anything arrives in it.
+    bool advance(const std::int32_t* fired, int n) { return (n || busy) && turn(fired, n); }
 
-    // A stable counting sort, so that synapses run in the same order as with the queue.
-    void index_by_source(const std::vector<int32_t>& source_of,
-                         const std::vector<int32_t>& target_of) {
-        if (!first.empty()) return;
-        first.assign(n_sources + 1, 0);
-        for (int32_t source : source_of) first[source - first_source + 1]++;
-        for (int32_t s = 0; s < n_sources; s++) first[s + 1] += first[s];
-        std::vector<int32_t> next(first);
-        synapses.resize(source_of.size());
-        const bool near = first_target + n_targets <= 65536;
-        near_targets.resize(near ? source_of.size() : 0);
-        far_targets.resize(near ? 0 : source_of.size());
-        for (size_t k = 0; k < source_of.size(); k++) {
-            const int32_t place = next[source_of[k] - first_source]++;
-            synapses[place] = k;
-            if (near) near_targets[place] = target_of[k];
-            else far_targets[place] = target_of[k];
-        }
-    }
-
-    // The rows of a large network do not fit the cache, and each is too short for the processor
-    // to notice that it is being read in order.
-    template <typename T> void prefetch(const T* targets, int32_t source) const {
-        for (int32_t k = first[source]; k < first[source + 1]; k += 64 / sizeof(T))
-            __builtin_prefetch(targets + k);
-    }
+    // loop(pathway, part) for each part.
+    template <typename Loop> void deliver(const Loop& loop) const { deliver(run<Loop>, &loop); }
 
 private:
-    static void span(const std::vector<int32_t>& index, int32_t& lowest, int32_t& n) {
-        const auto ends = std::minmax_element(index.begin(), index.end());
-        lowest = *ends.first;
-        n = *ends.second - lowest + 1;
+    typedef void (*Run)(const void* loop, const Pathway&, const Part&);
+
+    template <typename Loop> static void run(const void* loop, const Pathway& path, const Part& part) {
+        const Loop copy = *static_cast<const Loop*>(loop);  // see run_range
+        copy(path, part);
     }
 
-    static bool is_grid(const std::vector<int32_t>& slow, int32_t first_slow, int32_t n_slow,
-                        const std::vector<int32_t>& fast, int32_t first_fast, int32_t n_fast) {
-        if (slow.size() != size_t(n_slow) * n_fast) return false;
-        size_t k = 0;
-        for (int32_t a = 0; a < n_slow; a++)
-            for (int32_t b = 0; b < n_fast; b++, k++)
-                if (slow[k] != first_slow + a || fast[k] != first_fast + b) return false;
-        return true;
-    }
+    void deliver(Run run, const void* loop) const;
+    bool turn(const std::int32_t* fired, int n);
+    void enqueue(Part& part) const;
+    bool shared(std::size_t events) const;
+    std::size_t slot(std::size_t delay) const;
+    std::vector<std::vector<Event> > under_way(const std::vector<std::int32_t>& source_of,
+                                               const std::vector<std::int32_t>& target_of) const;
+    void arrange(const std::vector<std::int32_t>& steps, const std::vector<std::int32_t>& source_of,
+                 const std::vector<std::int32_t>& target_of);
+    void index(Part& part, const std::vector<std::int32_t>& steps,
+               const std::vector<std::int32_t>& source_of,
+               const std::vector<std::int32_t>& target_of) const;
+
+    Code code = Code();
+    std::vector<std::int32_t> fresh;  // this step's spikes, if the layout is LISTED
+    std::size_t count = 0, delay = 0, previous = 0, due = 0;
+    std::size_t busy = 0, listing = 0;  // the steps until no spikes, and no events, are left
+    double step = 0;
+    bool uniform = true;
 };
 
-template <SynapticPathway* stock> struct Beside {};
-
-// The queue-free state that stands beside one of Brian2's pathway objects.
 template <SynapticPathway* stock> inline Pathway& pathway() {
-    return Global<Pathway, Beside<stock> >::value;
+    return beside<Pathway, SynapticPathway, stock>();
 }
 
 }  // namespace brianstdp
-#endif

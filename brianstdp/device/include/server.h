@@ -1,12 +1,10 @@
 // Lets Python drive a compiled network through the standard streams; see session.py.
-#ifndef BRIANSTDP_SERVER_H
-#define BRIANSTDP_SERVER_H
+#pragma once
 
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
-#include <functional>
 #include <vector>
 
 #include <sys/mman.h>
@@ -25,8 +23,9 @@ struct Server {
 
     std::vector<Array> arrays;
     std::vector<void (*)()> each_step, on_call;
-    std::function<void(int64_t)> set_step;
-    std::function<void(const std::vector<uint32_t>&)> seed;
+    void (*set_step)(int64_t);
+    void (*seed)(const std::vector<uint32_t>&);
+    void (*changed)() = [] {};  // called when arrays may have new values
 
     template <typename T> void add(T* data, size_t size) {
         arrays.push_back({data, size * sizeof(T), nullptr, nullptr});
@@ -56,6 +55,7 @@ struct Server {
             const int64_t a = request[1], b = request[2];
             if (request[0] == SET) {
                 std::memcpy(arrays[a].data, shared, arrays[a].bytes);
+                changed();
             } else if (request[0] == GET) {
                 std::memcpy(shared, arrays[a].data, arrays[a].bytes);
             } else if (request[0] == SEED) {
@@ -66,13 +66,14 @@ struct Server {
                 for (int64_t step = a; step < a + b; step++) {
                     set_step(step);
                     for (auto function : each_step) function();
-                    if (step % 256 == 0 && getppid() != parent) std::_Exit(0);
+                    if (step % 1024 == 0 && getppid() != parent) std::_Exit(0);
                 }
             } else if (request[0] == DRAIN) {
                 arrays[a].drain(arrays[a].vector, b);
             } else {
                 set_step(b);
                 on_call[a]();
+                changed();
             }
         }
     }
@@ -96,4 +97,3 @@ private:
 };
 
 }  // namespace brianstdp
-#endif

@@ -3,20 +3,12 @@
 {% extends 'stock/stateupdate.cpp' %}
 
 {% block maincode %}
-    {% set body = loop_body(vector_code, ['_idx']) %}
+    {% set loop = Loop(vector_code, variables) %}
+    {% if loop.independent() %}
     const size_t _vectorisation_idx = -1;
-    {{scalar_code|autoindent}}
-
-    const int _N = {{constant_or_scalar('N', variables['N'])}};
-    for (int _first = 0; _first < _N; _first += brianstdp::CHUNK)
-    {
-        const int _size = std::min(_N - _first, int(brianstdp::CHUNK));
-        {{body.prelude|autoindent}}
-        for (int _k = 0; _k < _size; _k++)
-        {
-            const int _idx = _first + _k;
-            const size_t _vectorisation_idx = _idx;
-            {{body.code|autoindent}}
-        }
-    }
+    {{kept_between_steps(scalar_code, variables)|autoindent}}
+    {{in_parts(variables['N'], constant_or_scalar('N', variables['N']), loop.cost, loop.over_range())|autoindent}}
+    {% else %}
+    {{super()}}
+    {% endif %}
 {% endblock %}

@@ -1,63 +1,79 @@
 {# USES_VARIABLES { N } #}
 {% extends 'stock/threshold.cpp' %}
 
-{# A vectorised pass tests the condition up to its first "and"; the rest runs for the survivors. #}
+{# conditions.py splits the condition into the blocks "first", "rest" and "chance". #}
 {% block maincode %}
-    {% set _eventspace = get_array_name(eventspace_variable) %}
-    {% set split = vector_code is mapping %}
-    {% set body = loop_body(vector_code['screen'] if split else vector_code, ['_idx']) %}
+    {% if vector_code is not mapping %}
+    {{super()}}
+    {% else %}
+    {% set events = get_array_name(eventspace_variable) %}
+    {% set state = 'brianstdp::threshold<&brian::' + get_array_name(eventspace_variable, access_data=False) + '>()' %}
+    {% set first = Loop(vector_code['first'], variables) %}
+    {% set rest = Loop(vector_code.get('rest', []), variables) %}
+    {% set chance = Loop(vector_code.get('chance', []), variables) %}
+    {% set size = variables['N'].get_value() %}
+    {% set filter_rest %}
+        {% if 'rest' in vector_code %}
+        {
+            {{kept_between_steps(scalar_code['rest'], variables)|autoindent}}
+            const int $begin = 0, $end = $count;
+            $count = 0;
+            {{rest.over_list('const size_t _idx = $found[$place];', size, '$found[$count] = _idx; $count += bool(_cond);')|autoindent}}
+        }
+        {% endif %}
+    {% endset %}
     const int _vectorisation_idx = -1;
-    int _count = 0;
+    {% if 'chance' in vector_code and (chance.uniform or steady) %}
+    int32_t* const $found = {{events}};
+    {% if not chance.uniform %}
+    {{watching(state, scalar_code['chance'] + vector_code['chance'])}}
+    if ({{state}}.stale())
+    {% endif %}
     {
-        {{(scalar_code['screen'] if split else scalar_code)|autoindent}}
-        for (int _first = 0; _first < int(N); _first += 64)
-        {
-            const int _size = std::min(int(N) - _first, 64);
-            uint64_t _passed = 0;
-            {{body.prelude|autoindent}}
-            for (int64_t _k = 0; _k < _size; _k++)
-            {
-                const int64_t _idx = _first + _k;
-                const size_t _vectorisation_idx = _idx;
-                {{body.code|autoindent}}
-                _passed |= uint64_t(bool(_cond)) << _k;
-            }
-            for (; _passed; _passed &= _passed - 1)
-                {{_eventspace}}[_count++] = _first + __builtin_ctzll(_passed);
-        }
+        {{scalar_code['chance']|autoindent}}
+        {% if chance.uniform %}
+        {{chance.code|autoindent}}
+        {{state}}.set(N, _chance);
+        {% else %}
+        double* const $chances = {{state}}.values(N);
+        const int $begin = 0, $end = N;
+        {{chance.over_range('$chances[_idx] = _chance;')|autoindent}}
+        {{state}}.update();
+        {% endif %}
     }
-    {% if split %}
-    {% set body = loop_body(vector_code['rest'], ['_idx']) %}
+    int $count = {{state}}.draw($found);
+    {{filter_rest}}
+    {% else %}
+    {% if steady and not (first.random or rest.random or _uses_refractory) %}
+    {{watching(state, scalar_code['first'] + first.lines + scalar_code.get('rest', []) + rest.lines)}}
+    if ({{state}}.stale())
+    {% endif %}
     {
-        {{scalar_code['rest']|autoindent}}
-        const int _survivors = _count;
-        _count = 0;
-        for (int _first = 0; _first < _survivors; _first += brianstdp::CHUNK)
+        int $counts[brianstdp::STREAMS];
+        int* const $count_of = $counts;
+        {% set body %}
+        int32_t* const $found = {{events}} + $begin;
+        int $count = 0;
         {
-            const int _size = std::min(_survivors - _first, int(brianstdp::CHUNK));
-            int32_t _passed[brianstdp::CHUNK];
-            {{body.prelude|autoindent}}
-            for (int _k = 0; _k < _size; _k++)
-            {
-                const int _idx = {{_eventspace}}[_first + _k];
-                const size_t _vectorisation_idx = _idx;
-                {{body.code|autoindent}}
-                _passed[_k] = bool(_cond);
-            }
-            for (int _k = 0; _k < _size; _k++)
-            {
-                {{_eventspace}}[_count] = {{_eventspace}}[_first + _k];
-                _count += _passed[_k];
-            }
+            {{kept_between_steps(scalar_code['first'], variables)|autoindent}}
+            {{first.collecting(size)|autoindent}}
         }
+        {{filter_rest}}
+        $count_of[$part] = $count;
+        {% endset %}
+        {{in_parts(variables['N'], 'N', first.cost, body)}}
+        {{events}}[N] = brianstdp::parts_for(N, {{first.cost}}) == 1
+            ? $counts[0] : brianstdp::join_parts({{events}}, N, {{first.cost}}, $counts);
+    }
+    const int $count = {{events}}[N];
+    {% endif %}
+    {{events}}[N] = $count;
+    {% if _uses_refractory %}
+    for (int $k = 0; $k < $count; $k++)
+    {
+        {{not_refractory}}[{{events}}[$k]] = false;
+        {{lastspike}}[{{events}}[$k]] = {{t}};
     }
     {% endif %}
-    {{_eventspace}}[N] = _count;
-    {% if _uses_refractory %}
-    for (int _k = 0; _k < _count; _k++)
-    {
-        {{not_refractory}}[{{_eventspace}}[_k]] = false;
-        {{lastspike}}[{{_eventspace}}[_k]] = {{t}};
-    }
     {% endif %}
 {% endblock %}

@@ -1,0 +1,104 @@
+"""The C++ of Brian2's functions on the tuned device, and which functions are a user's own."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from brian2 import BinomialFunction, Function, TimedArray
+from brian2.codegen.generators.cpp_generator import CPPCodeGenerator
+from brian2.core.functions import DEFAULT_FUNCTIONS
+
+_KNOWN = list(DEFAULT_FUNCTIONS.values())
+_RESOLVED = 1e-4  # the least mean count whose chances 32 random bits resolve
+
+
+def declare_pure(function: Function) -> Function:
+    """Promise that a function's C++ is plain arithmetic, so that loops may be tuned around it."""
+    _KNOWN.append(function)
+    return function
+
+
+def has_user_code(variables: Mapping[str, Any]) -> bool:
+    """Whether code with these variables calls C++ of which nothing is known."""
+    functions = (x for x in variables.values() if isinstance(x, Function))
+    return any(
+        x not in _KNOWN and not isinstance(x, TimedArray | BinomialFunction) for x in functions
+    )
+
+
+#: A square root that C++ takes in single precision, which is all that a noise amplitude needs.
+rough_sqrt = declare_pure(Function(np.sqrt, arg_units=[None], return_unit=lambda unit: unit**0.5))
+rough_sqrt.implementations.add_implementation(
+    "cpp", "inline double rough_sqrt(double x) { return std::sqrt(float(x)); }", name="rough_sqrt"
+)
+rough_sqrt.implementations.add_implementation("cython", None, name="sqrt")
+rough_sqrt.implementations.add_implementation("numpy", np.sqrt)
+
+
+def _stock(name: str) -> str:
+    return DEFAULT_FUNCTIONS[name].implementations[CPPCodeGenerator].get_code(None)
+
+
+_TUNED = {
+    "rand": "inline double _rand(int) { return *brianstdp::uniforms(1); }",
+    "randn": "inline double _randn(int) { return *brianstdp::normals(1); }",
+    # These two have no early returns, which would keep a loop from being vectorised.
+    "clip": _stock("clip")
+    + """
+    inline double _clip(double x, double low, double high) {
+        const double capped = high < x ? high : x;
+        return x < low ? low : capped;
+    }
+    """,
+    "exprel": """
+    inline double _exprel(double x) {
+        const double ratio = expm1(x)/x;
+        return fabs(x) < 1e-16 ? 1.0 : x > 717 ? INFINITY : ratio;
+    }
+    """,
+    "poisson": f"namespace _stock {{\n{_stock('poisson')}}}"
+    + """
+    inline int32_t _poisson(double mean, int32_t index) {
+        brianstdp::Stream& stream = *brianstdp::current;
+        if (stream.counts.covers(stream.bits, mean)) return stream.counts.draw();
+        return _stock::_poisson(mean, index);
+    }
+    """,
+}
+
+
+def _binomial(n: int, p: float, use_normal: bool, name: str) -> tuple[Any, dict[str, Function]]:
+    """A `BinomialFunction` as plain arithmetic on one random number, for `loops.Loop` to draw."""
+    n, p = int(n), float(p)
+    if use_normal:
+        result, kind, stream = "float", "float", "normals"
+        value = f"double(x)*{math.sqrt(n * p * (1 - p))!r} + {n * p!r}"
+    elif p <= 0.5 and _RESOLVED < n * p <= 10:
+        result, kind, stream = "int32_t", "int32_t", "words"
+        bounds, term, below = [], math.exp(n * math.log1p(-p)), 0.0
+        for k in range(n):
+            below += term
+            term *= (n - k) / (k + 1) * p / (1 - p)
+            if (bound := round(below * 2**32) - 2**31 - 1) >= 2**31 - 1:
+                break
+            bounds.append(f"(x > {bound})")
+        value = " + ".join(bounds)
+    else:
+        return BinomialFunction.implementations["cpp"](n=n, p=p, use_normal=False, name=name)
+    wide = "float" if use_normal else "long"
+    code = f"""
+    inline {result} _0from_{stream}_{name}({kind} x) {{ return {value}; }}
+    inline {wide} {name}(int) {{ return _0from_{stream}_{name}(*brianstdp::{stream}(1)); }}
+    """
+    return {"support_code": code}, {}
+
+
+def implement_for(target: type) -> None:
+    """Give Brian2's functions their tuned code for this class of code objects."""
+    for name, code in _TUNED.items():
+        needs = {"_rand": DEFAULT_FUNCTIONS["rand"]} if name == "poisson" else None
+        DEFAULT_FUNCTIONS[name].implementations.add_implementation(
+            target, code=code, name=f"_{name}", dependencies=needs
+        )
+    BinomialFunction.implementations[target] = _binomial

@@ -1,0 +1,234 @@
+#include <algorithm>
+
+#include "pathway.h"
+#include "threads.h"
+
+namespace brianstdp {
+
+namespace {
+
+typedef std::vector<int32_t> Indices;
+typedef std::vector<std::vector<Pathway::Event> > Slots;
+
+void span(const Indices& index, int32_t& lowest, int32_t& n) {
+    lowest = n = 0;
+    if (index.empty()) return;
+    const auto ends = std::minmax_element(index.begin(), index.end());
+    lowest = *ends.first;
+    n = *ends.second - lowest + 1;
+}
+
+bool is_grid(const Indices& slow, int32_t first_slow, int32_t n_slow,
+             const Indices& fast, int32_t first_fast, int32_t n_fast) {
+    if (slow.size() != size_t(n_slow) * n_fast) return false;
+    size_t k = 0;
+    for (int32_t a = 0; a < n_slow; a++)
+        for (int32_t b = 0; b < n_fast; b++, k++)
+            if (slow[k] != first_slow + a || fast[k] != first_fast + b) return false;
+    return true;
+}
+
+template <typename T> bool repeats(const Indices& first, const std::vector<T>& targets, size_t end) {
+    Indices last_source(end, -1);
+    for (int32_t s = 0; s + 1 < int32_t(first.size()); s++)
+        for (int32_t k = first[s]; k < first[s + 1]; k++) {
+            if (last_source[targets[k]] == s) return true;
+            last_source[targets[k]] = s;
+        }
+    return false;
+}
+
+// The rows of a large network do not fit the cache, and each is too short for the processor to
+// notice that it is being read in order.
+template <typename T> void prefetch(const Indices& first, const std::vector<T>& rows, const Indices& spikes) {
+    if (rows.size() * sizeof(T) < 1 << 16) return;
+    for (int32_t s : spikes)
+        for (int32_t k = first[s]; k < std::min(first[s + 1], first[s] + 1024); k += 64 / sizeof(T))
+            __builtin_prefetch(&rows[k]);
+}
+
+// Brian2's rule for a new step, in which a slot replaces any earlier one that rounds to its place.
+void rescale(Slots& slots, double factor) {
+    Slots scaled(int(slots.size() * factor) + 1);
+    for (size_t k = 0; k < slots.size(); k++) {
+        const size_t place = k * factor + 0.5;
+        if (place < scaled.size()) scaled[place].swap(slots[k]);
+    }
+    slots.swap(scaled);
+}
+
+}  // namespace
+
+template <typename T>
+void Pathway::prepare(const Code& wanted, const std::vector<T>& delays, double dt,
+                      const Indices& source_of, const Indices& target_of) {
+    const auto rounded = [dt](T value) { return std::max(int(value / dt + 0.5), 0); };
+    int32_t shortest = delays.empty() ? 0 : INT32_MAX, longest = 0;
+    for (T value : delays)
+        shortest = std::min(shortest, rounded(value)), longest = std::max(longest, rounded(value));
+    const bool same_code = wanted.separable == code.separable && wanted.columns == code.columns
+                           && wanted.staged == code.staged && wanted.indexed == code.indexed;
+    const bool same_delay = uniform && shortest == longest && size_t(longest) == delay && dt == step;
+    if (same_code && same_delay && count == source_of.size()) return;
+
+    Slots slots = under_way(source_of, target_of);
+    if (step != 0 && step != dt) rescale(slots, step / dt);
+    slots.resize(std::max<size_t>(slots.size(), longest + 1));
+    code = wanted, step = dt, count = source_of.size(), delay = longest, uniform = shortest == longest;
+    Indices steps(uniform ? 0 : count);
+    std::transform(delays.begin(), delays.begin() + steps.size(), steps.begin(), rounded);
+    arrange(steps, source_of, target_of);
+    now = busy = listing = 0;
+    spikes.assign(slots.size(), Indices());
+    for (Part& part : parts) {
+        part.events.resize(slots.size());
+        for (size_t k = 1; k < slots.size(); k++)
+            for (const Event& event : slots[k])
+                if (part.begin <= event.target && event.target < part.end) {
+                    part.events[k].push_back(event);
+                    busy = listing = slots.size();
+                }
+    }
+}
+
+template void Pathway::prepare(const Code&, const std::vector<float>&, double, const Indices&, const Indices&);
+template void Pathway::prepare(const Code&, const std::vector<double>&, double, const Indices&, const Indices&);
+
+// From the slot of the last step on. Synapses are only ever appended, so the old ones come first.
+Slots Pathway::under_way(const Indices& source_of, const Indices& target_of) const {
+    Slots slots(std::max<size_t>(spikes.size(), 1)), of_source(busy ? n_sources : 0);
+    for (size_t k = 0; busy && k < count; k++)
+        of_source[source_of[k] - first_source].push_back({int32_t(k), target_of[k]});
+    for (size_t k = 1; k < spikes.size(); k++) {
+        for (const Part& part : parts)
+            for (const Event& event : part.events[slot(k)]) slots[k].push_back(event);
+        for (int32_t s : spikes[slot(k)])
+            for (const Event& event : of_source[s]) slots[k].push_back(event);
+    }
+    return slots;
+}
+
+void Pathway::arrange(const Indices& steps, const Indices& source_of, const Indices& target_of) {
+    span(source_of, first_source, n_sources);
+    span(target_of, first_target, n_targets);
+    if (!uniform)
+        layout = LISTED;
+    else if (is_grid(source_of, first_source, n_sources, target_of, first_target, n_targets))
+        layout = ROWS;
+    else if (code.columns && is_grid(target_of, first_target, n_targets, source_of, first_source, n_sources))
+        layout = COLUMNS;
+    else
+        layout = code.staged && count < 4 * size_t(n_sources) ? LISTED : SPARSE;
+
+    // Cut where the loops over the target group are cut, so that each thread keeps its neurons.
+    const int end = first_target + n_targets, size = std::max(code.group_size, end);
+    const bool large = code.separable && count >= 1 << 16 && parts_for(size, code.cost) > 1;
+    parts.assign(large ? threads : 1, Part());
+    bool repeated = false;
+    for (size_t k = 0; k < parts.size(); k++) {
+        Part& part = parts[k];
+        part.begin = std::min(std::max(part_start(size, parts.size(), k), first_target), end);
+        part.end = std::min(std::max(part_start(size, parts.size(), k + 1), first_target), end);
+        if (layout == SPARSE || layout == LISTED) index(part, steps, source_of, target_of);
+        if (layout == SPARSE && code.staged)
+            repeated |= code.near ? repeats(part.first, part.near_targets, end)
+                                  : repeats(part.first, part.far_targets, end);
+    }
+    if (!repeated) return;
+    layout = LISTED;
+    for (Part& part : parts) index(part, steps, source_of, target_of);
+}
+
+// A stable counting sort, so that the synapses of a source keep their order.
+void Pathway::index(Part& part, const Indices& steps, const Indices& source_of,
+                    const Indices& target_of) const {
+    const auto own = [&](size_t k) { return part.begin <= target_of[k] && target_of[k] < part.end; };
+    part.first.assign(n_sources + 1, 0);
+    for (size_t k = 0; k < count; k++) part.first[source_of[k] - first_source + 1] += own(k);
+    for (int32_t s = 0; s < n_sources; s++) part.first[s + 1] += part.first[s];
+    const size_t size = part.first.back();
+    const bool near = code.near && layout == SPARSE, indexed = code.indexed || layout == LISTED;
+    part.near_targets = std::vector<uint16_t>(near ? size : 0);
+    part.far_targets = Indices(near ? 0 : size);
+    part.synapses = Indices(indexed ? size : 0);
+    part.delays = Indices(uniform ? 0 : size);
+    Indices next(part.first);
+    for (size_t k = 0; k < count; k++) {
+        if (!own(k)) continue;
+        const int32_t place = next[source_of[k] - first_source]++;
+        if (near) part.near_targets[place] = target_of[k];
+        else part.far_targets[place] = target_of[k];
+        if (indexed) part.synapses[place] = k;
+        if (!uniform) part.delays[place] = steps[k];
+    }
+}
+
+inline size_t Pathway::slot(size_t ahead) const {
+    return now + ahead < spikes.size() ? now + ahead : now + ahead - spikes.size();
+}
+
+inline bool Pathway::shared(size_t events) const {
+    return parts.size() > 1 && events * code.cost >= 1024;
+}
+
+bool Pathway::turn(const int32_t* fired, int n) {
+    spikes[previous = now].clear();
+    now = slot(1);
+    fresh.clear();
+    Indices& kept = layout == LISTED ? fresh : spikes[slot(delay)];
+    for (int k = 0; k < n; k++)
+        if (uint32_t(fired[k] - first_source) < uint32_t(n_sources))
+            kept.push_back(fired[k] - first_source);
+    busy = kept.empty() ? busy - (busy > 0) : spikes.size();
+    due = 0;
+    if (listing || !fresh.empty()) {
+        listing = fresh.empty() ? listing - 1 : spikes.size();
+        if (shared(fresh.size() * count / n_sources))
+            run_parts(parts.size(), [](const void* data, int part) {
+                Pathway& path = *static_cast<Pathway*>(const_cast<void*>(data));
+                path.enqueue(path.parts[part]);
+            }, this);
+        else
+            for (Part& part : parts) enqueue(part);
+        for (const Part& part : parts) due += part.events[now].size();
+    }
+    return due || !spikes[now].empty();
+}
+
+void Pathway::enqueue(Part& part) const {
+    part.events[previous].clear();
+    if (fresh.empty()) return;
+    prefetch(part.first, part.synapses, fresh);
+    prefetch(part.first, part.far_targets, fresh);
+    prefetch(part.first, part.delays, fresh);
+    std::vector<Event>* const events = part.events.data();
+    const size_t slots = spikes.size(), start = now;
+    const int32_t *const synapses = part.synapses.data(), *const targets = part.far_targets.data();
+    const int32_t *const delays = uniform ? nullptr : part.delays.data(), same = delay;
+    for (int32_t s : fresh)
+        for (int32_t k = part.first[s], end = part.first[s + 1]; k < end; k++) {
+            const size_t place = start + (delays ? delays[k] : same);
+            events[std::min(place, place - slots)].push_back({synapses[k], targets[k]});
+        }
+}
+
+void Pathway::deliver(Run run, const void* loop) const {
+    struct Job { const Pathway& path; Run run; const void* loop; } const job = {*this, run, loop};
+    const auto serve = [](const void* data, int k) {
+        const Job& job = *static_cast<const Job*>(data);
+        const Pathway& path = job.path;
+        const Part& part = path.parts[k];
+        if (path.layout == SPARSE) {
+            if (path.code.near) prefetch(part.first, part.near_targets, path.spikes[path.now]);
+            else prefetch(part.first, part.far_targets, path.spikes[path.now]);
+            prefetch(part.first, part.synapses, path.spikes[path.now]);
+        }
+        if (part.begin < part.end) job.run(job.loop, path, part);
+    };
+    if (parts.size() > 1 && shared(due + spikes[now].size() * count / n_sources))
+        run_parts(parts.size(), serve, &job);
+    else
+        for (size_t k = 0; k < parts.size(); k++) serve(&job, k);
+}
+
+}  // namespace brianstdp

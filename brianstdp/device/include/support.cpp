@@ -1,0 +1,99 @@
+#include <chrono>
+#include <cstdlib>
+#include <cstring>
+#include <fstream>
+#include <iostream>
+#include <new>
+
+#include <sys/mman.h>
+#ifdef __AVX512VBMI2__
+#include <immintrin.h>
+#endif
+
+#include "support.h"
+
+void* operator new(std::size_t bytes) {
+    // On a cache line, or every second vector load would straddle two. On huge pages, or walking
+    // down a column of a weight matrix would look up a new page for every synapse.
+    const std::size_t huge = 2 << 20;
+    void* memory = nullptr;
+    if (bytes < 256) memory = std::malloc(bytes ? bytes : 1);
+    else if (posix_memalign(&memory, bytes >= huge ? huge : 64, bytes)) memory = nullptr;
+    if (!memory) throw std::bad_alloc();
+#ifdef MADV_HUGEPAGE
+    if (bytes >= huge) madvise(memory, bytes, MADV_HUGEPAGE);
+#endif
+    return memory;
+}
+
+void operator delete(void* memory) noexcept { std::free(memory); }
+
+namespace brianstdp {
+
+double* numbers;
+uint64_t epoch = 1;
+
+void load_numbers(const char* path, size_t count) {
+    numbers = new double[count];
+    std::ifstream file(path, std::ios::binary);
+    if (!file.read(reinterpret_cast<char*>(numbers), count * sizeof(double))) {
+        std::cerr << "Cannot read " << path << std::endl;
+        std::exit(1);
+    }
+}
+
+size_t checked(int64_t index, size_t size, const char* what, bool wrap, const std::string& results) {
+    const size_t place = index < 0 && wrap ? index + size : index;
+    if (place < size) return place;
+    const std::string message = std::string(what) + ": index " + std::to_string(index)
+                                + " is out of range for " + std::to_string(size) + " values.";
+    std::ofstream(results + "index_error.txt") << message;
+    std::cerr << message << std::endl;
+    std::exit(1);
+}
+
+int collect(const char* passed, int size, int first, int32_t* out) {
+    int count = 0;
+#ifdef __AVX512VBMI2__
+    const __m512i places = _mm512_set_epi64(
+        0x3f3e3d3c3b3a3938, 0x3736353433323130, 0x2f2e2d2c2b2a2928, 0x2726252423222120,
+        0x1f1e1d1c1b1a1918, 0x1716151413121110, 0x0f0e0d0c0b0a0908, 0x0706050403020100);
+    for (int start = 0; start < size; start += 64) {
+        const __m512i flags = _mm512_loadu_si512(passed + start);
+        const uint64_t mask = _bzhi_u64(_mm512_test_epi8_mask(flags, flags), std::min(size - start, 64));
+        __m512i packed = _mm512_mask_compress_epi8(places, mask, places);
+        int left = __builtin_popcountll(mask);
+        int32_t* to = out + count;
+        count += left;
+        // No branch depends on the flags unless more than 16 of 64 are set.
+        do {
+            const __m512i indices = _mm512_cvtepu8_epi32(_mm512_castsi512_si128(packed));
+            _mm512_mask_storeu_epi32(to, _bzhi_u32(0xffff, left),
+                                     _mm512_add_epi32(indices, _mm512_set1_epi32(first + start)));
+            packed = _mm512_alignr_epi32(packed, packed, 4);
+            to += 16;
+        } while ((left -= 16) > 0);
+    }
+#else
+    for (int start = 0; start < size; start += 8) {
+        uint64_t any;
+        std::memcpy(&any, passed + start, 8);
+        for (int k = start; any && k < std::min(start + 8, size); k++) {
+            out[count] = first + k;
+            count += passed[k] != 0;
+        }
+    }
+#endif
+    return count;
+}
+
+int burst_length() {
+    static int steps = 1;
+    static std::chrono::steady_clock::time_point last;
+    const auto now = std::chrono::steady_clock::now();
+    const bool quick = now - last < std::chrono::milliseconds(1);
+    last = now;
+    return steps = quick ? std::min(2 * steps, 1024) : std::max(steps / 2, 1);
+}
+
+}  // namespace brianstdp

@@ -1,0 +1,61 @@
+// Small things that all generated code uses.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string>
+
+// Put before a loop whose iterations do not depend on each other.
+#if defined(__clang__)
+#define _BRIANSTDP_INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
+#else
+#define _BRIANSTDP_INDEPENDENT _Pragma("GCC ivdep")
+#endif
+#define _BRIANSTDP_INLINE __attribute__((always_inline))
+
+namespace brianstdp {
+
+template <typename Key, Key* key> struct At {};
+template <typename T, typename Tag> struct Global { static T value; };
+template <typename T, typename Tag> T Global<T, Tag>::value;
+
+// The one T that stands beside a global object of Brian2's.
+template <typename T, typename Key, Key* key> inline T& beside() {
+    return Global<T, At<Key, key> >::value;
+}
+
+// The numbers of a model, read at start so that one binary serves all their values.
+extern double* numbers;
+inline double number(int index) { return numbers[index]; }
+void load_numbers(const char* path, std::size_t count);
+
+// Counts the times at which anything may have changed: the starts of runs, and Python's calls.
+extern std::uint64_t epoch;
+
+// Tells whether something that was computed from a model's arrays must be computed again.
+struct Watch {
+    std::uint64_t seen = 0;
+
+    void touch() { seen = 0; }
+    bool stale() {
+        const bool changed = seen != epoch;
+        seen = epoch;
+        return changed;
+    }
+};
+
+struct Kept : Watch { double value = 0; };
+
+// The index, counted from the end if negative. One that does not exist ends the program, and
+// leaves a message for Python in the folder of results.
+std::size_t checked(std::int64_t index, std::size_t size, const char* what, bool wrap,
+                    const std::string& results);
+
+// Writes first + k for each passed[k] that is not zero, and returns their number. `passed` can be
+// read up to a multiple of 64.
+int collect(const char* passed, int size, int first, std::int32_t* out);
+
+// Steps to take before the next look at the time, so that the looks come about 1 ms apart.
+int burst_length();
+
+}  // namespace brianstdp
