@@ -42,9 +42,13 @@ template <typename T> bool repeats(const Indices& first, const std::vector<T>& t
 // notice that it is being read in order.
 template <typename T> void prefetch(const Indices& first, const std::vector<T>& rows, const Indices& spikes) {
     if (rows.size() * sizeof(T) < 1 << 16) return;
-    for (int32_t s : spikes)
-        for (int32_t k = first[s]; k < std::min(first[s + 1], first[s] + 1024); k += 64 / sizeof(T))
-            __builtin_prefetch(&rows[k]);
+    for (int32_t s : spikes) {
+        const uintptr_t start = uintptr_t(rows.data() + first[s]), end = uintptr_t(rows.data() + first[s + 1]);
+        for (uintptr_t line = start & ~63; line < std::min(end, start + 2048); line += 64) {
+            __builtin_prefetch(reinterpret_cast<const void*>(line));
+            asm volatile("");  // or GCC drops the whole loop as having no effect
+        }
+    }
 }
 
 // Brian2's rule for a new step, in which a slot replaces any earlier one that rounds to its place.
