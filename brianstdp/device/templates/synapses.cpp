@@ -1,4 +1,4 @@
-{# USES_VARIABLES { _synaptic_pre } #}
+{# USES_VARIABLES { _synaptic_pre, _synaptic_post } #}
 {% extends 'stock/synapses.cpp' %}
 
 {% block before_code %}
