@@ -12,7 +12,7 @@ from brianstdp.device.session import open_session
 from brianstdp.simulation.timing import timing
 from brianstdp.simulation.training.protocol import Protocol
 
-COARSE, FINE, WINDOW, WINDOWS = 0.02, 0.00125, 10, 60
+COARSE, FINE, WINDOW, WINDOWS = 0.02, 0.0005, 10, 50
 # The changes to Model(), the mean weights as [target][cue], and their variance.
 NETWORKS = (
     ({}, [[0.05, 0.054], [0.05, 0.07]], 4e-4),

@@ -48,10 +48,10 @@ def delay_error(model: Model) -> float:
     if not m.homeostasis:
         cue = rest = max(learned, m.m_0, key=abs)
     shared = m.M * (m.f_c * m.nu_hi * cue**2 + (1 - m.f_c) * m.nu_lo * rest**2)
-    volleys = shared / (m.D_E + shared / 10) if shared else 0.0
+    volleys = max(shared / (m.D_E + shared / 10) - 0.2, 0) if shared else 0.0
     loop = m.J * max(m.C_E * max(m.h, 1), m.g * m.C_I) / (4 * dynamics.span)
     filtered = 1.0 if m.neuron.input == "v" else 0.25
-    return 3.6 * filtered * max(volleys - 0.2, 0) * min(loop**2, loop**0.7)
+    return 3.6 * filtered * volleys * max(1, volleys + 0.5) * min(loop**2, loop**0.7)
 
 
 def learned_weight(model: Model, rate: float = _TARGET_RATE) -> float:

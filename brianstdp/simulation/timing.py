@@ -15,7 +15,7 @@ from .blocks.scheme import EULER_STEP, SCHEMES
 from .blocks.stepsize import check_step, good_step
 
 # The step for a network: the first of these at which its recurrent delay costs little enough.
-_STEPS = (0.02, 0.0125, 0.01, 0.008, 0.00625, 0.005, 0.004, 0.0025, 0.002, 0.00125, 0.001)
+_STEPS = (0.02, 0.0125, 0.01, 0.008, 0.00625, 0.005, 0.004, 0.0025, 0.002, 0.0016, 0.001)
 _DELAY_ERROR = 0.0125
 
 
