@@ -34,9 +34,18 @@ def check_method(method: str | None) -> None:
 
 
 @lru_cache(maxsize=4)
+def _outcome(model: Model, method: str | None, max_age: int | None) -> Memory | str:
+    try:
+        return predict(model, method, max_age)
+    except ConvergenceError as error:  # which takes the longest to find
+        return str(error)
+
+
 def predicted(model: Model, method: str | None, max_age: int | None = 0) -> Memory:
     """`theory.memory` without its warning, and computed once for a run's table and its picture."""
-    return predict(model, method, max_age)
+    if isinstance(found := _outcome(model, method, max_age), str):
+        raise ConvergenceError(found)
+    return found
 
 
 def scalars(memory: Memory) -> dict[str, Any]:

@@ -257,9 +257,9 @@ class _Work:
         try:
             found = yield _predict, (models, method)
         except Exception as error:  # a lost worker must not cost the other points
-            found = [str(error)] * len(points)
+            found = [error] * len(points)
         for point, answer in zip(points, found, strict=True):
-            if not isinstance(answer, str):
+            if not isinstance(answer, Exception):
                 point.theory = answer
                 point.failures.pop("Theory", None)
                 self._outdated.discard(id(point))
@@ -268,19 +268,23 @@ class _Work:
                     f"The output folder holds a prediction by {point.theory['method']!r} for "
                     f"{point.label}, where {method!r} gives none, so choose a new one. {answer}"
                 )
+            elif isinstance(answer, ParameterError) and self._simulated and self._method is None:
+                # As in a single run, a model that no theory covers is still worth simulating.
+                point.theory = {"caveat": f"No theory: {answer}"}
+                point.failures.pop("Theory", None)
             else:
-                point.failures["Theory"] = answer
+                point.failures["Theory"] = str(answer)
         advanced(len(points))
 
 
-def _predict(models: list[Model], method: str) -> list[dict[str, Any] | str]:
+def _predict(models: list[Model], method: str) -> list[dict[str, Any] | Exception]:
     """For each model its scalars, or the reason why there are none."""
-    found: list[dict[str, Any] | str] = []
+    found: list[dict[str, Any] | Exception] = []
     for model in models:
         try:
             memory = predict(model, method, max_age=0)
         except (ParameterError, ConvergenceError) as error:
-            found.append(str(error))
+            found.append(error.with_traceback(None))
         else:
             found.append(report.scalars(memory) | {"method": method, "caveat": memory.caveat})
     return found

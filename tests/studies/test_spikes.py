@@ -35,6 +35,13 @@ def test_recording_changes_no_bit_and_the_spikes_give_the_rates(small, trained, 
     assert_spikes_give_the_rates(recorded, small)
 
 
+def test_recording_in_runtime_mode(small):
+    model, options = small.replace(T=8, T_warm=0.2, nu_hi=2), OPTIONS | {"device": "runtime"}
+    result = bs.train(model, 2, record=1, dt=0.04, **options)
+    xr.testing.assert_identical(without_spikes(result), bs.train(model, 2, dt=0.04, **options))
+    assert_spikes_give_the_rates(result, model)
+
+
 def test_spikes_survive_a_resume(small, recorded, tmp_path):
     bs.train(small, 5, record=0, out=tmp_path, **OPTIONS)
     with pytest.raises(bs.ParameterError, match="episode 3 without its spikes"):

@@ -137,3 +137,10 @@ def test_text_stays_text_in_a_spreadsheet(tmp_path, monkeypatch):
     assert [row["rule.potentiation"] for row in rows] == [f"'{x}" for x in texts[:4]] + texts[4:]
     assert {row["mu_E"] for row in rows} == {"-0.01"}
     assert list(bs.load(tmp_path)["rule.potentiation"]) == texts
+
+
+def test_a_simulated_point_without_a_theory_is_no_failure(small):
+    with pytest.warns(UserWarning, match="outside the theory's range.*No theory.*f_s"):
+        result = bs.sweep(small, {"f_s": [0.6]}, simulate=True, episodes=2, progress=False)
+    assert result.failure == ""
+    assert result.simulated_early_accuracy > 0.6
