@@ -18,7 +18,7 @@ Variables = Mapping[str, Any]
 
 _ACCESS = re.compile(r"(_ptr\w+)\[(\w+)\]")
 _WRITE = re.compile(r"^(_ptr\w+)\[(\w+)\] = (\w+);$", re.MULTILINE)
-_READ = re.compile(r"(?:const )?(\w+) (\w+) = (?:_ptr\w+\[\w+\]|_0target|\d+ \+ \w+ /\*\*/);")
+_READ = re.compile(r"(?:const )?(\w+) (\w+) = (?:_ptr\w+\[\w+\]|_0[a-z]+|\d+ \+ \w+ /\*\*/);")
 _SLOW = re.compile(r"\b(?:exp|expm1|_exprel|log|log10|log1p|a?(?:sin|cos|tan)h?|_brian_pow)\(")
 _SMALL_POWER = re.compile(r", \(?-? ?\d(?:\.0)?\)")
 _PLAIN_DRAW = re.compile(r"(\w+)\(_vectorisation_idx\)")
@@ -90,6 +90,24 @@ class Loop:
     def arrays_at(self, index: str) -> list[str]:
         """The arrays that are read or written at this index."""
         return sorted({array for array, at in _ACCESS.findall(self.code) if at == index})
+
+    def repeated(self) -> str:
+        """Code with the effect of running ``$times`` times, or "" if it does more than add."""
+        written = _WRITE.findall(self.code)
+        names = "|".join(name for _, _, name in written)
+        if not written or any(self.code.count(f"= {array}[") != 1 for array, _, _ in written):
+            return ""
+        lines = []
+        for line in self.code.splitlines():
+            added = re.fullmatch(rf"\s*((?:{names}) [-+]=) (.*);", line)
+            if _READ.fullmatch(line) or _WRITE.fullmatch(line):
+                lines.append(line)
+            elif re.search(rf"\b(?:{names})\b", added[2] if added else line):
+                return ""
+            else:  # not a product alone, which would spread an infinity to all targets
+                lines.append(f"{added[1]} $times ? $times*({added[2]}) : 0;" if added else line)
+        whole = all(re.search(rf"\b(?:double|float) {name} =", self.code) for _, _, name in written)
+        return own_names("\n".join(lines)) if whole else ""
 
     def _draw_ahead(self, code: str, most: int) -> tuple[int, str, str]:
         """A chunk's length, the lines that draw its numbers, and ``code`` that reads them."""

@@ -58,7 +58,12 @@ class Walk:
         staged = self.separable and loop.stageable and not guards
         self.columns = self.separable and (bool(self.idle_targets) or not staged)
         indexed = bool(self.synaptic_arrays)
-        flags = self.separable, self.columns, staged, indexed, self.near, loop.cost, size
+        # Without equations, sums such as ten times 0.1 may meet a threshold to the last bit.
+        moving = bool(getattr(getattr(group, "equations", None), "diff_eq_names", ()))
+        plain = self.separable and moving and not (indexed or guards)
+        self.repeated = loop.repeated() if plain and own_names("$source") not in code else ""
+        additive = bool(self.repeated)
+        flags = self.separable, self.columns, staged, additive, indexed, self.near, loop.cost, size
         self.description = "{" + ", ".join(str(x).lower() for x in flags) + "}"
         head = "const int32_t $target = $targets[$place];\n"
         head += f"const size_t _idx = {'$synapses[$place]' if indexed else 0};"

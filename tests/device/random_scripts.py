@@ -31,7 +31,7 @@ class Script:
         self.results, self.summed = [], set()
         self.add("gain = 0.37\ntable = TimedArray(np.sin(np.arange(9.0)), dt=1.37*ms)")
         for k in range(groups):
-            self.group(f"G{k}", 16500 if large and k == 0 else self.pick(1, 7, 40, 70, 130, 300))
+            self.group(f"G{k}", 16500 if large and k == 0 else self.pick(1, 7, 40, 70, 130, 700))
         self.generator()
         for k in range(projections):
             self.projection(f"S{k}")
@@ -114,7 +114,9 @@ class Script:
         def statements(side):
             own = [f"{x}_{side}" for x in sides.get(side, ())[1:3]]
             written = [w, *read[5:], *own, *own, self.pick(*(x for x in near if "_" in x))]
-            lines = []
+            lines = [f"unused = {self.smooth(*near)}"] * self.pick(0, 1)
+            if not self.pick(0, 1, 1, 1):
+                return f"{self.pick(*own or near)} {self.pick('+=', '-=')} gain/{9 * n_a}"
             for x in self.rng.sample(written, self.pick(1, 1, 2)):
                 value = self.smooth(*read)
                 lines.append(self.pick(f"{x} = 0.7*{x} + 0.2*{value}", f"{x} += {value}/{9 * n_a}"))
@@ -142,7 +144,7 @@ class Script:
             f"j='k for k in range(i % 3, {b}, {max(3, b // 9)})'",
         ]
         if a * b < 700_000:
-            layouts += ["", "", "'i != j'", "'(i + 2*j) % 5 < 2', n=2"]
+            layouts += ["", "", "'i != j'", "'(i*j + i + j) % 7 < 2'", "'(i + 2*j) % 5 < 2', n=2"]
             layouts += [f"i=np.arange({a * b}) % {a}, j=np.arange({a * b})//{a}"]
         self.add(f"{name}.connect({self.pick(*layouts)})")
 

@@ -1,5 +1,9 @@
 #include <algorithm>
 
+#ifdef __AVX512BW__
+#include <immintrin.h>
+#endif
+
 #include "pathway.h"
 #include "threads.h"
 
@@ -40,15 +44,36 @@ template <typename T> bool repeats(const Indices& first, const std::vector<T>& t
 
 // The rows of a large network do not fit the cache, and each is too short for the processor to
 // notice that it is being read in order.
+inline void prefetch(const void* row, size_t bytes) {
+    for (uintptr_t line = uintptr_t(row) & ~63; line < uintptr_t(row) + std::min<size_t>(bytes, 2048); line += 64) {
+        __builtin_prefetch(reinterpret_cast<const void*>(line));
+        asm volatile("");  // or GCC drops the whole loop as having no effect
+    }
+}
+
 template <typename T> void prefetch(const Indices& first, const std::vector<T>& rows, const Indices& spikes) {
     if (rows.size() * sizeof(T) < 1 << 16) return;
-    for (int32_t s : spikes) {
-        const uintptr_t start = uintptr_t(rows.data() + first[s]), end = uintptr_t(rows.data() + first[s + 1]);
-        for (uintptr_t line = start & ~63; line < std::min(end, start + 2048); line += 64) {
-            __builtin_prefetch(reinterpret_cast<const void*>(line));
-            asm volatile("");  // or GCC drops the whole loop as having no effect
+    for (int32_t s : spikes) prefetch(rows.data() + first[s], (first[s + 1] - first[s]) * sizeof(T));
+}
+
+// In whole cache lines.
+inline size_t words_per_row(const Pathway::Part& part) { return (part.end - part.begin + 511) / 512 * 8; }
+
+// One instruction adds a source's spike to the counts of 64 targets.
+void count_arrivals(const Pathway::Part& part, const Indices& spikes) {
+#ifdef __AVX512BW__
+    const size_t words = words_per_row(part);
+    const __m512i one = _mm512_set1_epi8(1);
+    for (int32_t s : spikes) prefetch(&part.bits[s * words], 8 * words);
+    for (size_t line = 0; line < words; line += 8) {
+        __m512i sums[8] = {};
+        for (int32_t s : spikes) {
+            const uint64_t* const row = &part.bits[s * words + line];
+            for (int k = 0; k < 8; k++) sums[k] = _mm512_mask_add_epi8(sums[k], row[k], sums[k], one);
         }
+        for (int k = 0; k < 8; k++) _mm512_storeu_si512(&part.times[64 * (line + k)], sums[k]);
     }
+#endif
 }
 
 // Brian2's rule for a new step, in which a slot replaces any earlier one that rounds to its place.
@@ -71,7 +96,8 @@ void Pathway::prepare(const Code& wanted, const std::vector<T>& delays, double d
     for (T value : delays)
         shortest = std::min(shortest, rounded(value)), longest = std::max(longest, rounded(value));
     const bool same_code = wanted.separable == code.separable && wanted.columns == code.columns
-                           && wanted.staged == code.staged && wanted.indexed == code.indexed;
+                           && wanted.staged == code.staged && wanted.indexed == code.indexed
+                           && wanted.additive == code.additive;
     const bool same_delay = uniform && shortest == longest && size_t(longest) == delay && dt == step;
     if (same_code && same_delay && count == source_of.size()) return;
 
@@ -82,6 +108,7 @@ void Pathway::prepare(const Code& wanted, const std::vector<T>& delays, double d
     Indices steps(uniform ? 0 : count);
     std::transform(delays.begin(), delays.begin() + steps.size(), steps.begin(), rounded);
     arrange(steps, source_of, target_of);
+    mark_targets();
     now = busy = listing = 0;
     spikes.assign(slots.size(), Indices());
     for (Part& part : parts) {
@@ -128,11 +155,15 @@ void Pathway::arrange(const Indices& steps, const Indices& source_of, const Indi
     const int end = first_target + n_targets, size = std::max(code.group_size, end);
     const bool large = code.separable && count >= 1 << 16 && parts_for(size, code.cost) > 1;
     parts.assign(large ? threads : 1, Part());
+    // In whole vectors from the first target: a loop's last few iterations may round differently.
+    const auto cut = [&](int k) {
+        const int ahead = std::max(part_start(size, parts.size(), k) - first_target, 0);
+        return std::min(first_target + (ahead + 63) / 64 * 64, end);
+    };
     bool repeated = false;
     for (size_t k = 0; k < parts.size(); k++) {
         Part& part = parts[k];
-        part.begin = std::min(std::max(part_start(size, parts.size(), k), first_target), end);
-        part.end = std::min(std::max(part_start(size, parts.size(), k + 1), first_target), end);
+        part.begin = cut(k), part.end = cut(k + 1);
         if (layout == SPARSE || layout == LISTED) index(part, steps, source_of, target_of);
         if (layout == SPARSE && code.staged)
             repeated |= code.near ? repeats(part.first, part.near_targets, end)
@@ -141,6 +172,29 @@ void Pathway::arrange(const Indices& steps, const Indices& source_of, const Indi
     if (!repeated) return;
     layout = LISTED;
     for (Part& part : parts) index(part, steps, source_of, target_of);
+}
+
+void Pathway::mark_targets() {
+    worth_counting = 256;
+#ifdef __AVX512BW__
+    // In processor cycles: what counting saves for each spike, and what it costs in each step.
+    const double saved = 2. * count / std::max(n_sources, 1) + 30 - n_targets / 50., cost = n_targets / 5.;
+    const bool dense = count >= 1 << 15 && n_targets >= 512 && size_t(n_sources) * n_targets <= 28 * count;
+    if (!(code.additive && code.near && layout == SPARSE && dense)) return;
+    for (const Part& part : parts)
+        if (repeats(part.first, part.near_targets, first_target + n_targets)) return;
+    for (Part& part : parts) {
+        const size_t words = words_per_row(part);
+        part.times.resize(64 * words);
+        part.bits.assign(n_sources * words, 0);
+        for (int32_t s = 0; s < n_sources; s++)
+            for (int32_t k = part.first[s]; k < part.first[s + 1]; k++) {
+                const int32_t place = part.near_targets[k] - part.begin;
+                part.bits[s * words + place / 64] |= uint64_t(1) << place % 64;
+            }
+    }
+    worth_counting = 1 + cost / saved;
+#endif
 }
 
 // A stable counting sort, so that the synapses of a source keep their order.
@@ -222,7 +276,9 @@ void Pathway::deliver(Run run, const void* loop) const {
         const Job& job = *static_cast<const Job*>(data);
         const Pathway& path = job.path;
         const Part& part = path.parts[k];
-        if (path.layout == SPARSE) {
+        if (path.counted()) {
+            count_arrivals(part, path.spikes[path.now]);
+        } else if (path.layout == SPARSE) {
             if (path.code.near) prefetch(part.first, part.near_targets, path.spikes[path.now]);
             else prefetch(part.first, part.far_targets, path.spikes[path.now]);
             prefetch(part.first, part.synapses, path.spikes[path.now]);

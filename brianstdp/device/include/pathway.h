@@ -24,6 +24,7 @@ public:
         bool separable;  // the synapses of different targets do not affect each other
         bool columns;    // it has a loop for COLUMNS
         bool staged;     // its loop for SPARSE needs the targets of a source to differ
+        bool additive;   // it only adds to the target, and the same for each of its synapses
         bool indexed;    // it reads the number of the synapse
         bool near;       // its targets fit in 16 bits, and reading them is most of the work
         int cost;        // of one synapse, as in threads.h
@@ -39,6 +40,10 @@ public:
         std::vector<std::int32_t> synapses, far_targets, delays;
         std::vector<std::uint16_t> near_targets;
         std::vector<std::vector<Event> > events;  // for each slot
+        // For additive code on dense wiring: a row of bits for each source, one for each target,
+        // and how many of this step's spikes reach each target.
+        std::vector<std::uint64_t> bits;
+        mutable std::vector<std::uint8_t> times;
     };
 
     // The queue is a ring of slots, one for each step of the longest delay.
@@ -56,6 +61,9 @@ public:
 
     // Takes the spikes of a step, and tells whether anything arrives in it.
     bool advance(const std::int32_t* fired, int n) { return (n || busy) && turn(fired, n); }
+
+    // Whether this step's spikes are counted into Part::times instead of being walked.
+    bool counted() const { return spikes[now].size() >= worth_counting && spikes[now].size() < 256; }
 
     // loop(pathway, part) for each part.
     template <typename Loop> void deliver(const Loop& loop) const { deliver(run<Loop>, &loop); }
@@ -81,7 +89,10 @@ private:
                const std::vector<std::int32_t>& source_of,
                const std::vector<std::int32_t>& target_of) const;
 
+    void mark_targets();
+
     Code code = Code();
+    std::size_t worth_counting = 256;
     std::vector<std::int32_t> fresh;  // this step's spikes, if the layout is LISTED
     std::size_t count = 0, delay = 0, previous = 0, due = 0;
     std::size_t busy = 0, listing = 0;  // the steps until no spikes, and no events, are left

@@ -4,22 +4,47 @@
 {% block maincode %}
     if ({{_step}} % int64_t(_period) == int64_t(_phase))
     {
-        const size_t _n = {{_dynamic__scaled}}.size();
-        std::vector<double> _factor(_end, 0.);
-        std::vector<int32_t> _count(_end, 0);
-        for (size_t _k = 0; _k < _n; _k++)
+        // Runs of synapses onto consecutive targets, whose loops vectorise. Synapses are only ever
+        // appended. Where the runs are short, each synapse is looked up instead.
+        static std::vector<size_t> $starts;
+        const size_t $n = {{_dynamic__scaled}}.size();
+        if ($starts.empty() || $starts.back() != $n)
         {
-            _factor[{{_synaptic_post}}[_k]] += {{_scaled}}[_k];
-            _count[{{_synaptic_post}}[_k]]++;
+            $starts.clear();
+            for (size_t $k = 0; $k < $n && $starts.size() <= $n / 16; $k++)
+                if ($k == 0 || {{_synaptic_post}}[$k] != {{_synaptic_post}}[$k - 1] + 1) $starts.push_back($k);
+            if ($starts.size() > $n / 16) $starts.clear();
+            $starts.push_back($n);
         }
-        for (size_t _j = 0; _j < _factor.size(); _j++)
-            _factor[_j] = _factor[_j] == 0 || _mean * _factor[_j] < 0
-                ? 1 : _mean * _count[_j] / _factor[_j];
-        for (size_t _k = 0; _k < _n; _k++)
+        {% macro for_each_synapse() %}
+        for (size_t $k = 0; $starts.size() == 1 && $k < $n; $k++)
         {
-            const double _old = {{_scaled}}[_k], _value = _old * _factor[{{_synaptic_post}}[_k]];
-            const double _new = _value < _lowest ? _lowest : _value > _highest ? _highest : _value;
-            {{_scaled}}[_k] = _old < _lowest || _old > _highest ? _old : _new;
+            const size_t $j = {{_synaptic_post}}[$k];
+            {{caller()}}
         }
+        for (size_t $run = 0; $run + 1 < $starts.size(); $run++)
+        {
+            const size_t $first = $starts[$run], $beyond = $starts[$run + 1];
+            const size_t $shift = {{_synaptic_post}}[$first] - $first;
+            for (size_t $k = $first; $k < $beyond; $k++)
+            {
+                const size_t $j = $k + $shift;
+                {{caller()}}
+            }
+        }
+        {% endmacro %}
+        std::vector<double> $factor(_end, 0.);
+        std::vector<int32_t> $count(_end, 0);
+        {% call for_each_synapse() %}
+            $factor[$j] += {{_scaled}}[$k];
+            $count[$j]++;
+        {% endcall %}
+        for (size_t $j = 0; $j < $factor.size(); $j++)
+            $factor[$j] = $factor[$j] == 0 || _mean * $factor[$j] < 0 ? 1 : _mean * $count[$j] / $factor[$j];
+        {% call for_each_synapse() %}
+            const double $old = {{_scaled}}[$k], $value = $old * $factor[$j];
+            const double $new = $value < _lowest ? _lowest : $value > _highest ? _highest : $value;
+            {{_scaled}}[$k] = ($old < _lowest) | ($old > _highest) ? $old : $new;
+        {% endcall %}
     }
 {% endblock %}

@@ -47,6 +47,18 @@
                     }
                 }
             }
+            {% if walk.repeated %}
+            else if ($path.counted())
+            {
+                const uint8_t* const $counts = $part.times.data() - $lowest;
+                _BRIANSTDP_INDEPENDENT
+                for (int32_t $target = $lowest; $target < $beyond; $target++)
+                {
+                    const int32_t $times = $counts[$target];
+                    {{walk.repeated|autoindent}}
+                }
+            }
+            {% endif %}
             {% if walk.columns %}
             else if ($path.layout == $path.COLUMNS)
             {

@@ -4,7 +4,6 @@ import ctypes
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -23,16 +22,21 @@ def _split(everything: np.ndarray, part: np.ndarray) -> np.ndarray:
     return np.stack([everything - part, part], axis=-1)
 
 
-def population_statistics(weights: np.ndarray, pair: Pair) -> tuple[np.ndarray, ...]:
+def population_statistics(
+    weights: np.ndarray, pair: Pair, compiled: bool = False
+) -> tuple[np.ndarray, ...]:
     """Mean and variance of the four populations, each indexed [target, cue]."""
-    cue, target = pair
+    (cue, target), (M, N) = pair, weights.shape
 
     def sums(rows: np.ndarray) -> np.ndarray:
-        columns = np.stack([rows.sum(0), np.einsum("ij,ij->j", rows, rows)])
+        if compiled:
+            rows, columns = np.ascontiguousarray(rows, float), np.empty((2, N))
+            _call("column_sums", rows, N, np.arange(len(rows), dtype=np.int64), len(rows), columns)
+        else:
+            columns = np.stack([rows.sum(0), np.einsum("ij,ij->j", rows, rows)])
         return _split(columns.sum(1), columns[:, target].sum(1))
 
     total, squares = _split(sums(weights), sums(weights[cue]))
-    M, N = weights.shape
     sizes = np.outer([N - len(target), len(target)], [M - len(cue), len(cue)])
     return _moments(total, squares, sizes)
 
@@ -58,7 +62,10 @@ def recall_by_weights(
     """Accuracy and trace statistics of each pair, and the moments of the whole matrix."""
     M, N = weights.shape
     sums = _compiled_sums if compiled else _sums
-    row_sums, row_squares = weights.sum(1), np.einsum("ij,ij->i", weights, weights)
+    if compiled:
+        (row_sums, row_squares), weights = _compiled_rows(weights, sum(len(x) for x, _ in pairs))
+    else:
+        row_sums, row_squares = weights.sum(1), np.einsum("ij,ij->i", weights, weights)
     found = {"accuracy": np.empty(len(pairs))}
     for name in ("trace_mean", "trace_variance", "summed_variance"):
         found[name] = np.empty((len(pairs), 2))
@@ -66,8 +73,8 @@ def recall_by_weights(
     for k, (cue, target) in enumerate(pairs):
         by_size[len(cue), len(target)].append(k)
     for (n_cue, n_target), members in by_size.items():
-        cues = np.array([pairs[k][0] for k in members])
-        targets = np.array([pairs[k][1] for k in members])
+        cues = np.array([pairs[k][0] for k in members], np.int64)
+        targets = np.array([pairs[k][1] for k in members], np.int64)
         correct, all_squares, total, squares, single_squares = sums(weights, cues, targets).T
         neurons = np.array([N - n_target, n_target])
         totals = _split(row_sums[cues].sum(1), total)
@@ -95,14 +102,34 @@ def _sums(weights: np.ndarray, cues: np.ndarray, targets: np.ndarray) -> np.ndar
     return sums
 
 
+def _call(function: str, *arguments: np.ndarray | int | None) -> None:
+    """Run a function of readout.cpp. In NumPy, recall would cost as much as the episode."""
+    converted = (
+        ctypes.c_int64(x)
+        if isinstance(x, int)
+        else ctypes.c_void_p(x if x is None else x.ctypes.data)
+        for x in arguments
+    )
+    getattr(load_library(Path(__file__).with_name("readout.cpp")), function)(*converted)
+
+
+def _compiled_rows(weights: np.ndarray, reads: int) -> tuple[np.ndarray, np.ndarray]:
+    """The rows' sums and sums of squares, and the matrix from which to read ``reads`` rows.
+
+    Reading them is most of the work, so a large matrix is read in single precision if that
+    resolves its variance to a millionth.
+    """
+    (M, N), weights = weights.shape, np.ascontiguousarray(weights, float)
+    single = np.empty((M, N), np.float32) if reads > 2 * M and M * N > 2**17 else None
+    _call("row_sums", weights, M, N, single, rows := np.empty((2, M)))
+    mean, variance = _moments(*rows.sum(1), np.array(M * N))
+    resolved = max(1e-20, mean**2 / 100) < variance < 1e20
+    return rows, single if single is not None and resolved else weights
+
+
 def _compiled_sums(weights: np.ndarray, cues: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """`_sums` from readout.cpp. In NumPy they would cost a third as much as the episode."""
-    sums = np.empty((len(cues), 5))
-    arrays = [np.ascontiguousarray(weights), cues.astype(np.int64), targets.astype(np.int64)]
-    arguments: list[Any] = []
-    for array in arrays:
-        arguments += [ctypes.c_void_p(array.ctypes.data), ctypes.c_int64(array.shape[1])]
-    library = load_library(Path(__file__).with_name("readout.cpp"))
-    library.sums(*arguments, ctypes.c_int64(len(cues)), ctypes.c_void_p(sums.ctypes.data))
+    sums, shape = np.empty((len(cues), 5)), (weights.itemsize, weights.shape[1])
+    indices = cues, cues.shape[1], targets, targets.shape[1], len(cues)
+    _call("pair_sums", weights, *shape, *indices, sums)
     sums[:, 0] /= targets.shape[1]  # here, because -ffast-math would not round it correctly
     return sums

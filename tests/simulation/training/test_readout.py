@@ -19,7 +19,7 @@ def test_recall_is_its_definition_for_pairs_of_mixed_sizes(compiled):
         winners = np.argsort(summed)[-len(target) :]
         assert found["accuracy"][k] == np.isin(winners, target).mean()
         is_target, is_cue = np.isin(np.arange(20), target), np.isin(np.arange(12), cue)
-        mean, variance = readout.population_statistics(weights, (cue, target))
+        mean, variance = readout.population_statistics(weights, (cue, target), compiled)
         for a, b in np.ndindex(2, 2):
             block = weights[is_cue == b][:, is_target == a]
             assert (mean[a, b], variance[a, b]) == pytest.approx((block.mean(), block.var()))
@@ -47,3 +47,14 @@ def test_the_compiled_sums_equal_numpys_for_ties_outliers_and_equal_weights():
         fast, plain = (readout.recall_by_weights(weights, pairs, x) for x in (True, False))
         np.testing.assert_allclose(fast["accuracy"], plain["accuracy"], rtol=1e-12)
         np.testing.assert_allclose(fast["trace_mean"][:3], plain["trace_mean"][:3], rtol=1e-9)
+
+
+@pytest.mark.parametrize(("spread", "unit"), [(0.2, 1), (1e-8, 1), (0.2, 1e-30)])
+def test_single_precision_is_used_only_where_it_resolves_the_weights(spread, unit):
+    rng = np.random.default_rng(3)
+    weights = unit * rng.normal(1, spread, (50, 3000))
+    pairs = [(rng.choice(50, 14, False), rng.choice(3000, 300, False)) for _ in range(20)]
+    fast, plain = (readout.recall_by_weights(weights, pairs, x) for x in (True, False))
+    np.testing.assert_array_equal(fast["accuracy"], plain["accuracy"])
+    for name in ("trace_mean", "trace_variance", "summed_variance")[: 3 if spread > 0.1 else 1]:
+        np.testing.assert_allclose(fast[name], plain[name], rtol=2e-5 if name[0] == "s" else 1e-6)
