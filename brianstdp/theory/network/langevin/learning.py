@@ -15,7 +15,8 @@ from .lookup import Grid, Neurons, Responses
 from .recurrent import RATE, Activity, Echo, Recurrent, channels
 from .tallies import LEAST_RATE, Statistics, Tallies
 
-_BEND = 0.2  # the most by which the drift may change within a step, relative to its size
+_BEND = 0.2  # by how much the drift may change within a usual step, relative to its size
+_RUNAWAY = 12  # the most that learning may add to an input, in units of its size or the threshold
 _MOST_STEPS = 1024
 _BEYOND = 0.15  # the share of spikes that may come from beyond a response table
 _F = np.float32
@@ -77,6 +78,10 @@ class Learning:
         )
         self._recurrent = Recurrent(model, *grids, point.D.min(), self.neurons.s)
         self._around = [self._recurrent.plain] * 3
+        self._bend = 0.0  # a running mean
+        self._runaway = drive[0].max() + _RUNAWAY * max(
+            self.neurons.gap, np.ptp(drive[0]), drive[0, 0] - model.mu_E
+        )
         #: The network at the ends of each step of the last episode.
         self.course: list[Activity] = []
 
@@ -158,6 +163,11 @@ class Learning:
         squares = [w * w * 0.5 for w in weights]
         for w, square, rows in zip(weights, squares, inputs, strict=True):
             mu, cue_noise = mu + rows.nu @ w, cue_noise + rows.nu @ square
+        if not (largest := mu.max()) < self._runaway:
+            raise ConvergenceError(
+                f"The weights run away: the input of a neuron reaches mu = {largest:.3g}. Set the "
+                "rule's w_max, let depression grow with w, or shorten T."
+            )
         activity = recurrent.solve(mu, base[1] + cue_noise, rates, around)
         motions, echo_noise, last = [], np.zeros(2), k == len(self._around) - 1
         for w, square, rows in zip(weights, squares, inputs, strict=True):
@@ -204,6 +214,17 @@ class Learning:
         low, high = self._kinetics.bounds
         return w.clip(low, high)
 
+    def _refine(self) -> bool:
+        """Take more steps from here on, if they are still long against the neuron's own times."""
+        steps = len(self._around) - 1
+        if steps >= self._model.T / 2:
+            return False
+        if steps >= _MOST_STEPS:
+            raise ConvergenceError("The weights change too abruptly for so long an episode.")
+        nodes = np.linspace(0, steps, steps + 2 + steps // 4).round().astype(int)
+        self._around, self._bend = [self._around[k] for k in nodes], self._bend / 2
+        return True
+
     def episode(self, weights: Array, cue: Array, target: Array) -> None:
         """Learn a pair and rescale, in place."""
         model, rng = self._model, self._rng
@@ -217,15 +238,13 @@ class Learning:
         supervision = target * _F(model.nu_s * model.J_s)
         base = model.mu_E + supervision, model.D_E + supervision * (model.J_s / 2)
         self._recurrent.draw(rng, len(target))
+        if self._bend > _BEND:
+            self._refine()
         while True:
             learned, bend = self._steps([weights[x.index] for x in inputs], inputs, base)
-            steps = len(self._around) - 1
-            if bend <= _BEND or steps >= model.T / 2:
+            if bend <= 3 * _BEND or not self._refine():
                 break
-            if steps >= _MOST_STEPS:
-                raise ConvergenceError("The weights change too abruptly for so long an episode.")
-            nodes = np.linspace(0, steps, steps + 2 + steps // 4).round().astype(int)
-            self._around = [self._around[k] for k in nodes]
+        self._bend += (bend - self._bend) / 8
         for rows, w in zip(inputs, learned, strict=True):
             weights[rows.index] = w
         total = np.ones(len(weights), _F) @ weights

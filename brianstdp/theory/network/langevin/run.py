@@ -17,7 +17,7 @@ from .learning import Learning
 _NEURONS, _TARGETS = 1000, 100  # the least of each in the sample
 _FEWEST = 50  # pairs behind an age that counts
 _FADED = 0.06  # the share of a trace from which on it is continued as an exponential
-MOST_EPISODES = 30_000
+_MOST_STEPS = 100_000  # of the Langevin equation, which take a few minutes
 
 
 class Sample:
@@ -38,7 +38,7 @@ class Sample:
         check_memory("The Langevin theory", 4 * model.M * n * (30 if model.nu_lo else 4))
         self.weights = np.full((model.M, n), model.m_0, np.float32)
         self.learning = Learning(model, self._rng)
-        self.episodes = 0
+        self.episodes = self.steps = 0
         self._trials = itertools.count()
 
     def passes(self) -> Iterator[Iterator[tuple[Array, Array]]]:
@@ -62,6 +62,7 @@ class Sample:
     def _learn(self, cue: Array, target: Array) -> tuple[Array, Array]:
         self.learning.episode(self.weights, cue, target)
         self.episodes += 1
+        self.steps += len(self.learning.course) - 1
         return cue, target
 
     def deviations(self) -> Array:
@@ -78,12 +79,13 @@ class Sample:
                 before, after = np.reshape(variances, (4, -1))[2:].mean(1)
                 if abs(after - before) <= 0.015 * after + (1e-6 * self.model.m_0) ** 2:
                     return
-            if self.episodes >= MOST_EPISODES / 2:
-                raise ConvergenceError(
-                    f"The weights are not stationary after {self.episodes} episodes: their "
-                    f"variance went from {before:.3g} to {after:.3g} over the second half. So slow "
-                    "a memory is beyond method='langevin'."
-                )
+                # A variance that still grows almost linearly will not settle in time either.
+                if self.steps >= _MOST_STEPS / (16 if after > 1.3 * before else 2):
+                    raise ConvergenceError(
+                        f"The weights are not stationary after {self.episodes} episodes: their "
+                        f"variance went from {before:.3g} to {after:.3g} over the second half. "
+                        "They spread without limit, or too slowly for method='langevin'."
+                    )
 
 
 def _lead(mean: Array) -> Array:
@@ -96,7 +98,7 @@ class Measurement:
     def __init__(self, sample: Sample, precision: float) -> None:
         self._sample, self._precision = sample, precision
         self._length = None if sample.patterns is None else sample.patterns[0].shape[1]
-        oldest = MOST_EPISODES if self._length is None else self._length * 5 // 6
+        oldest = _MOST_STEPS if self._length is None else self._length * 5 // 6
         self._ageing = Ageing(sample.model.m_0, oldest)
         self._first, self._start = sample.episodes, sample.deviations()
         self._fading: float | None = None
@@ -142,7 +144,7 @@ class Measurement:
         pairs = curves.pairs[np.searchsorted(curves.ages, capacity)]
         if crossed and pairs >= 2 * _FEWEST and error <= max(self._precision * capacity, 0.25):
             return True
-        if self._sample.episodes >= MOST_EPISODES:
+        if self._sample.steps >= _MOST_STEPS:
             raise ConvergenceError(
                 f"After {self._sample.episodes} episodes, "
                 + (
