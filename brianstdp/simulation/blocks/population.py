@@ -88,16 +88,13 @@ class Population(_brian.SelfContained, NeuronGroup):
         units.attach(self)
         for constant, value in code.constants.items():
             self.variables.add_constant(constant, value)
-        for array in code.arrays:  # among them _age, from the last spike to its step's end
-            self.variables.add_array(array, size=N)
+        for array, dtype in code.arrays.items():  # _age is from the last spike to its step's end
+            self.variables.add_array(array, size=N, dtype=dtype)
         if dynamics.t_ref > 0:
             self._add_refractoriness()
         _brian.trust(self.thresholder["spike"], self.resetter["spike"])
         # Before the synapses, or the reset would wipe out the jumps that arrive after a spike.
         self.resetter["spike"].when = "after_thresholds"
-        self.contained_objects.append(
-            _brian.Statement(self, "v_input = 0", when="before_synapses", name=f"{self.name}_clear")
-        )
         self.mu_, self.D_ = mu * dynamics.inputs.scale, D * dynamics.inputs.scale**2
         for variable, value in self._rest().items():
             self.variables[variable].set_value(value)

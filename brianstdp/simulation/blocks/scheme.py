@@ -6,6 +6,8 @@ docs/numerics.md explains them. ``_h`` is the part of a step in which the neuron
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..._brian import word_substitute
 from ..._checks import check_choice
 from ...model import Neuron, dynamics_of, equations_of, units_of
@@ -24,7 +26,7 @@ class Statements:
     threshold: str
     reset: str
     constants: dict[str, float]
-    arrays: list[str]
+    arrays: dict[str, type]
 
 
 def statements(neuron: Neuron, scheme: str) -> Statements:
@@ -32,12 +34,13 @@ def statements(neuron: Neuron, scheme: str) -> Statements:
     check_choice("scheme", scheme, SCHEMES)
     writer = _Writer(neuron)
     update, threshold, reset = writer.euler() if scheme == "euler" else writer.crossing()
+    update.append("v_input = 0")
     reset.append("spike_count += 1")
     if writer.refractory:
         update = ["_h = clip(dt - _hold, 0, inf)", *_hold("_hold - dt"), *update]
         threshold += " and _h > 0"
         reset.append("lastspike = t")
-        writer.arrays += ["_hold", "_h"]
+        writer.keep("_hold", "_h")
     code = "\n".join(update), threshold, "\n".join(reset)
     return Statements(*code, writer.constants, writer.arrays)
 
@@ -63,7 +66,11 @@ class _Writer:
         self._h = "_h" if self.refractory else "dt"
         self._resets = [f"{name} = {value}" for name, value in self._equations.reset]
         self.constants = {"_t_ref": self._dynamics.t_ref * self._tau_m, "_per_tau": 1 / self._tau_m}
-        self.arrays: list[str] = []
+        self.arrays: dict[str, type] = {}
+
+    def keep(self, *names: str) -> None:
+        """Make arrays of these values, which a later piece of code reads."""
+        self.arrays |= dict.fromkeys(names, np.float64)
 
     def _spans(self, names: Iterable[str], held: str, free: str) -> dict[str, str]:
         """How long each variable moves."""
@@ -111,19 +118,29 @@ class _Writer:
         h, level, dynamics = self._h, self._level, self._dynamics
         touched = dynamics.moved_by([*self._equations.held, *dict(self._equations.reset)])
         rewound = self._spans((x for x in dynamics.variables[1:] if x in touched), h, "dt")
-        self.arrays += ["_margin", "_age", *(f"_change_{x}" for x in rewound)]
-        update = self._advance(self._spans(dynamics.variables, h, "dt"), "_change")
-        again = self._advance(self._spans(["v", *rewound], "_free", "_age"), "_further")
-        at_spike = level
-        if self._reset_reads_v():  # then it keeps what a jump carried beyond the threshold
-            self.arrays.append("_excess")
-            update.insert(1, "_excess = v - _v0")
-            update += ["v += _excess*int(_h <= 0)"] * self.refractory
-            again = [again[0], "_left = v - _v0", *again[1:], "v += _left"]
-            at_spike += " + _excess"
+        self.keep("_margin", "_age", *(f"_change_{x}" for x in rewound))
+        # A neuron that a jump has lifted over the threshold fires at the very start of the step.
+        start, keeps = f"_v0 = clip(v, -inf, {level})", self._reset_reads_v()
+        update, at_spike = [start, f"_gap = {level} - _v0"], level
+        if keeps:  # what the jump carried beyond the threshold
+            self.keep("_excess")
+            update, at_spike = [*update, "_excess = v - _v0"], f"{level} + _excess"
+        if dynamics.linear is not None and not self.refractory:
+            self.arrays["_margin"] = np.float32  # it is swept in every step, and cannot overflow
+            update += self._exact()
+            # The path goes on as it was drawn, less what is left of the reset's change.
+            again = [f"v = _reached + (v - {level})*exp(_slope*_age)"]
+        else:
+            self.arrays["_arrived"] = np.float32
+            update += ["_arrived = v_input"]
+            update += self._heun(self._spans(dynamics.variables, h, "dt"), "_change")
+            update += ["v += _excess*int(_h <= 0)"] * (keeps and self.refractory)
+            again = ["_free = clip(_age - _t_ref, 0, inf)", start, *["_left = v - _v0"] * keeps]
+            again += self._heun(self._spans(["v", *rewound], "_free", "_age"), "_further")
+            again = [word_substitute(line, {"v_input": "_arrived"}) for line in again]
+            again += ["v += _left"] * keeps
         # _margin is the product of the gaps to the threshold at the step's two ends, less a reach.
         spread = f"D*({h}*_per_tau)" if self._input == "v" else None
-        update.insert(1, f"_gap = {level} - _v0")
         update.append(f"_margin = _gap*({level} - v)")
         threshold = "_margin <= 0"
         if spread:
@@ -131,8 +148,8 @@ class _Writer:
             threshold += f" and _margin + {spread}*({_REACH} + log(1 - rand())) <= 0"
         reset = self._dating(spread or "0")
         reset += [f"{x} -= _change_{x}*(_age/{span})" for x, span in rewound.items()]
-        reset += [f"v = {at_spike}", *self._resets, *_hold("_t_ref - _age") * self.refractory]
-        return update, threshold, [*reset, "_free = clip(_age - _t_ref, 0, inf)", *again]
+        reset += ["_reached = v", f"v = {at_spike}", *self._resets]
+        return update, threshold, reset + _hold("_t_ref - _age") * self.refractory + again
 
     def _reset_reads_v(self) -> bool:
         for name, text in self._equations.reset:
@@ -153,21 +170,14 @@ class _Writer:
             f"_age = {self._h}*(1 - pi*_product/((pi - 1)*_path + _root))",
         ]
 
-    def _advance(self, spans: Mapping[str, str], change: str) -> list[str]:
-        # A neuron that a jump has lifted over the threshold fires at the very start of the step.
-        start = f"_v0 = clip(v, -inf, {self._level})"
-        if self._dynamics.linear is None or self.refractory:
-            return [start, *self._heun(spans, change)]
-        return [start, *self._exact(spans["v"])]
-
-    def _exact(self, h: str) -> list[str]:
+    def _exact(self) -> list[str]:
         """The Ornstein-Uhlenbeck step, which is exact for ``dv/dt = slope*v + bias``."""
         assert self._dynamics.linear is not None
         slope, offset = (x / self._tau_m for x in self._dynamics.linear)
         self.constants |= {"_slope": slope, "_bias": offset * self._dynamics.v_scale}
         return [
-            f"_gain = {h}*exprel(_slope*{h})",
-            f"_noise = sqrt(2*_per_tau*{h}*exprel(2*_slope*{h}))",
+            "_gain = dt*exprel(_slope*dt)",
+            "_noise = sqrt(2*_per_tau*dt*exprel(2*_slope*dt))",
             "_drive = mu*_per_tau + v_input*(1/dt)",
             "v = _v0 + _gain*(_slope*_v0 + _bias + _drive) + _noise*rough_sqrt(D)*randn()",
         ]
