@@ -162,13 +162,19 @@ class Synapse:
         return Exact(self.terms, Driven(dynamics_of(self.neuron), mu, D, nu), self.delay, lag)
 
     def statistics(
-        self, w: Array, mu: Numbers, D: Numbers, nu: Numbers, lag: Numbers | None = math.inf
+        self,
+        w: Array,
+        mu: Numbers,
+        D: Numbers,
+        nu: Numbers,
+        lag: Numbers | None = math.inf,
+        for_curve: bool = False,
     ) -> Array:
         """With ``lag=None``, those of the drift alone. Only the exact method reads its value."""
         if self.method != "exact":
             return self.white_noise(w, mu, D, nu).statistics(lag is not None)
         points = np.broadcast(w, mu, D, nu, np.asarray(lag))
-        found = [self._exact(*point[1:]).at(point[0]) for point in points]
+        found = [self._exact(*point[1:]).at(point[0], for_curve) for point in points]
         spread = 0 if lag is None else len(self.terms.squares) + len(self.terms.means) ** 2
         return np.reshape(found, (len(w), self.terms.first_order + spread))
 

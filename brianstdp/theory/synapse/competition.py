@@ -128,9 +128,10 @@ class Competition:
         s = np.array([1 / min(windows.values(), default=math.inf) + 0j])
         with np.errstate(all="ignore"):
             alpha, beta = np.real(response_of(self.synapse.neuron).susceptibility(s, *total))[:, 0]
-        if not (alpha > 0 and beta > 0 and (second := mass @ w**2)):
+        if not (abs(alpha) > 0 and beta > 0 and (second := mass @ w**2)):
             return mu, D
-        k = min(beta / alpha, second / (mass @ abs(w) ** 3))  # beyond that, no expansion holds
+        most = second / (mass @ abs(w) ** 3)  # beyond it, no expansion in k holds
+        k = float(np.clip(beta / alpha, -most, most))
         skew = (self.inputs - 1) * self.nu * (mass @ w**3) * k
         return mu - skew * k / 6, D + skew / 3
 

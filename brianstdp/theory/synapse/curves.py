@@ -1,6 +1,7 @@
 """Drift and diffusion over a range of weights, from the statistics at a few of them."""
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ..._errors import ConvergenceError, ParameterError
 from ..._types import Array
 from .base import Synapse
 from .chance import spread_by_chance
+from .exact import leeway
 from .terms import Terms
 
 _SILENT = 1e-100  # a rate below which the neuron counts as silent
@@ -57,18 +59,20 @@ class Curves:
         # singular point too narrow to matter, and gains a digit on the tolerance elsewhere.
         exact = synapse.method == "exact"
         first, halvings, tolerance = (5, 7, 2e-3) if exact else (9, 20, 3e-5)
+        sample = partial(synapse.statistics, **inputs, for_curve=True)
         nodes = np.linspace(low, high, first)
-        values, rough = form.smooth(synapse.statistics(nodes, **inputs)), np.ones(first - 1, bool)
+        values, rough = form.smooth(sample(nodes)), np.ones(first - 1, bool)
         allowed = np.full(values.shape[1], tolerance)
         allowed[terms.first_order :] *= 10
         self._spline = CubicSpline(nodes, values)
         for _ in range(halvings):
             i = np.flatnonzero(rough)
             middle = (nodes[i] + nodes[i + 1]) / 2
-            true, guess = form.smooth(synapse.statistics(middle, **inputs)), self._spline(middle)
+            true, guess = form.smooth(sample(middle)), self._spline(middle)
             sizes = terms.sizes(true)
             sizes[:, 0] = 1
-            heard = np.maximum(true[:, 0], guess[:, 0]) > np.log(1e-10 if exact else _SILENT)
+            sizes *= leeway(np.exp(true[:, :1])) if exact else 1
+            heard = np.maximum(true[:, 0], guess[:, 0]) > np.log(1e-7 if exact else _SILENT)
             rough[i] = (abs(true - guess) > allowed * sizes).any(axis=1) & heard
             rough = np.insert(rough, i + 1, rough[i])
             nodes, values = np.insert(nodes, i + 1, middle), np.insert(values, i + 1, true, axis=0)

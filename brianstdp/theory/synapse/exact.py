@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from ..._errors import ConvergenceError
-from ..._types import Array
+from ..._types import Array, Numbers
 from ..neuron import chain as cells
 from ..neuron.chain import NEGLIGIBLE, Chain, Driven
 from .monomials import PRE, Basis
@@ -22,6 +22,11 @@ from .terms import Terms, read
 # Relative errors allowed in the statistics of the drift, of the diffusion, and in slopes.
 _TOLERANCE, _SPREAD_TOLERANCE, _SLOPE_TOLERANCE = 2e-4, 1e-3, 3e-3
 _DAMPING, _AVERAGED = 12.0, 6  # of the Laplace inversion: its aliasing error is exp(-_DAMPING)
+
+
+def leeway(rate: Numbers) -> Numbers:
+    """By how much a curve's tolerance grows where spikes are rare. Their digits cost the most."""
+    return np.maximum(1e-2 / np.maximum(rate, 1e-12), 1) ** 0.5
 
 
 class _Pause(NamedTuple):
@@ -226,12 +231,12 @@ class Exact:
             "method='diffusion' is accurate for a rule of pairs."
         )
 
-    def at(self, w: float) -> Array:
+    def at(self, w: float, for_curve: bool = False) -> Array:
         """The statistics at one weight."""
 
         def measure(chains: list[Chain]) -> tuple[Array, Array]:
             (values,) = self.on(chains)
-            return values, self._allowed(values)
+            return values, self._allowed(values) * (leeway(values[0]) if for_curve else 1)
 
         values = self._neuron.limit([w], measure)
         if values is None:

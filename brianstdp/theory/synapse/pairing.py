@@ -15,6 +15,9 @@ from ...model.rule.polynomials import ROUNDING
 from ..arrays import broadcast, shaped
 from .base import DEFAULT_NEURON, DEFAULT_RULE, Synapse
 
+_MOST_PAIRS = 1e7
+_POWER = sympy.Function("power_at_bound")
+
 
 def _power(base: Numbers, exponent: Numbers) -> Numbers:
     return np.where((base < 0) & (base > -ROUNDING) & (exponent % 1 > 0), 0.0, base) ** exponent
@@ -26,10 +29,8 @@ def _compiled(text: str) -> tuple[list[str], Callable[..., Numbers]]:
     symbols = {name: sympy.Dummy(real=True) for name in sorted(expressions.names_in(tree))}
     value = sympy.sympify(expressions.evaluate(tree, symbols))
     value = value.replace(lambda x: x.is_Pow and not x.exp.is_Integer, lambda x: _POWER(*x.args))
-    return list(symbols), sympy.lambdify(list(symbols.values()), value, [_NAMES, "numpy"])
-
-
-_POWER, _NAMES = sympy.Function("snapped_power"), {"snapped_power": _power}
+    modules = [{"power_at_bound": _power}, "numpy"]
+    return list(symbols), sympy.lambdify(list(symbols.values()), value, modules)
 
 
 class _Synapses:
@@ -142,5 +143,10 @@ def pairing_protocol(
         repetitions=repetitions,
         w=0.0 if w is None else synapse.weights("w", w),
     )
+    if (pairs := repetitions.max(initial=0) * max(len(lag), 100)) > _MOST_PAIRS:
+        raise ParameterError(
+            f"repetitions = {repetitions.max():g} is too many: each spike is followed, and the "
+            f"limit for these arguments is {_MOST_PAIRS * repetitions.max() / pairs:.0f}."
+        )
     found = paired(kinetics, start, lag + synapse.delay, 1 / frequency, repetitions, w is not None)
     return shaped(found, shape)

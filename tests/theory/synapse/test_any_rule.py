@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from brian2 import Hz, ms, mV
+from matplotlib import pyplot
 from scipy import stats
 from scipy.integrate import cumulative_trapezoid, trapezoid
 
@@ -233,3 +234,20 @@ def test_refusals(function, options, message):
 def test_a_trace_that_spikes_multiply_keeps_its_mean_while_it_has_one():
     expected = 0.8 / (1 - 0.8) * theory.rate(0.6, 0.1)
     assert theory.drift(0, 0.6, 0.1, 0.8, rule=DOUBLING) == pytest.approx(expected, 1e-3)
+
+
+def test_plots_follow_a_result_s_rule_and_delay():
+    options = {"rule": bs.STDP(pairing="nearest"), "dendritic_delay": 0.2}
+    result = bs.simulate_synapses(
+        [0.1, 0.15] * 50, *INPUT, 20, trajectories=2, seed=1, progress=False, **options
+    )
+    lines = {x.get_label(): x.get_data() for x in bs.plots.drift(result).lines}
+    w, drift = lines["theory"]
+    assert drift[0] == pytest.approx(theory.drift(w[0], *INPUT, "exact", **options))
+    assert "exact diffusion, without the delay" in [
+        x.get_label() for x in bs.plots.diffusion(result).lines
+    ]
+    shuffled = result.isel(time=slice(None, None, -1)).transpose("t", ...)
+    for x, y in zip(*(bs.plots.trajectories(x).lines for x in (result, shuffled)), strict=True):
+        np.testing.assert_array_equal(x.get_xydata(), y.get_xydata())
+    pyplot.close("all")

@@ -77,6 +77,7 @@ def test_the_window_of_any_rule():
         ((1, 1), "give its start as w"),
         ((1, 0, 1, 0.1), "frequency must be greater than 0"),
         ((1, 1, 2.5, 0.1), "repetitions must be a whole number"),
+        ((1, 1, 1e12, 0.1), "too many.*is 100000"),
         ((1 * Hz, 1, 1, 0.1), "lag must be a time"),
         ((1, 1, 1, -1), "w must lie within"),
         (([1, 2], [1, 2, 3], 1, 0.1), "do not broadcast"),
