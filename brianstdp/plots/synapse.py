@@ -133,9 +133,8 @@ def diffusion(result: xr.Dataset, ax: Axes | None = None, *, exact: bool = False
             curve = theory.diffusion(w, **arguments)
             ax.plot(w, curve, color="black", linewidth=1.2, label="theory")
         if exact or by_default:
-            label = "exact diffusion" + ", without the delay" * (
-                arguments.pop("dendritic_delay") > 0
-            )
+            delayed = arguments.pop("dendritic_delay")
+            label = "exact diffusion, without the delay" if delayed else "exact diffusion"
             curve = theory.diffusion(w := _fewer(w, 15), method="exact", **arguments)
             line, colour = ("-", "black") if by_default else ("--", style.BLUE)
             ax.plot(w, curve, line, color=colour, linewidth=1.2, label=label)
