@@ -204,7 +204,7 @@ class Exact:
         found = [means.at_post[:1], read(terms.means, basis, *ahead)]
         if self._lag is not None:
             covariances = _Covariances(terms, chain, means, self._neuron.dynamics.t_ref)
-            found.append(read(terms.squares, basis, *ahead))
+            found.append(read(terms.squares, basis, means.at_pre, means.at_post))
             found.append(
                 (covariances.transform(0.0) if self._lag else covariances.instant()).ravel()
             )
