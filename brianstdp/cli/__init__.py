@@ -12,10 +12,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 2 for a user's mistake and 1 if the work itself failed."""
     arguments = parser().parse_args(argv)
     try:
+        from tqdm import tqdm
+
         from . import commands
 
         with warnings.catch_warnings():
-            warnings.showwarning = lambda text, *_: print(f"brianstdp: {text}", file=sys.stderr)
+            # On a line of its own, above any progress bar.
+            warnings.showwarning = lambda text, *_: tqdm.write(f"brianstdp: {text}", sys.stderr)
             return getattr(commands, arguments.command)(arguments)
     except (ParameterError, StorageError, ConvergenceError, SimulationError) as error:
         print(f"brianstdp: {error}", file=sys.stderr)

@@ -45,7 +45,8 @@ def _simulation_options(arguments: Namespace) -> Iterator[dict[str, Any]]:
         from distributed import Client
 
         # Dask logs a traceback for what the command reports in a line.
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         client = Client(arguments.scheduler, timeout=10, set_as_default=False)
     except ImportError:
         raise ParameterError("--scheduler needs Dask: install the extra [cluster].") from None
