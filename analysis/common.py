@@ -35,11 +35,13 @@ def size(full: Any, quick: Any) -> Any:
     return quick if QUICK else full
 
 
-def trained(model: bs.Model, episodes: int) -> xr.Dataset:
+def trained(model: bs.Model, episodes: int, patterns: tuple | None = None) -> xr.Dataset:
     """A training run, resumed or reused if an earlier call made it."""
     episodes = size(episodes, 20)
     name = re.sub(r"[^\w.=]+", "_", f"{model!r}{episodes}")
-    return bs.train(model, episodes, seed=1, out=_options.runs / name)
+    if patterns is not None:
+        name += "_" + hashlib.sha256(np.hstack(patterns).tobytes()).hexdigest()[:12]
+    return bs.train(model, episodes, seed=1, patterns=patterns, out=_options.runs / name)
 
 
 def stored(function: Callable[..., xr.Dataset], *arguments: Any, **options: Any) -> xr.Dataset:

@@ -13,7 +13,7 @@ from ...model import Model, check_patterns, kinetics_of, rounded, units_of
 from ..result import Result
 from . import recall
 from .episode import Rescaled, mean_rates, stationary
-from .langevin.run import Measurement, Sample
+from .langevin.run import MOST_STEPS, Measurement, Sample
 from .populations import METHODS, Learning
 from .refined import check_refined, refined_traces
 from .traces import Traces
@@ -125,7 +125,12 @@ def _expanded(model: Model, method: str, max_age: int | None) -> Memory:
 
 
 def _sampled(
-    model: Model, max_age: int | None, seed: int | None, precision: float | None, patterns: Any
+    model: Model,
+    max_age: int | None,
+    seed: int | None,
+    precision: float | None,
+    patterns: Any,
+    most_steps: int,
 ) -> Memory:
     seed = _SEED if seed is None else count("seed", seed)
     precision = _PRECISION if precision is None else precision
@@ -140,7 +145,7 @@ def _sampled(
         if trials * episodes == 0:
             raise ParameterError("patterns must hold at least one pair.")
         patterns = check_patterns(patterns, model, trials, episodes)
-    sample = Sample(model, seed, patterns)
+    sample = Sample(model, seed, patterns, most_steps)
     sample.settle()
     fields = Measurement(sample, precision).fields(max_age, _SHORTEST)
     return Memory(**fields, method="langevin", caveat="")
@@ -153,8 +158,12 @@ def predict(
     seed: int | None = None,
     precision: float | None = None,
     patterns: tuple[ArrayLike, ArrayLike] | None = None,
+    most_steps: int = MOST_STEPS,
 ) -> Memory:
-    """`memory` without its warning, for callers that pass on the ``caveat`` themselves."""
+    """`memory` without its warning, for callers that pass on the ``caveat`` themselves.
+
+    The Langevin theory gives up after ``most_steps``, each of which takes about a millisecond.
+    """
     check_type("model", model, Model, "Model()")
     if method is None:
         method = default_method(model) if patterns is None else "langevin"
@@ -162,7 +171,7 @@ def predict(
     if max_age is not None and (max_age := count("max_age", max_age)) > _LONGEST:
         raise ParameterError(f"max_age must be at most {_LONGEST}, got {max_age}.")
     if method == "langevin":
-        return _sampled(model, max_age, seed, precision, patterns)
+        return _sampled(model, max_age, seed, precision, patterns, most_steps)
     for name, value in (("seed", seed), ("precision", precision), ("patterns", patterns)):
         if value is not None:
             raise ParameterError(f"{name} needs method='langevin', got method={method!r}.")

@@ -17,7 +17,7 @@ from .learning import Learning
 _NEURONS, _TARGETS = 1000, 100  # the least of each in the sample
 _FEWEST = 50  # pairs behind an age that counts
 _FADED = 0.06  # the share of a trace from which on it is continued as an exponential
-_MOST_STEPS = 100_000  # of the Langevin equation, which take a few minutes
+MOST_STEPS = 100_000  # of the Langevin equation, which take a few minutes
 
 
 class Sample:
@@ -27,8 +27,10 @@ class Sample:
     `train` that starts from stationary weights.
     """
 
-    def __init__(self, model: Model, seed: int, patterns: tuple[Array, Array] | None) -> None:
-        self.model, self.patterns = model, patterns
+    def __init__(
+        self, model: Model, seed: int, patterns: tuple[Array, Array] | None, most_steps: int
+    ) -> None:
+        self.model, self.patterns, self.most_steps = model, patterns, most_steps
         self._rng = np.random.default_rng(seed)
         share = model.f_s if patterns is None else patterns[1].mean(2).min()
         n = max(_NEURONS, round(_TARGETS / share))
@@ -80,7 +82,8 @@ class Sample:
                 if abs(after - before) <= 0.015 * after + (1e-6 * self.model.m_0) ** 2:
                     return
                 # A variance that still grows almost linearly will not settle in time either.
-                if self.steps >= _MOST_STEPS / (16 if after > 1.3 * before else 2):
+                share = 1 / 16 if after > 1.3 * before else 1 / 3
+                if self.steps >= min(self.most_steps, share * MOST_STEPS):
                     raise ConvergenceError(
                         f"The weights are not stationary after {self.episodes} episodes: their "
                         f"variance went from {before:.3g} to {after:.3g} over the second half. "
@@ -98,7 +101,7 @@ class Measurement:
     def __init__(self, sample: Sample, precision: float) -> None:
         self._sample, self._precision = sample, precision
         self._length = None if sample.patterns is None else sample.patterns[0].shape[1]
-        oldest = _MOST_STEPS if self._length is None else self._length * 5 // 6
+        oldest = MOST_STEPS if self._length is None else self._length * 5 // 6
         self._ageing = Ageing(sample.model.m_0, oldest)
         self._first, self._start = sample.episodes, sample.deviations()
         self._fading: float | None = None
@@ -144,7 +147,7 @@ class Measurement:
         pairs = curves.pairs[np.searchsorted(curves.ages, capacity)]
         if crossed and pairs >= 2 * _FEWEST and error <= max(self._precision * capacity, 0.25):
             return True
-        if self._sample.steps >= _MOST_STEPS:
+        if self._sample.steps >= self._sample.most_steps:
             raise ConvergenceError(
                 f"After {self._sample.episodes} episodes, "
                 + (
