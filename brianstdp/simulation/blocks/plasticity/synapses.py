@@ -157,7 +157,7 @@ class STDPSynapses(_brian.OwnVariables, Synapses):
             late = self._jumps.late(sort := Code(rule), weight)
             # With a dendritic delay, the synapse sees even a late jump before the spike.
             exchange(sort, self._traces, sort.let(f"{late}*{near}"))
-            self._pathway("sort", sort)
+            skip_if_zero(self._pathway("sort", sort), [late])
         # Brian2 warns of random numbers in a pathway that writes to a neuron.
         if transmit and (dendritic or rule.pre.normals or self._paths.keys() - self._sides.keys()):
             self._pathway("deliver", "\n".join(transmit))
