@@ -24,20 +24,20 @@ rule = bs.STDP(
     0.01 * J, 0.0105, 20 * ms, 20 * ms, potentiation="delta_c*(w/J)**0.4", namespace={"J": J}
 )
 plastic = bs.STDPSynapses(E, E, rule, dendritic_delay=delay)
-plastic.connect(i="k for k in sample(N_pre, size=200)")
+plastic.connect(i="k for k in sample(N_pre, size=200) if k != j")  # a neuron would pair with itself
 plastic.w = J
 excitation = bs.StaticSynapses(E, I, J, 200, delay=delay, seed=1)
 inhibition = bs.StaticSynapses(I, cells, -g * J, 50, delay=delay, seed=2)
 rate, spikes = PopulationRateMonitor(E), SpikeMonitor(E[:100])
 
-run(100 * second)
+run(50 * second)
 
 print(f"{mean(rate.rate / Hz):.1f} Hz; weights {mean(plastic.w):.3f} ± {std(plastic.w):.3f} mV")
 _, (left, middle, right) = subplots(1, 3, figsize=(11, 3.2), layout="constrained")
-last = spikes.t > 99.5 * second
+last = spikes.t > 49.5 * second
 left.plot(spikes.t[last], spikes.i[last], "|k", markersize=2)
 left.set(xlabel="time (s)", ylabel="excitatory neuron")
-middle.plot(arange(100) + 0.5, (rate.rate / Hz).reshape(100, -1).mean(1))
-middle.set(xlabel="time (s)", ylabel="excitatory rate (Hz)", ylim=0)
+middle.plot(arange(50) + 0.5, (rate.rate / Hz).reshape(50, -1).mean(1))
+middle.set(xlabel="time (s)", ylabel="excitatory rate (Hz)", ylim=(0, 15))
 bs.plots.weights(plastic.w, ax=right).set(xlabel="weight (mV)")
 show()
