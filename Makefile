@@ -35,12 +35,15 @@ validate: $(READY)
 
 benchmark: $(READY)
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/networks.py
+	$(BIN)/python benchmarks/sparse_input.py
+	$(BIN)/python benchmarks/threads.py
 	$(BIN)/python benchmarks/steps.py
 	$(BIN)/python benchmarks/network_step.py
 	$(BIN)/python benchmarks/scaling.py
 
 brian2-tests: $(READY)
-	$(BIN)/python benchmarks/brian2_suite.py
+	$(BIN)/python benchmarks/brian2_suite.py $(if $(THREADS),--threads)
 
 differential: $(READY)
 	$(BIN)/pytest -q -n 2 -m long tests/device

@@ -1,17 +1,20 @@
 """Run the standalone tests of the installed Brian2 on the brianstdp device.
 
-Further arguments go to pytest: ``-k test_monitor``, for example. With ``--stock`` the same tests
-run on cpp_standalone, to see whether a failure is Brian2's own.
+Further arguments go to pytest: ``-k test_monitor``, for example. With ``--threads`` the device
+runs on two threads. With ``--stock`` the same tests run on cpp_standalone, to see whether a failure
+is Brian2's own.
 """
 
 import sys
 
 import brian2
 
-import brianstdp  # noqa: F401  (registers the device)
+from brianstdp.device import TunedDevice
 
 device = "cpp_standalone" if "--stock" in sys.argv else "brianstdp"
-arguments = [argument for argument in sys.argv[1:] if argument != "--stock"]
+if "--threads" in sys.argv:
+    TunedDevice.threads = 2  # the suite resets the preference before each test
+arguments = [argument for argument in sys.argv[1:] if argument not in ("--stock", "--threads")]
 options = {"codegen_targets": [], "test_codegen_independent": False, "test_in_parallel": []}
 passed = brian2.test(test_standalone=device, additional_args=arguments, **options)
 if device == "brianstdp":

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from brian2 import BrianObject, NetworkOperation, prefs
+from brian2 import BrianObject, NetworkOperation, __version__, prefs
 from brian2.codegen.cpp_prefs import get_compiler_and_args
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice, CPPWriter
@@ -19,6 +19,7 @@ from .codeobject import PortableCodeObject, TunedCodeObject
 from .functions import has_user_code
 
 _LIBRARY = ("chances", "pathway", "random", "support", "threads")
+_OLD_BRIAN = __version__.startswith("2.9.")
 
 
 def write_header(writer: CPPWriter, name: str) -> None:
@@ -149,6 +150,13 @@ class TunedDevice(CPPStandaloneDevice):
     def generate_codeobj_source(self, writer: CPPWriter) -> None:
         """They are written with main.cpp, whose table of numbers they share."""
 
+    def generate_objects_source(self, writer: CPPWriter, *args: Any) -> None:
+        super().generate_objects_source(sources := _Collector(), *args)
+        objects = sources.files["objects.*"]
+        writer.write("objects.h", objects.h_file)
+        code = frame.with_whole_records(objects.cpp_file) if _OLD_BRIAN else objects.cpp_file
+        writer.write("objects.cpp", code)
+
     def generate_network_source(self, writer: CPPWriter, compiler: str) -> None:
         super().generate_network_source(sources := _Collector(), compiler)
         writer.write("network.h", sources.files["network.*"].h_file)
@@ -162,6 +170,8 @@ class TunedDevice(CPPStandaloneDevice):
             *(x + y for x in _LIBRARY for y in (".h", ".cpp")),
         ):
             write_header(writer, name)
+        if _OLD_BRIAN:
+            write_header(writer, "dynamic_array.h")
 
     def _users_headers(self) -> list[str]:
         headers = [*self.headers, *prefs["codegen.cpp.headers"]]
@@ -186,7 +196,7 @@ class TunedDevice(CPPStandaloneDevice):
         alone = generated & self._users_files()
         if self._users_headers():  # which every file includes
             alone = generated | {"run.cpp", "main.cpp"}
-        library = [f"brianlib/{name}.cpp" for name in _LIBRARY]
+        library = sorted(name for name in sources if name.startswith("brianlib/"))
         texts = {f"bundle_of_{Path(name).name}": bundle.join_plain([name]) for name in alone}
         texts[bundle.RUNTIME] = bundle.join_plain(library)
         texts[bundle.FRAME] = bundle.join_plain(x for x in bundle.FRAME_FILES if x not in alone)
@@ -230,7 +240,8 @@ class TunedDevice(CPPStandaloneDevice):
             flag.startswith(("-include", "-imacros", "@", "-fprofile")) for flag in flags
         ):
             return True
-        return any(bundle.includes_other_files((project / x).read_text(), files) for x in files)
+        sources = (project / name for name in files if not name.startswith("brianlib/"))
+        return any(bundle.includes_other_files(file.read_text(), files) for file in sources)
 
     def delete(self, code: bool = True, *args: Any, **kwargs: Any) -> None:
         if code and self.project_dir is not None and self.writer is not None:

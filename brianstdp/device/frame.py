@@ -42,6 +42,12 @@ def with_bursts(network: str) -> str:
     return re.sub(r"\n\s*clock = next_clocks\(\);\n", _BURST, network)
 
 
+def with_whole_records(objects: str) -> str:
+    """objects.cpp, saving each array of include/dynamic_array.h at once and not row by row."""
+    rows = r"n<(\w+)\.n; n\+\+\)([^;]*), \1\.m\*sizeof"
+    return re.sub(rows, r"n<std::min(\1.n, 1); n++)\2, size_t(\1.n)*\1.m*sizeof", objects)
+
+
 def seeding(words: str) -> str:
     """Seed our streams, and Brian2's generators for the C++ code that users insert."""
     return f"""{{

@@ -53,8 +53,8 @@ _TUNED = {
     """,
     "exprel": """
     inline double _exprel(double x) {
-        const double ratio = expm1(x)/x;
-        return fabs(x) < 1e-16 ? 1.0 : x > 717 ? INFINITY : ratio;
+        const double y = copysign(fabs(x) < 1e-30 ? 1e-30 : fabs(x), x);
+        return expm1(y)/(y > 1e30 ? 1e30 : y);
     }
     """,
     "poisson": f"namespace _stock {{\n{_stock('poisson')}}}"
