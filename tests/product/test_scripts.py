@@ -30,7 +30,7 @@ def a_fresh_start_and_no_warning(on, tmp_path, monkeypatch):
     assert not warnings
 
 
-@named("models/*[a-z].py")  # the papers' scripts take minutes, and belong to make validate
+@named("models/*[a-z].py")  # the papers' scripts take minutes, and run in make gallery
 def test_model_scripts_print_or_plot_finite_results(file, capsys):
     runpy.run_path(str(file), run_name="__main__")
     printed = capsys.readouterr().out
