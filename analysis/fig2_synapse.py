@@ -22,7 +22,7 @@ initial = np.exp(-0.5 * ((grid - 0.1) / 1e-3) ** 2)
 axes[0, 2].hist(free.final_weights, 30, density=True, color="#E69F00", label="simulation")
 for method, line, colour in (("diffusion", "-", "black"), ("exact", "--", BLUE)):
     (density,) = theory.weight_density(grid, time[-1:], initial, *inputs, method=method)
-    label = "Fokker-Planck" + ", exact" * (method == "exact")
+    label = "exact" if method == "exact" else "Fokker-Planck"
     axes[0, 2].plot(grid, density, line, color=colour, linewidth=1.2, label=label)
 axes[0, 2].set(xlabel=f"weight $w$ ({V})", ylabel=f"density (1/{V})", title=f"at time {time[-1]:g}")
 axes[0, 2].set_xlim(free.final_weights.min() - 0.01, free.final_weights.max() + 0.02)
@@ -44,4 +44,6 @@ for column, (mu, D) in enumerate([(0, 0.1), (0, 0.2), (0.9, 0.1), (0.9, 0.2)]):
     exact = size(True, column == 0)
     bs.plots.drift(result, axes[1, column], terms=True, exact=exact).set_title(title)
     bs.plots.diffusion(result, axes[2, column], exact=exact).set_title(f"over a lag of 10 {TAU}")
+for ax in axes[1, :-1]:
+    ax.get_legend().remove()
 save("fig2_synapse")
