@@ -175,13 +175,17 @@ def halved(edges: Array) -> Array:
 
 @dataclass(frozen=True)
 class Driven:
-    """A neuron with its input: white noise, one synapse, and ``others`` as ``(size, rate)``."""
+    """A neuron with its input: white noise, one synapse, and ``others`` as ``(size, rate)``.
+
+    A ``rough`` one serves a first search: it takes one coarse mesh, and any size of jump.
+    """
 
     dynamics: Dynamics
     mu: float
     D: float
     nu: float
     others: tuple[tuple[float, float], ...] = ()
+    rough: bool = False
 
     @property
     def gap(self) -> float:
@@ -288,7 +292,8 @@ class Driven:
             return np.zeros(1), np.array([dynamics.v_r])
         overshoots = np.linspace(0, jump, min(2 + cells // 64, 33))
         resets = np.array([dynamics.after_reset(dynamics.v_t + x) for x in overshoots])
-        if not ((resets >= dynamics.v_r - 1e-12 * self.gap) & (resets <= dynamics.v_t)).all():
+        inside = (resets >= dynamics.v_r - 1e-12 * self.gap) & (resets <= dynamics.v_t)
+        if not (inside.all() or self.rough):
             raise ParameterError(
                 f"After a jump of {jump:g} over the threshold, the reset can leave v outside the "
                 f"range from v_r = {dynamics.v_r:g} to v_t = {dynamics.v_t:g}, which the exact "
@@ -300,21 +305,20 @@ class Driven:
         self,
         weights: Sequence[float],
         measure: Callable[[list[Chain]], tuple[Array, Array]],
-        rough: bool = False,
         eager: bool = False,
     ) -> Array | None:
         """What ``measure(chains)`` tends to as the cells shrink, or None if it does not settle.
 
         ``measure`` returns values and the errors that they may have. One mesh serves all
-        ``weights``, so that its error cancels between them. ``rough`` takes a coarse one alone,
-        and ``eager`` stops as soon as a halving changes less than the error allowed.
+        ``weights``, so that its error cancels between them. ``eager`` stops as soon as a halving
+        changes less than the error allowed.
         """
         with np.errstate(all="ignore"):
             floors = [x for x in map(self.floor, weights) if x is not None]
             if len(floors) < len(weights):
                 return measure([Chain.silent(self.nu)] * len(weights))[0]
             edges = self.mesh(weights, min(floors))
-            if rough:
+            if self.rough:
                 value = measure(self.chains(halved(edges), weights))[0]
                 return value if np.isfinite(value).all() else None
             results: list[Array] = []

@@ -120,6 +120,12 @@ class Synapse:
 
     def weights(self, name: str, value: Any) -> Any:
         """Check a user's weights."""
+        w = self.bounded(name, value)
+        self.check_sign(name, np.min(w, initial=0))
+        return w
+
+    def bounded(self, name: str, value: Any) -> Any:
+        """Check weights against the rule alone."""
         w = units_of(self.neuron).plain(name, value, "voltage")
         low, high = self.bounds
         inside = np.clip(w, low, high)
@@ -129,7 +135,6 @@ class Synapse:
                 f"{name} must lie within the rule's bounds, w_min = {low:g} and "
                 f"w_max = {high:g}, got {np.asarray(w)[outside][0]:g}."
             )
-        self.check_sign(name, np.min(inside, initial=0))
         return inside
 
     def check_sign(self, what: str, lowest: float) -> None:

@@ -150,7 +150,7 @@ class Competition:
             if rate * size**2 > 1e-9 * D:
                 mu, D = mu - rate * size, max(D - rate * size**2 / 2, 0)
                 others.append((size, rate))
-        return Driven(dynamics_of(self.synapse.neuron), mu, D, self.nu, tuple(others))
+        return Driven(dynamics_of(self.synapse.neuron), mu, D, self.nu, tuple(others), rough)
 
     def _exactly(self, nodes: Array, w: Array, mass: Array, rough: bool) -> Array:
         terms, neuron = self.synapse.terms, self._driven(w, mass, rough)
@@ -166,7 +166,7 @@ class Competition:
             allowed[:, terms.first_order :] += 1e-2 * sizes[:, terms.first_order :]
             return values, allowed if smooth[0, 0] > math.log(SILENT) else allowed + np.inf
 
-        found = neuron.limit(nodes[order].tolist(), measure, rough)
+        found = neuron.limit(nodes[order].tolist(), measure)
         if found is None:
             raise exact.unsettled("equilibrium", nodes[order].tolist())
         found[1:] += found[0]

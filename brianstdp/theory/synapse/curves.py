@@ -59,7 +59,8 @@ class Curves:
         # singular point too narrow to matter, and gains a digit on the tolerance elsewhere.
         exact = synapse.method == "exact"
         first, halvings, tolerance = (5, 7, 2e-3) if exact else (9, 20, 3e-5)
-        sample = partial(synapse.statistics, **inputs, for_curve=True)
+        mu, D, nu = (inputs[name] for name in ("mu", "D", "nu"))
+        sample = partial(synapse.statistics, mu=mu, D=D, nu=nu, for_curve=True)
         nodes = np.linspace(low, high, first)
         values, rough = form.smooth(sample(nodes)), np.ones(first - 1, bool)
         allowed = np.full(values.shape[1], tolerance)

@@ -141,7 +141,7 @@ def pairing_protocol(
         lag=units.plain("lag", lag, "time"),
         frequency=units.plain("frequency", frequency, "rate", above=0),
         repetitions=repetitions,
-        w=0.0 if w is None else synapse.weights("w", w),
+        w=0.0 if w is None else synapse.bounded("w", w),
     )
     if (pairs := repetitions.max(initial=0) * max(len(lag), 100)) > _MOST_PAIRS:
         raise ParameterError(
