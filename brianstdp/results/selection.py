@@ -20,8 +20,10 @@ def arranged(result: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
     """
     check_kind(result, "train")
     variables = {name: _variable(result[name]) for name in names if name in result.data_vars}
-    found = xr.Dataset(variables, attrs=result.attrs)
+    found = _in_order_of_neurons(xr.Dataset(variables, attrs=result.attrs))
     for dim, index in found.indexes.items():
+        if dim in ("pre", "post", "spike"):
+            continue
         # Runs that were joined along their trials each have a trial 0.
         if dim != "trial" and not index.is_unique:
             raise ParameterError(f"The result has the same {dim} more than once.")
@@ -29,6 +31,14 @@ def arranged(result: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
         if not labels.is_monotonic_increasing:
             found = found.isel({dim: np.argsort(labels, kind="stable")})
     return found
+
+
+def _in_order_of_neurons(result: xr.Dataset) -> xr.Dataset:
+    """Neurons have no labels. A user's own give their order only if they number them from 0."""
+    for dim in {"pre", "post"} & set(result.indexes):
+        if set(result.indexes[dim]) == set(range(result.sizes[dim])):
+            result = result.sortby(dim)
+    return result
 
 
 def _variable(values: xr.DataArray) -> xr.DataArray:
@@ -67,7 +77,7 @@ def require(result: xr.Dataset, purpose: str, names: Iterable[str] = (), **sizes
 def additions(stored: xr.Dataset, own: Iterable[str]) -> xr.Dataset:
     """What a user has added to a stored dataset, whose ``own`` variables only keep their notes."""
     own = [name for name in own if name in stored.data_vars]
-    added = stored.drop_vars(own)
+    added = _in_order_of_neurons(stored.drop_vars(own))
     added.encoding = {"notes": {name: stored[name].attrs for name in own}}
     return added
 
@@ -78,7 +88,10 @@ def with_additions(dataset: xr.Dataset, added: xr.Dataset | None) -> xr.Dataset:
         return dataset
     notes = added.encoding["notes"] | {name: x.attrs for name, x in added.coords.items()}
     used = {dim for name, x in added.variables.items() if name not in added.dims for dim in x.dims}
-    added = added.drop_dims(set(added.dims) - used)
+    added = added.drop_dims(set(added.dims) - used - {"pre", "post"})
+    if "spike" in added.dims and "spike" in dataset.dims:  # as long as the busiest episode
+        numbered = added.assign_coords(spike=np.arange(added.sizes["spike"]))
+        added = numbered.reindex(spike=np.arange(dataset.sizes["spike"])).drop_vars("spike")
     if shared := {dim: dataset[dim] for dim in added.indexes if dim in dataset.indexes}:
         blanks = {"U": "", "O": "", "b": False}
         fill = {

@@ -138,11 +138,14 @@ def test_an_edited_result_resumes_by_its_labels_and_keeps_additions(small, train
     edited = edited.transpose(*reversed(list(edited.dims))).assign_attrs(lab="ours")
     edited = edited.assign(score=2 * edited.total_mean, remark=("trial", ["good"]), day=3)
     edited = edited.assign_coords(seconds=0.48 * edited.episode)
+    edited = edited.assign_coords(pre=np.arange(40), post=[f"n{k}" for k in range(200)])
+    edited = edited.isel(pre=slice(None, None, -1))
     edited.rate.attrs["comment"] = "checked"
     storage.save(edited, tmp_path / "result.nc")
     train(small, 30, tmp_path, trials=2)
     found = bs.load(tmp_path)
-    xr.testing.assert_equal(found[list(whole)].drop_vars("seconds"), whole)
+    xr.testing.assert_equal(found[list(whole)].drop_vars(["seconds", "pre", "post"]), whole)
+    assert (found.pre[0], found.post[2]) == (0, "n2")
     assert (found.lab, found.day, found.rate.comment) == ("ours", 3, "checked")
     assert list(found.remark) == ["", "good"]
     assert found.score.count() == found.seconds.count() == 20

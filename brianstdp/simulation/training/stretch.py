@@ -42,6 +42,7 @@ class Outcome:
 def simulate(protocol: Protocol, stretch: Stretch) -> Outcome:
     """Train on the stretch's pairs until they or its time run out."""
     deadline, setup = time.monotonic() + stretch.seconds, stretch.setup
+    compiled = setup.device != "runtime"
     pairs = [
         (np.flatnonzero(cue), np.flatnonzero(target))
         for cue, target in zip(stretch.cues[: stretch.known], stretch.targets, strict=False)
@@ -58,7 +59,7 @@ def simulate(protocol: Protocol, stretch: Stretch) -> Outcome:
         protocol.begin(cue, target, stream(setup.seed, setup.trial, Purpose.NOISE, episode))
         try:
             protocol.run_until(protocol.timing.episode)
-            mean, variance = population_statistics(protocol.weights(), pairs[-1])
+            mean, variance = population_statistics(protocol.weights(), pairs[-1], compiled)
             if not np.isfinite(variance).all():
                 raise SimulationError("The plastic weights are no longer finite; check the rule.")
         except SimulationError as error:
@@ -71,7 +72,7 @@ def simulate(protocol: Protocol, stretch: Stretch) -> Outcome:
         protocol.rescale()
         weights[:] = protocol.weights()
         by_age = pairs[::-1][: stretch.max_age + 1]
-        recalled = recall_by_weights(weights, by_age, compiled=setup.device != "runtime")
+        recalled = recall_by_weights(weights, by_age, compiled)
         learned = {"rate": protocol.rates(), "weight_mean": mean, "weight_variance": variance}
         episodes.append(learned | recalled)
         if time.monotonic() > deadline:
