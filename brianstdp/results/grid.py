@@ -18,6 +18,7 @@ from ..model import Model, files, model_from, table_of, toml
 from ..model.changes import MOST_POINTS, Draft, changed, check_points, flat, part_kind
 from ..model.expressions import base_unit
 from ..model.network import PARAMETERS
+from ..model.part import owners_of
 from ..model.units import has_units
 from ..theory.network.memory import SCALARS
 from .report import MEASURED_SCALARS
@@ -60,6 +61,13 @@ class Point:
     def failure(self) -> str:
         stages = sorted(self.failures, reverse=True)
         return " ".join(f"{x}: {self.failures[x]}" if x else self.failures[x] for x in stages)
+
+
+def _is_parameter(dotted: object) -> bool:
+    """Whether some model has a parameter of this name."""
+    name, inner, *_ = *str(dotted).split("."), "type"
+    known = inner in ("type", "response") or name in owners_of(inner)
+    return name in Model.__dataclass_fields__ and known
 
 
 def _listed(name: str, values: Any) -> list[Any]:
@@ -123,6 +131,8 @@ class Grid:
                 point.model = model_from(own, parts[inside])
                 point.key = _key(point.model, defaults)
             except ParameterError as error:
+                if not all(map(_is_parameter, (*table, *fixed, *self._axes))):
+                    raise  # no other point will fare better
                 point.failures[""] = str(error)
             self.points.append(point)
             advanced()

@@ -18,6 +18,7 @@ from ..simulation.timing import timing
 from ..theory.network.memory import default_method, predict
 
 _AGES = 100, 5000  # the range of the default max_age
+_ROUGH: dict[str, Any] = {"precision": 0.05, "most_steps": 10_000}  # enough to choose defaults
 _CLEAR = 5  # standard deviations between the default initial weights and a trap
 
 
@@ -51,8 +52,8 @@ def settle(model: Model, scheme: str, device: str, stored: Any = None, **given: 
     seed = resolve_seed(given["seed"])
     if max_age is None or variance is None:
         try:
-            rough = 0.05 if default_method(model) == SAMPLED else None
-            memory = predict(rounded(model), max_age=0, precision=rough)
+            rough = _ROUGH if default_method(model) == SAMPLED else {}
+            memory = predict(rounded(model), max_age=0, **rough)
             capacity, stationary = memory.capacity, memory.stationary_variance
         except (ParameterError, ConvergenceError):
             capacity, stationary = 0, 0.0

@@ -58,7 +58,7 @@ def test_failures_are_recorded_and_a_second_run_does_only_what_is_missing(
 @pytest.mark.parametrize(
     ("vary", "message"),
     [
-        ({"t": [1, 2]}, "did you mean 'T'"),
+        ({"t": range(100_000)}, "did you mean 'T'"),
         ({"rule.tauc": [1, 2]}, "did you mean 'tau_c'"),
         ({"T": 3}, "list of values for T"),
         ({"T": []}, "list of values for T"),
