@@ -5,7 +5,7 @@ READY = $(VENV)/installed
 PYTHONS ?= python3.11 python3.12 python3.13
 FIGURES = $(basename $(notdir $(wildcard analysis/fig*.py)))
 
-.PHONY: demo test lint figures gallery validate benchmark brian2-tests differential install-tests $(FIGURES)
+.PHONY: demo test lint figures gallery validate benchmark peers brian2-tests differential install-tests $(FIGURES)
 
 demo: $(READY)
 	$(BIN)/brianstdp run --seed 1 --out results/demo
@@ -34,13 +34,18 @@ validate: $(READY)
 	$(BIN)/pytest -m long -s tests/validation
 
 benchmark: $(READY)
-	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/speed.py --others
 	$(BIN)/python benchmarks/networks.py
 	$(BIN)/python benchmarks/sparse_input.py
 	$(BIN)/python benchmarks/threads.py
 	$(BIN)/python benchmarks/steps.py
 	$(BIN)/python benchmarks/network_step.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/exact_theory.py
+
+peers: $(READY)
+	$(BIN)/python -m pip install --quiet --editable ".[peers]"
+	$(BIN)/python benchmarks/speed.py --peers
 
 brian2-tests: $(READY)
 	$(BIN)/python benchmarks/brian2_suite.py $(if $(THREADS),--threads)

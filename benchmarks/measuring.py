@@ -52,13 +52,14 @@ def train_seconds(model: bs.Model, episodes: int, **options: Any) -> float:
     return time.perf_counter() - start
 
 
-def episode_seconds(model: bs.Model, episodes: int = 150) -> float:
+def episode_seconds(model: bs.Model, episodes: int = 150, **options: Any) -> float:
     """The cost of one more episode, in a run long enough that every age is recalled."""
     with tempfile.TemporaryDirectory() as out:
-        filled = bs.train(model, 1, seed=1, out=out, progress=False).attrs["max_age"]
-        train_seconds(model, filled, out=out)
-        start_up = train_seconds(model, filled + 1, out=out)
-        return (train_seconds(model, filled + 2 + episodes, out=out) - start_up) / episodes
+        options |= {"out": out}
+        filled = bs.train(model, 1, seed=1, progress=False, **options).attrs["max_age"]
+        train_seconds(model, filled, **options)
+        start_up = train_seconds(model, filled + 1, **options)
+        return (train_seconds(model, filled + 2 + episodes, **options) - start_up) / episodes
 
 
 def _resident(pid: int) -> int:

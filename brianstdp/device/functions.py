@@ -59,10 +59,14 @@ _TUNED = {
     """,
     "poisson": f"namespace _stock {{\n{_stock('poisson')}}}"
     + """
-    inline int32_t _poisson(double mean, int32_t index) {
+    __attribute__((noinline)) int32_t _0poisson(double mean) {
         brianstdp::Stream& stream = *brianstdp::current;
-        if (stream.counts.covers(stream.bits, mean)) return stream.counts.draw();
-        return _stock::_poisson(mean, index);
+        if (stream.counts.prepare(stream.bits, mean)) return stream.counts.draw();
+        return _stock::_poisson(mean, 0);
+    }
+    inline int32_t _poisson(double mean, int32_t) {
+        brianstdp::Counts& counts = brianstdp::current->counts;
+        return __builtin_expect(counts.ready(mean), 1) ? counts.draw() : _0poisson(mean);
     }
     """,
 }

@@ -1,8 +1,5 @@
 #include <algorithm>
-
-#ifdef __AVX512BW__
-#include <immintrin.h>
-#endif
+#include <cstring>
 
 #include "pathway.h"
 #include "threads.h"
@@ -57,23 +54,26 @@ template <typename T> void prefetch(const Indices& first, const std::vector<T>& 
 }
 
 // In whole cache lines.
-inline size_t words_per_row(const Pathway::Part& part) { return (part.end - part.begin + 511) / 512 * 8; }
+inline size_t bytes_per_row(const Pathway::Part& part) { return (part.end - part.begin + 511) / 512 * 64; }
 
-// One instruction adds a source's spike to the counts of 64 targets.
+// In a line of 64 bytes, bit k of byte j stands for target 64 k + j. So a shift and a mask give
+// counters of half a byte, which are emptied before they can overflow.
 void count_arrivals(const Pathway::Part& part, const Indices& spikes) {
-#ifdef __AVX512BW__
-    const size_t words = words_per_row(part);
-    const __m512i one = _mm512_set1_epi8(1);
-    for (int32_t s : spikes) prefetch(&part.bits[s * words], 8 * words);
-    for (size_t line = 0; line < words; line += 8) {
-        __m512i sums[8] = {};
-        for (int32_t s : spikes) {
-            const uint64_t* const row = &part.bits[s * words + line];
-            for (int k = 0; k < 8; k++) sums[k] = _mm512_mask_add_epi8(sums[k], row[k], sums[k], one);
+    const size_t bytes = bytes_per_row(part), n = spikes.size();
+    for (int32_t s : spikes) prefetch(&part.bits[s * bytes], bytes);
+    for (size_t at = 0; at < bytes; at += sizeof(Lanes)) {
+        Lanes sums[8] = {};
+        for (size_t first = 0; first < n; first += 15) {
+            Lanes halves[4] = {}, row;
+            for (size_t s = first; s < std::min(first + 15, n); s++) {
+                std::memcpy(&row, &part.bits[spikes[s] * bytes + at], sizeof row);
+                for (int k = 0; k < 4; k++) halves[k] += row >> k & 0x1111111111111111;
+            }
+            for (int k = 0; k < 8; k++) sums[k] += halves[k % 4] >> k / 4 * 4 & 0x0f0f0f0f0f0f0f0f;
         }
-        for (int k = 0; k < 8; k++) _mm512_storeu_si512(&part.times[64 * (line + k)], sums[k]);
+        uint8_t* const times = &part.times[at / 64 * 512 + at % 64];
+        for (int k = 0; k < 8; k++) std::memcpy(times + 64 * k, &sums[k], sizeof(Lanes));
     }
-#endif
 }
 
 // Brian2's rule for a new step, in which a slot replaces any earlier one that rounds to its place.
@@ -176,25 +176,23 @@ void Pathway::arrange(const Indices& steps, const Indices& source_of, const Indi
 
 void Pathway::mark_targets() {
     worth_counting = 256;
-#ifdef __AVX512BW__
     // In processor cycles: what counting saves for each spike, and what it costs in each step.
-    const double saved = 2. * count / std::max(n_sources, 1) + 30 - n_targets / 50., cost = n_targets / 5.;
+    const double saved = 2. * count / std::max(n_sources, 1) + 30 - n_targets / 35., cost = n_targets / (1 + sizeof(Lanes) / 16.);
     const bool dense = count >= 1 << 15 && n_targets >= 512 && size_t(n_sources) * n_targets <= 28 * count;
     if (!(code.additive && code.near && layout == SPARSE && dense)) return;
     for (const Part& part : parts)
         if (repeats(part.first, part.near_targets, first_target + n_targets)) return;
     for (Part& part : parts) {
-        const size_t words = words_per_row(part);
-        part.times.resize(64 * words);
-        part.bits.assign(n_sources * words, 0);
+        const size_t bytes = bytes_per_row(part);
+        part.times.resize(8 * bytes);
+        part.bits.assign(n_sources * bytes, 0);
         for (int32_t s = 0; s < n_sources; s++)
             for (int32_t k = part.first[s]; k < part.first[s + 1]; k++) {
                 const int32_t place = part.near_targets[k] - part.begin;
-                part.bits[s * words + place / 64] |= uint64_t(1) << place % 64;
+                part.bits[s * bytes + place / 512 * 64 + place % 64] |= 1 << place / 64 % 8;
             }
     }
     worth_counting = 1 + cost / saved;
-#endif
 }
 
 // A stable counting sort, so that the synapses of a source keep their order.

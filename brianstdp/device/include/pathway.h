@@ -42,7 +42,7 @@ public:
         std::vector<std::vector<Event> > events;  // for each slot
         // For additive code on dense wiring: a row of bits for each source, one for each target,
         // and how many of this step's spikes reach each target.
-        std::vector<std::uint64_t> bits;
+        std::vector<std::uint8_t> bits;
         mutable std::vector<std::uint8_t> times;
     };
 

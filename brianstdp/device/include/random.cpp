@@ -4,6 +4,7 @@
 #include <random>
 
 #include "random.h"
+#include "support.h"
 
 namespace brianstdp {
 
@@ -13,12 +14,6 @@ uint64_t seedings;
 
 namespace {
 
-#ifdef __AVX512F__
-const int WIDTH = 8;  // the lanes that are advanced at once; it does not change the numbers
-#else
-const int WIDTH = 4;
-#endif
-
 template <typename To, typename From> inline To same_bits(From from) {
     To to;
     std::memcpy(&to, &from, sizeof to);
@@ -26,9 +21,8 @@ template <typename To, typename From> inline To same_bits(From from) {
 }
 
 inline void fill(Bits& bits, void* __restrict out, size_t bytes) {
-    // GCC and Clang turn this type into whatever vector instructions the processor has.
-    typedef uint64_t Lanes __attribute__((vector_size(8 * WIDTH), may_alias));
-    for (int lane = 0; lane < LANES; lane += WIDTH) {
+    // How many lanes advance at once does not change the numbers.
+    for (int lane = 0; lane < LANES; lane += sizeof(Lanes) / 8) {
         const auto state = [&](int k) { return reinterpret_cast<Lanes*>(bits.state[k] + lane); };
         Lanes a = *state(0), b = *state(1), c = *state(2), d = *state(3);
         for (size_t first = 8 * lane; first < bytes; first += 8 * LANES) {

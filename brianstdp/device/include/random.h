@@ -44,7 +44,7 @@ struct Counts {
     std::int32_t counts[COUNTS];
     int repeats, left;
 
-    bool covers(Bits& bits, double wanted) { return (wanted == mean && left) || prepare(bits, wanted); }
+    bool ready(double wanted) const { return wanted == mean && left; }
     bool prepare(Bits& bits, double wanted);
     std::int32_t draw() { return counts[--left]; }
 };

@@ -6,6 +6,10 @@
 #include <new>
 
 #include <sys/mman.h>
+#include <unistd.h>
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 #ifdef __AVX512VBMI2__
 #include <immintrin.h>
 #endif
@@ -27,6 +31,21 @@ void* operator new(std::size_t bytes) {
 }
 
 void operator delete(void* memory) noexcept { std::free(memory); }
+
+#if defined(__GLIBC__) && defined(MADV_HUGEPAGE)
+// The smaller arrays get huge pages too, from the first 64 MB of the heap.
+__attribute__((constructor)) static void prepare_heap() {
+    mallopt(M_MMAP_THRESHOLD, 2 << 20);
+    mallopt(M_TOP_PAD, 64 << 20);
+    void* volatile const block = std::malloc(1 << 20);  // makes the heap grow
+    const uintptr_t start = uintptr_t(block) & ~uintptr_t(sysconf(_SC_PAGESIZE) - 1), end = uintptr_t(sbrk(0));
+    if (!block || end < start || end - start > 128 << 20) return std::free(block);
+    madvise(reinterpret_cast<void*>(start), end - start, MADV_HUGEPAGE);
+    std::free(block);
+    // What lies before the first boundary of a huge page is left unused.
+    void* volatile const filler = std::malloc(-start % (2 << 20) * 15 / 16);
+}
+#endif
 
 namespace brianstdp {
 

@@ -15,6 +15,13 @@
 
 namespace brianstdp {
 
+// GCC and Clang turn this type into whatever vector instructions the processor has.
+#ifdef __AVX512F__
+typedef std::uint64_t Lanes __attribute__((vector_size(64), may_alias));
+#else
+typedef std::uint64_t Lanes __attribute__((vector_size(32), may_alias));
+#endif
+
 template <typename Key, Key* key> struct At {};
 template <typename T, typename Tag> struct Global { static T value; };
 template <typename T, typename Tag> T Global<T, Tag>::value;
