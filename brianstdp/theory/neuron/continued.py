@@ -5,6 +5,7 @@ there. The continuation only guides that search: the neuron itself must confirm 
 """
 
 from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 
@@ -16,18 +17,19 @@ class Continued:
     """Like ``response`` at ``s = 0`` where that answers, and linear beyond."""
 
     def __init__(self, response: Response, mu: np.ndarray, D: np.ndarray) -> None:
-        self._response = response
-        offsets = [0, *(sign * x for x in np.geomspace(0.03, 30, 15) for sign in (1, -1))]
-        levels = [*D, *np.geomspace(1e-3, 10, 25)]
+        self._response, span = response, response.span
+        offsets = [0, *(sign * x for x in span * np.geomspace(0.03, 30, 15) for sign in (1, -1))]
+        levels = [*D, *span**2 * np.geomspace(1e-3, 10, 25)]
         nearby = (np.array([x + dx, y]) for dx in offsets for x in mu for y in levels)
-        inside = next((point for point in nearby if self._at(point)), None)
+        inside = next((point for point in chain(nearby, response.known) if self._at(point)), None)
         if inside is None:
             response.linearise(0.0, mu, D)  # raises the neuron's own error
             inside = np.array([mu[0], D[0]])
         # Centred along each axis in turn, since the known inputs need not fill a rectangle.
         self._centre, self._box = inside, np.empty((2, 2))
         for axis in (1, 0, 1):
-            self._box[:, axis] = [self._edge(axis, far) for far in (-100.0 * (1 - axis), 100.0)]
+            reach = (0.0, 100 * span**2) if axis else (-100 * span, 100 * span)
+            self._box[:, axis] = [self._edge(axis, far) for far in reach]
             middle = self._centre.copy()
             middle[axis] = self._box[:, axis].mean()
             self._centre = middle if self._at(middle) else self._centre

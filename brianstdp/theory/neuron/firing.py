@@ -8,7 +8,7 @@ import numpy as np
 from ..._checks import check_type
 from ..._errors import ConvergenceError, ParameterError
 from ..._types import Complexes, Numbers, Rates, Variances, Voltages
-from ...model import LIF, Neuron, ResponseTable, dynamics_of, units_of
+from ...model import LIF, Neuron, ResponseTable, dynamics_of, measured_in, resolved_in, units_of
 from .general import GeneralResponse
 from .leaky import LeakyResponse
 from .perfect import PerfectResponse
@@ -22,7 +22,10 @@ _general = lru_cache(maxsize=16)(GeneralResponse)  # surveys each equation once
 def response_of(neuron: Neuron) -> Response:
     """The one place that decides which theory describes a neuron."""
     if isinstance(neuron, ResponseTable):
-        return TableResponse(neuron)
+        table = TableResponse(neuron)
+        grid = np.meshgrid(measured_in(neuron)["mu"], measured_in(neuron)["D"], indexing="ij")
+        table.span, table.known = dynamics_of(neuron).span, np.dstack(grid)[resolved_in(neuron)]
+        return table
     check_type("neuron", neuron, Neuron, "LIF()")
     dynamics = dynamics_of(neuron)
     if len(dynamics.variables) > 1:

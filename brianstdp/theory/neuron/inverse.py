@@ -61,7 +61,7 @@ class _Search:
     def __init__(self, neuron: Neuron) -> None:
         self.response = response_of(neuron)
         self.dynamics = dynamics_of(neuron)
-        self.gap = self.dynamics.v_t - self.dynamics.v_r
+        self.gap = self.dynamics.span
         self.refusal = ""
         self.mu_start: float | None = None
         self.mu_step, self.log_D_start, self.log_D_step = (

@@ -22,6 +22,11 @@ class Response(ABC):
     ``s = -i omega`` is the Laplace variable, so the STDP window reads ``s = 1/tau_c``.
     """
 
+    #: The scale of the drives among which to search for one that it answers.
+    span = 1.0
+    #: Inputs [point, (mu, D)] that it is known to answer.
+    known = np.empty((0, 2))
+
     @abstractmethod
     def rate(self, mu: np.ndarray, D: np.ndarray) -> np.ndarray:
         """The stationary rate."""

@@ -13,12 +13,10 @@ from ...model import (
     LIF,
     STDP,
     Neuron,
-    ResponseTable,
     Rule,
     check_weights,
     dynamics_of,
     kinetics_of,
-    measured_in,
     require_one_input,
     units_of,
 )
@@ -108,10 +106,8 @@ class Synapse:
 
     @property
     def gap(self) -> float:
-        """The scale of weights: the distance from reset to threshold, where they share a unit."""
-        if isinstance(self.neuron, ResponseTable) and self.neuron.input != "v":
-            return float(np.ptp(measured_in(self.neuron)["mu"]))
-        return dynamics_of(self.neuron).v_t - dynamics_of(self.neuron).v_r
+        """The weight that takes ``v`` from reset to threshold, which sets their scale."""
+        return dynamics_of(self.neuron).span
 
     @property
     def length(self) -> float:

@@ -7,6 +7,8 @@ from brian2 import Hz, ms, mV
 import brianstdp as bs
 from brianstdp import theory
 from brianstdp.model import ResponseTable
+from brianstdp.theory.neuron.continued import Continued
+from brianstdp.theory.neuron.firing import response_of
 
 SOFT = bs.STDP(potentiation="delta_c*(1 - w/w_max)", depression="r_ac*w**1.5", w_max=0.3)
 
@@ -151,3 +153,21 @@ def test_inverse_problems_undo_rate_and_cv(neuron):
 def test_refusals(call, message):
     with pytest.raises(bs.ParameterError, match=message):
         call()
+
+
+def test_a_table_in_other_units_gives_the_same_answers(table):
+    k, measured = 2000, table.to_dataset()
+    scales = {"mu": k, "D": k * k, "rate": 1, "cv": 1, "alpha": 1 / k, "beta": 1 / k**2}
+    values = {
+        x: measured[x].to_numpy() * scales[x.removesuffix("_error")]
+        for x in [*scales, *(f"{x}_error" for x in list(scales)[2:])]
+    }
+    scaled = ResponseTable(bs.LIF(v_t=k), values | {"tau_c": 0.84})
+    mu, D = theory.input_for(0.3, 0.75, neuron=table)
+    assert theory.input_for(0.3, 0.75, neuron=scaled) == pytest.approx((k * mu, k * k * D), 1e-5)
+    outside = np.array([3.0]), np.array([0.5])
+    rate = Continued(response_of(table), *outside).linearise(0.0, *outside).rate
+    outside = k * outside[0], k * k * outside[1]
+    assert Continued(response_of(scaled), *outside).linearise(0.0, *outside).rate == pytest.approx(
+        rate
+    )
