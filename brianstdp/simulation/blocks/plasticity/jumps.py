@@ -31,7 +31,8 @@ def pairing_age(source: Group, near: str) -> str:
     it. At their true dates they would seem causal even for a synapse of weight 0; mid-step they do
     not. Where ``near`` is 1, a spike that jumps cause keeps lag 0, and `Jumps` sorts out the rest.
     """
-    return "_age" if prescribed(source) else f"(0.5*dt*(1 + {near}*int(_age > (1 - 1e-9)*dt)))"
+    at_once = "int(_age > 0.999*dt)"  # the age is found in single precision
+    return "_age" if prescribed(source) else f"(0.5*dt*(1 + {near}*{at_once}))"
 
 
 class Jumps:
