@@ -40,6 +40,7 @@ def simulate_synapses(
     lag: Time = 10.0,
     bins: int | Voltages | None = None,
     restart: bool = False,
+    frozen: bool | None = None,
     warm_up: Time | None = None,
     trajectories: int = 0,
     correlation_window: Time | None = 5.0,
@@ -69,8 +70,10 @@ def simulate_synapses(
         As for `kramers_moyal`. By default there is one for each distinct weight in ``w``, up to 50
         of them, and otherwise there are 20.
     restart : bool
-        Hold the weights at ``w``, and add up each window's changes without applying them. That
-        measures exactly at these weights.
+        Put the weights back to ``w`` after each window, which measures at these weights.
+    frozen : bool, optional
+        Also hold them there within a window, and add up the changes without applying them, as the
+        theory does. Left out, ``restart`` does so for any rule but the paper's kind.
     warm_up : float, optional
         Time with frozen weights, before anything is measured. By default it is 50, or five times
         the rule's slowest trace if that is longer.
@@ -98,8 +101,11 @@ def simulate_synapses(
     windows = whole_steps("duration", duration, lag, "lag")
     dt = cell_step(cell, w[:, np.newaxis], lag, dt)
     steps = whole_steps("lag", lag, dt)
+    kinetics = kinetics_of(rule, units)
+    frozen = restart and kinetics.pair is None if frozen is None else frozen
+    restart = restart or frozen
     if warm_up is None:
-        warm_up = max(50.0, 5 * kinetics_of(rule, units).taus.max(initial=0))
+        warm_up = max(50.0, 5 * kinetics.taus.max(initial=0))
     warm = round(units.scalar("warm_up", warm_up, "time", minimum=0) / dt)
     if (kept := count("trajectories", trajectories)) > len(w):
         raise ParameterError(f"trajectories = {kept} exceeds the {len(w)} synapses.")
