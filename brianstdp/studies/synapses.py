@@ -128,7 +128,7 @@ def simulate_synapses(
         network = session.network
 
         def run(first: int, end: int, learning: bool) -> None:
-            session.set(network.synapses, "learning", learning * (_HELD if restart else 1))
+            session.set(network.synapses, "learning", learning * (_HELD if frozen else 1))
             for start in range(first, end, _PIECE):
                 stop = min(start + _PIECE, end)
                 session.run(start, stop - start)
@@ -144,9 +144,9 @@ def simulate_synapses(
             counted = intervals.counts.copy()
             run(warm + (k - 1) * steps, warm + k * steps, True)
             end = finite_weights(session)
-            end = w + (end - w) / _HELD if restart else end
+            end = w + (end - w) / _HELD if frozen else end
             increments.add(start, end, rate_by_weight=(intervals.counts - counted) / lag)
-            end = np.clip(end, *kinetics_of(rule, units).bounds)
+            end = np.clip(end, *kinetics.bounds)
             paths[:, k] = end[:kept]
             if k % every == 0 or k == windows:
                 moments.append((k * lag, end.mean(), end.var()))
@@ -168,9 +168,8 @@ def simulate_synapses(
         result["cross_correlation"], result["cross_correlation_error"] = (
             ("delay", x) for x in found
         )
-    return result.assign_attrs(
-        cell_attributes("simulate_synapses", cell, restart=int(restart), seed=seed, dt=dt)
-    )
+    settings = {"restart": int(restart), "frozen": int(frozen), "seed": seed, "dt": dt}
+    return result.assign_attrs(cell_attributes("simulate_synapses", cell, **settings))
 
 
 def _edges(bins: int | Voltages, w: np.ndarray, units: Units) -> np.ndarray:

@@ -94,3 +94,14 @@ def test_mistakes_are_refused(changes, message):
         bs.simulate_synapses(
             **{"w": [0.1, 0.1], "mu": 0, "D": 0.1, "nu": 1, "duration": 10} | changes
         )
+
+
+def test_a_frozen_weight_gives_the_drift_of_a_rule_that_would_carry_it_far(reference):
+    """Applied, the changes would move the weight by a quarter in each window."""
+    row = reference("rules")[9]
+    cell = {name: row[name] for name in ("mu", "D", "nu")} | {"rule": bs.Rule(**row["rule"])}
+    found = bs.simulate_synapses([row["w"]] * N, duration=100, restart=True, **cell, **QUIET)
+    for name, key in (("drift", "simulated_drift"), ("diffusion", "simulated_diffusion_lag_10")):
+        value, error = row[key]
+        allowed = max(3 * np.hypot(error, found[f"{name}_error"].item()), 0.02 * value)
+        assert abs(found[name].item() - value) < allowed
