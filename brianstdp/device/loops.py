@@ -215,12 +215,13 @@ class Loop:
         )
 
 
-def in_parts(group_size: Any, size: str, cost: int, body: str) -> str:
+def in_parts(group_size: Any, size: str, cost: int, body: str, events: str = "") -> str:
     """Run ``body`` for the parts from ``$begin`` to ``$end`` of a loop; see threads.h."""
     if isinstance(group_size, Constant) and group_size.value < 128:  # spare it the call
         return _block("", f"const int $begin = 0, $end = {size}, $part = 0;", body)
     arguments = "const int $begin, const int $end, const int $part"
-    head = f"brianstdp::in_parts({size}, {cost}, [=]({arguments}) _BRIANSTDP_INLINE"
+    extent = f"{events}, {size}, N" if events else size
+    head = f"brianstdp::in_parts({extent}, {cost}, [=]({arguments}) _BRIANSTDP_INLINE"
     return _block(head, body) + ");"
 
 

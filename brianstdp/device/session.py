@@ -135,6 +135,7 @@ class _CompiledSession(Session[Net]):
             seed = frame.seeding("w")
             lines = [line for line in lines if not frame.is_idle(line)]
             lines.append("_server.changed = [] { brianstdp::epoch++; };")
+            lines.append("_server.copy = brianstdp::copy;")
         lines += [
             f"_server.set_step = [](int64_t step) {{ {step} = step; {t} = step * {dt}; }};",
             f"_server.seed = [](const std::vector<uint32_t>& w) {seed};",

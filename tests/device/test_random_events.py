@@ -5,6 +5,8 @@ import numpy as np
 from brian2 import Hz, ms
 from scipy import stats
 
+import brianstdp as bs
+
 STEPS = 5000
 
 
@@ -87,3 +89,11 @@ def test_events_have_their_distributions_whatever_the_threads(on):
     for name, arrays in events(on, 2)[0].items():
         for threaded, single in zip(arrays, found[name], strict=True):
             np.testing.assert_array_equal(threaded, single, err_msg=name)
+
+
+def test_training_gives_the_same_bits_on_one_and_two_threads():
+    model = bs.Model(N_E=17_000, N_I=3000, C_E=40, C_I=10, M=130, T=3, T_warm=1)
+    options = {"seed": 1, "max_age": 3, "initial_variance": 1e-4, "progress": False}
+    one, two = (bs.train(model, 2, threads=threads, **options) for threads in (1, 2))
+    assert one.rate.min() > 0.03
+    assert one.equals(two)

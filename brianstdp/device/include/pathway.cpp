@@ -153,10 +153,12 @@ void Pathway::arrange(const Indices& steps, const Indices& source_of, const Indi
 
     // Cut where the loops over the target group are cut, so that each thread keeps its neurons.
     const int end = first_target + n_targets, size = std::max(code.group_size, end);
-    const bool large = code.separable && count >= 1 << 16 && parts_for(size, code.cost) > 1;
+    const int widest = layout == COLUMNS ? std::max(size, n_sources) : size;
+    const bool large = code.separable && count >= 1 << 16 && parts_for(widest, code.cost) > 1;
     parts.assign(large ? threads : 1, Part());
     // In whole vectors from the first target: a loop's last few iterations may round differently.
-    const auto cut = [&](int k) {
+    const auto cut = [&](int k) -> int {
+        if (layout == COLUMNS && widest > size) return first_target + n_targets * k / int(parts.size());
         const int ahead = std::max(part_start(size, parts.size(), k) - first_target, 0);
         return std::min(first_target + (ahead + 63) / 64 * 64, end);
     };

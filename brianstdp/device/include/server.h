@@ -25,6 +25,9 @@ struct Server {
     std::vector<void (*)()> each_step, on_call;
     void (*set_step)(int64_t);
     void (*seed)(const std::vector<uint32_t>&);
+    void (*copy)(void*, const void*, size_t) = [](void* to, const void* from, size_t bytes) {
+        std::memcpy(to, from, bytes);
+    };
     void (*changed)() = [] {};  // called when arrays may have new values
 
     template <typename T> void add(T* data, size_t size) {
@@ -54,10 +57,10 @@ struct Server {
             receive(request, sizeof request);
             const int64_t a = request[1], b = request[2];
             if (request[0] == SET) {
-                std::memcpy(arrays[a].data, shared, arrays[a].bytes);
+                copy(arrays[a].data, shared, arrays[a].bytes);
                 changed();
             } else if (request[0] == GET) {
-                std::memcpy(shared, arrays[a].data, arrays[a].bytes);
+                copy(shared, arrays[a].data, arrays[a].bytes);
             } else if (request[0] == SEED) {
                 std::vector<uint32_t> words(a);
                 receive(words.data(), 4 * a);

@@ -76,7 +76,7 @@ void wake() {
 }
 
 struct Ranges {
-    int size, parts;
+    int starts[STREAMS + 1];
     Range range;
     const void* loop;
 };
@@ -107,14 +107,40 @@ void run_parts(int parts, void (*job)(const void*, int), const void* data) {
         for (int turn = 0; shares[k].unfinished.load(std::memory_order_acquire); turn++) relax(turn);
 }
 
-void run_ranges(int size, int parts, Range range, const void* loop) {
-    const Ranges ranges = {size, parts, range, loop};
+static void run(const Ranges& ranges, int parts) {
     run_parts(parts, [](const void* data, int part) {
-        const Ranges r = *static_cast<const Ranges*>(data);
+        const Ranges& r = *static_cast<const Ranges*>(data);
         current = streams + part;
-        r.range(r.loop, part_start(r.size, r.parts, part), part_start(r.size, r.parts, part + 1), part);
+        r.range(r.loop, r.starts[part], r.starts[part + 1], part);
     }, &ranges);
     current = streams;
+}
+
+void run_ranges(int size, int parts, Range range, const void* loop) {
+    Ranges ranges = {{}, range, loop};
+    for (int k = 1; k <= parts; k++) ranges.starts[k] = part_start(size, parts, k);
+    run(ranges, parts);
+}
+
+void run_events(const int32_t* events, int count, int size, Range range, const void* loop) {
+    const int parts = std::min(parts_for(size, 1), halved(count / 32));
+    Ranges ranges = {{}, range, loop};
+    // Not by bisection, which needs sorted events.
+    for (int k = 1, place = 0; k <= parts; ranges.starts[k++] = place)
+        for (const int end = part_start(size, parts, k); place < count && events[place] < end;) place++;
+    run(ranges, parts);
+}
+
+void copy(void* to, const void* from, size_t bytes) {
+    struct Copy { char* to; const char* from; size_t bytes, parts; };
+    const Copy copy = {static_cast<char*>(to), static_cast<const char*>(from), bytes,
+                       size_t(bytes < 16 << 20 ? 1 : threads)};
+    if (copy.parts == 1) return void(std::memcpy(to, from, bytes));
+    run_parts(copy.parts, [](const void* data, int part) {
+        const Copy& c = *static_cast<const Copy*>(data);
+        const size_t begin = c.bytes * part / c.parts, end = c.bytes * (part + 1) / c.parts;
+        std::memcpy(c.to + begin, c.from + begin, end - begin);
+    }, &copy);
 }
 
 int join_parts(int32_t* list, int size, int cost, const int* counts) {

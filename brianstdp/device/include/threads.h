@@ -27,12 +27,13 @@ constexpr int part_start(std::int64_t size, int parts, int part) {
 
 typedef void (*Range)(const void* loop, int begin, int end, int part);
 void run_ranges(int size, int parts, Range range, const void* loop);
+void run_events(const std::int32_t* events, int count, int size, Range range, const void* loop);
 
 // The copy tells the compiler that the loop's stores cannot change what the loop has captured.
 template <typename Loop>
 __attribute__((noinline)) void run_range(const void* loop, int begin, int end, int part) {
-    const Loop copy = *static_cast<const Loop*>(loop);
-    copy(begin, end, part);
+    const Loop local = *static_cast<const Loop*>(loop);
+    local(begin, end, part);
 }
 
 // loop(begin, end, part) for the parts of [0, size).
@@ -41,6 +42,17 @@ template <typename Loop> inline void in_parts(int size, int cost, const Loop& lo
     if (parts == 1) run_range<Loop>(&loop, 0, size, 0);
     else run_ranges(size, parts, run_range<Loop>, &loop);
 }
+
+// The same for a list of events in a group of this size. In a large group each thread gets the
+// events of its own neurons.
+template <typename Loop>
+inline void in_parts(const std::int32_t* events, int count, int size, int cost, const Loop& loop) {
+    if (parts_for(size, 1) > 1 && count >= 64) run_events(events, count, size, run_range<Loop>, &loop);
+    else in_parts(count, cost, loop);
+}
+
+// memcpy, for arrays so large that one thread cannot use all the memory's bandwidth.
+void copy(void* to, const void* from, std::size_t bytes);
 
 // Closes the gaps between lists that each part has written at its own start.
 int join_parts(std::int32_t* list, int size, int cost, const int* counts);

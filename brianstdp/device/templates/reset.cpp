@@ -10,7 +10,7 @@
         const size_t _vectorisation_idx = -1;
         {{kept_between_steps(scalar_code, variables)|autoindent}}
         {% set body = loop.over_list('const size_t _idx = ' + events + '[$place];', variables['N'].get_value()) %}
-        {{in_parts(variables['N'], '$count', loop.cost + 3, body)|autoindent}}
+        {{in_parts(variables['N'], '$count', loop.cost + 3, body, events)|autoindent}}
     }
     {% else %}
     {{super()}}
