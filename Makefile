@@ -5,7 +5,7 @@ READY = $(VENV)/installed
 PYTHONS ?= python3.11 python3.12 python3.13
 FIGURES = $(basename $(notdir $(wildcard analysis/fig*.py)))
 
-.PHONY: demo test lint figures gallery validate benchmark peers brian2-tests differential install-tests $(FIGURES)
+.PHONY: demo test lint figures gallery capacity_by_rule validate benchmark peers brian2-tests differential install-tests $(FIGURES)
 
 demo: $(READY)
 	$(BIN)/brianstdp run --seed 1 --out results/demo
@@ -30,6 +30,9 @@ fig6_tradeoffs: fig5_memory
 gallery: $(READY)
 	$(BIN)/python analysis/gallery.py --pictures docs/figures
 
+capacity_by_rule: $(READY)
+	$(BIN)/python analysis/capacity_by_rule.py --pictures docs/figures
+
 validate: $(READY)
 	$(BIN)/pytest -m long -s tests/validation
 
@@ -42,6 +45,7 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/network_step.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/exact_theory.py
+	$(BIN)/python benchmarks/langevin.py
 
 peers: $(READY)
 	$(BIN)/python -m pip install --quiet --editable ".[peers]"
