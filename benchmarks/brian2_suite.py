@@ -17,9 +17,9 @@ if "--threads" in sys.argv:
 arguments = [argument for argument in sys.argv[1:] if argument not in ("--stock", "--threads")]
 options = {"codegen_targets": [], "test_codegen_independent": False, "test_in_parallel": []}
 passed = brian2.test(test_standalone=device, additional_args=arguments, **options)
-if device == "brianstdp":
+if device == "brianstdp" and ("-k" not in arguments or "test_cpp_standalone" in arguments):
     # The tests of cpp_standalone's own features ask for that device by name.
     brian2.all_devices["cpp_standalone"] = brian2.all_devices[device]
-    arguments = ["-k", "test_cpp_standalone", *arguments]
+    arguments = [*arguments, "-k", "test_cpp_standalone"]
     passed &= brian2.test(test_standalone="cpp_standalone", additional_args=arguments, **options)
 sys.exit(not passed)

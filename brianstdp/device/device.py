@@ -43,6 +43,7 @@ class TunedDevice(CPPStandaloneDevice):
     """Vectorised and threaded loops, numbers read at run time, and cached binaries."""
 
     main_queue: list[frame.Entry]
+    code_lines: dict[str, list[str]]
     #: If set, it takes the place of the preference ``openmp_threads``.
     threads: int | None = None
 

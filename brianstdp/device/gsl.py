@@ -3,14 +3,24 @@
 from typing import Any
 
 from brian2 import get_device
+from brian2.codegen.generators.GSL_generator import GSLCPPCodeGenerator
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
 from brian2.devices.cpp_standalone.GSLcodeobject import GSLCPPStandaloneCodeObject
 from brian2.stateupdaters.GSL import GSLContainer
 
 
-class _GSLCodeObject(GSLCPPStandaloneCodeObject, CPPStandaloneCodeObject):
-    """In Brian2 2.9 the first lacks the methods of the second."""
+class _MendedGenerator(GSLCPPCodeGenerator):
+    syntax = GSLCPPCodeGenerator.syntax | {"start_declare": ""}
+
+    def make_function_code(self, lines: list[str]) -> str:
+        return f"%CONSTANTS%\n{super().make_function_code(lines)}"
+
+
+class _MendedCodeObject(GSLCPPStandaloneCodeObject, CPPStandaloneCodeObject):
+    """Brian2 2.9's own lacks methods and constants, and declares its locals ``extern``."""
+
+    generator_class = _MendedGenerator
 
 
 def allow_gsl(device_class: type) -> None:
@@ -23,9 +33,9 @@ def allow_gsl(device_class: type) -> None:
             return stock(container)
         own, device.__class__ = type(device), CPPStandaloneDevice
         try:
-            stock(container)  # adds the library and its headers to the device
+            chosen = stock(container)  # adds the library and its headers to the device
         finally:
             device.__class__ = own
-        return _GSLCodeObject
+        return chosen if issubclass(chosen, CPPStandaloneCodeObject) else _MendedCodeObject
 
     GSLContainer.get_codeobj_class = get_codeobj_class

@@ -122,7 +122,7 @@ def _compiled_rows(weights: np.ndarray, reads: int) -> tuple[np.ndarray, np.ndar
     (M, N), weights = weights.shape, np.ascontiguousarray(weights, float)
     single = np.empty((M, N), np.float32) if reads > 2 * M and M * N > 2**17 else None
     _call("row_sums", weights, M, N, single, rows := np.empty((2, M)))
-    mean, variance = _moments(*rows.sum(1), np.array(M * N))
+    mean, variance = _moments(rows[0].sum(), rows[1].sum(), np.array(M * N))
     resolved = max(1e-20, mean**2 / 100) < variance < 1e20
     return rows, single if single is not None and resolved else weights
 
