@@ -18,7 +18,14 @@ _SOURCES = [
 _LOCALS = {name for file in _SOURCES for name in re.findall(r"\$([a-z]\w*)", file.read_text())}
 _OTHERS = {"brianstdp", "uint64_t", "chance", "uniforms", "normals", "index", "numbers", "epoch"}
 _TAKEN = {*dir(b2.NeuronGroup), *dir(b2.Synapses), "name", "count", "event", "spikes", "j"}
-_TAKEN |= {"new", "targets", "n_targets", "n_sources", *dir(builtins), *dir(sympy)}  # these break cpp_standalone too
+_TAKEN |= {
+    "new",
+    "targets",
+    "n_targets",
+    "n_sources",
+    *dir(builtins),
+    *dir(sympy),
+}  # these break cpp_standalone too
 NAMES = sorted(x for x in (_LOCALS | _OTHERS) - _TAKEN if not x.endswith(("_", "source", "target")))
 
 _SMOOTH = ["tanh({})", "sin({})", "exp(-abs({}))", "clip({}, -0.7, 0.9)", "1/exprel(abs({}))"]
