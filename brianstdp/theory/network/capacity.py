@@ -16,7 +16,7 @@ from ...model import LIF, Model, model_from, parameters_of, stated_table, units_
 from ...model.changes import changed
 from ..result import Result
 from . import recall
-from .memory import MEMORY_METHODS, default_method, memory, predict, traces_of
+from .memory import MEMORY_METHODS, default_method, predict, traces_of
 from .populations import METHODS
 from .speed import at_speed
 
@@ -181,7 +181,7 @@ def optimal_exposure(
     )
     at_node = merits[k] >= -peak.fun
     T = float(times[k] if at_node else np.exp(peak.x))
-    best = memory(model.replace(T=T), method, max_age=0)
+    best = predict(model.replace(T=T), method, max_age=0)
     if best.capacity == 0:
         raise ParameterError(
             f"No T from {edges[0]:g} to {edges[1]:g} gives a capacity: the best early accuracy is "
@@ -192,4 +192,6 @@ def optimal_exposure(
             f"The capacity is greatest ({best.capacity}) at the {'upper' if k else 'lower'} edge "
             f"of T_range, T = {T:g}; widen the range."
         )
+    if best.caveat:
+        warnings.warn(f"At T = {T:.4g}: {best.caveat}", ValidityWarning, stacklevel=2)
     return Exposure(T, best.capacity, best.early_accuracy)

@@ -17,7 +17,7 @@ from .langevin.run import MOST_STEPS, Measurement, Sample
 from .populations import METHODS, Learning
 from .refined import check_refined, refined_traces
 from .traces import Traces
-from .validity import caveat
+from .validity import caveat, jump_caveat
 
 MEMORY_METHODS = (*METHODS, "langevin")
 SCALARS = ("capacity", "early_accuracy", "stationary_variance", "forgetting_rate")
@@ -119,7 +119,7 @@ def _expanded(model: Model, method: str, max_age: int | None) -> Memory:
         summed_variance=sums[1],
         mean_rates=mean_rates(stored.stretches),
         method=method,
-        caveat=caveat(model, method, stored, traces),
+        caveat=caveat(model, method, traces),
         accuracy_error=np.zeros(len(ages)),
     )
 
@@ -148,7 +148,8 @@ def _sampled(
     sample = Sample(model, seed, patterns, most_steps)
     sample.settle()
     fields = Measurement(sample, precision).fields(max_age, _SHORTEST)
-    return Memory(**fields, method="langevin", caveat="")
+    doubt = jump_caveat(model, fields["stationary_variance"])
+    return Memory(**fields, method="langevin", caveat=doubt)
 
 
 def predict(

@@ -131,7 +131,7 @@ class Learning:
         if not self._within_bounds(weights[0]):
             raise ConvergenceError(
                 f"A mean weight reaches w_min or w_max at t = {t:.4g}, and the theory does not "
-                "describe clipping."
+                "describe clipping. theory.memory(model, 'langevin') does."
             )
         point = self.network.solve(self.network.drive(*weights), start, step=step)
         if not point.stable:
