@@ -36,6 +36,7 @@ class _Motion(NamedTuple):
 
     drift: Array
     by_count: Array  # the drift's change with the relative spike count of the neuron
+    by_rise: Array  # the weight's change with a rise of the neuron's rate
     variance: Array  # its own, which follows the spike count
     shared: list[Array]  # the amplitudes of further noises that are common to a neuron
     intrinsic: Array | float  # the variance from dw/dt
@@ -122,7 +123,7 @@ class Learning:
         terms, flow = self._tallies.terms, self._kinetics.flow
         jump, square = w + echo.mu, w * w * 0.5 + echo.D
         c = [_value(term.coefficient, w) for term in terms]
-        drift, by_count, variance = np.zeros((3, *w.shape), _F)
+        drift, by_count, by_rise, variance = np.zeros((4, *w.shape), _F)
         for k in range(len(terms)):
             tally = x.by_jump[k] * jump
             tally += x.by_square[k] * square
@@ -132,6 +133,8 @@ class Learning:
             drift += tally
             if noise:
                 by_count += tally * x.by_count[k]
+                if abs(x.by_rise[k]).max() > 1e-9:
+                    by_rise += c[k] * x.by_rise[k] * (1 + x.by_input[k] * rows.excess)
                 for m in range(k + 1):
                     own, caused = x.own[k, m], x.own_by_jump[k, m]
                     own = own + caused * jump if caused.any() else own
@@ -147,7 +150,7 @@ class Learning:
         if flow is not None:
             drift += _value(flow.drift, w)
             intrinsic = _value(flow.noise, w) ** 2
-        return _Motion(drift, by_count, variance, shared, intrinsic)
+        return _Motion(drift, by_count, by_rise, variance, shared, intrinsic)
 
     def _moment(
         self,
@@ -205,7 +208,11 @@ class Learning:
             activity, motions, fano = self._moment(k, guess, inputs, base, activity.rates)
             self.course.append(activity)
             changes = [b.drift - a.drift for a, b in zip(before, motions, strict=True)]
-            weights = [self._clipped(w + h / 2 * x) for w, x in zip(moved, changes, strict=True)]
+            rise = activity.firing[0] - self.course[-2].firing[0]
+            weights = [
+                self._clipped(w + h / 2 * change + x.by_rise * rise)
+                for w, change, x in zip(moved, changes, before, strict=True)
+            ]
             bend = max(bend, sum(float(np.vdot(x, x)) for x in changes))
             size = max(size, sum(float(np.vdot(x.drift, x.drift)) for x in before))
         return weights, math.sqrt(bend / size) if size else 0.0

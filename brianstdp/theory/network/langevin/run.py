@@ -17,6 +17,7 @@ from .learning import Learning
 _NEURONS, _TARGETS = 1000, 100  # the least of each in the sample
 _FEWEST = 50  # pairs behind an age that counts
 _FADED = 0.06  # the share of a trace from which on it is continued as an exponential
+_RETURNING = 0.1  # the share of the weights' deviations that may outlast a pass of patterns
 MOST_STEPS = 100_000  # of the Langevin equation, which take a few minutes
 
 
@@ -41,6 +42,8 @@ class Sample:
         self.weights = np.full((model.M, n), model.m_0, np.float32)
         self.learning = Learning(model, self._rng)
         self.episodes = self.steps = 0
+        #: A variance below this is that of single precision.
+        self.rounding = (1e-5 * model.m_0) ** 2
         self._trials = itertools.count()
 
     def passes(self) -> Iterator[Iterator[tuple[Array, Array]]]:
@@ -79,7 +82,7 @@ class Sample:
                 variances.append(float(np.mean(self.deviations() ** 2)))
             if self.episodes % 16 == 0 and self.episodes >= 48:
                 before, after = np.reshape(variances, (4, -1))[2:].mean(1)
-                if abs(after - before) <= 0.015 * after + (1e-6 * self.model.m_0) ** 2:
+                if abs(after - before) <= 0.015 * after + self.rounding:
                     return
                 # A variance that still grows almost linearly will not settle in time either.
                 share = 1 / 16 if after > 1.3 * before else 1 / 3
@@ -104,7 +107,7 @@ class Measurement:
         oldest = MOST_STEPS if self._length is None else self._length * 5 // 6
         self._ageing = Ageing(sample.model.m_0, oldest)
         self._first, self._start = sample.episodes, sample.deviations()
-        self._fading: float | None = None
+        self._fading, self._kept = 0.0, 1.0
         self._rates: list[Array] = []
         for pairs in sample.passes():
             if self._follow(pairs):
@@ -116,6 +119,9 @@ class Measurement:
         self._ageing.restart()
         for k, pair in enumerate(pairs):
             self._ageing.store(*pair)
+            if self._kept > 0.6 and k & (k + 1) == 0:  # after 1, 2, 4, ... episodes
+                self._kept, elapsed = self._overlap(), sample.episodes - self._first
+                self._fading = 1 - self._kept ** (1 / elapsed)
             if k >= (self._length or 0) // 3:  # as `summary` does, since new roles take time
                 self._ageing.recall(sample.weights)
                 self._rates.append(sample.learning.mean_rates(pair[1]))
@@ -127,22 +133,25 @@ class Measurement:
                     return True
         return self._complete()
 
+    def _overlap(self) -> float:
+        """The share that is left of the weights' deviations at the start."""
+        if np.mean(self._start**2) <= self._sample.rounding:
+            return 1.0
+        left = np.vdot(self._sample.deviations(), self._start) / np.vdot(self._start, self._start)
+        return float(left.clip(0, 1))
+
     def _complete(self) -> bool:
         self.curves = curves = self._ageing.curves(_FEWEST if self._length is None else 1)
-        elapsed = self._sample.episodes - self._first
-        if self._fading is None:
-            now = self._sample.deviations()
-            kept = np.vdot(now, self._start) / (np.vdot(self._start, self._start) or np.inf)
-            self._fading = -math.expm1(math.log(max(kept, 0.01)) / elapsed) if kept else 0.0
         capacity, error = curves.estimate(curves.crossing)
         lead, noise = curves.estimate(_lead)
         crossed = curves.mean[-1, ACCURACY] <= 0.5 or capacity < curves.ages[-1]
         if self._length is None:
             crossed &= abs(lead[-1]) <= _FADED * abs(lead[0]) + 3 * noise[-1]
-        elif not crossed:
+        # A cue that returns in the next pass must not meet its own traces.
+        elif not crossed or (self._fading and self._overlap() > _RETURNING):
             raise ParameterError(
-                f"The accuracy is still above 0.5 at age {curves.ages[-1]}, so {self._length} "
-                "patterns are too few for a capacity. Give three times as many as you expect."
+                f"{self._length} patterns are too few for a capacity, since the weights have not "
+                "forgotten the first by the last. Give three times as many as you expect it to be."
             )
         pairs = curves.pairs[np.searchsorted(curves.ages, capacity)]
         if crossed and pairs >= 2 * _FEWEST and error <= max(self._precision * capacity, 0.25):
@@ -164,7 +173,6 @@ class Measurement:
         curves = self.curves
         lead, noise = curves.estimate(_lead)
         if len(lead) < 2 or abs(lead[0]) <= 20 * noise[0]:
-            assert self._fading is not None
             return self._fading, self._fading / math.sqrt(len(self._rates))
         ages = np.arange(curves.ages[-1] + 1)
         ages = ages[: max(2, np.cumprod(curves.at(lead, ages) / lead[0] > 0.3).sum())]

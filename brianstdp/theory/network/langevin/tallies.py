@@ -41,6 +41,7 @@ class Statistics(NamedTuple):
     by_square: Array  # and what half its square adds
     by_input: Array  # d log mean / d log nu
     by_count: Array  # the regression of the log mean on the log of the neuron's spike count
+    by_rise: Array  # what a tally gains in all while the rate rises by 1, since traces lag behind
     shared: Array  # the covariance that a neuron's synapses share, beyond that of its count
     own: Array  # the covariance that a synapse has alone
     own_by_jump: Array  # what a weight adds to that
@@ -104,6 +105,10 @@ class _Moments:
     def _solve(self, matrix: Array, source: Array) -> Array:
         return np.linalg.solve(matrix, source.reshape(len(source), -1, 1)).reshape(self._shape)
 
+    def stable(self) -> bool:
+        """Whether the means settle, which traces that spikes multiply need not do."""
+        return bool(np.linalg.eigvals(self._regular).real.max() < 0)
+
     def with_kick(self, jumps: Array, decay: float) -> Array:
         """The covariances with a trace of the input spikes, which apply ``jumps`` to the means."""
         return self._solve(
@@ -113,6 +118,10 @@ class _Moments:
     def shifted(self, kicked: Array) -> Array:
         """The change of ``z`` where that trace is a small relative change of the ring's speed."""
         return self._solve(-self._regular, self._neuron @ kicked.reshape(len(kicked), -1, 1))
+
+    def lag(self) -> Array:
+        """The change of ``z`` while the ring speeds up slowly, per relative change in unit time."""
+        return self._solve(self._regular, self.shifted(self.z))
 
     def future(self, rates: Array) -> Array:
         """What a monomial adds to the future of tallies, as [point, stage, monomial, tally]."""
@@ -168,6 +177,7 @@ class Tallies:
         single = _Moments(ring, between, basis.post)
         rates = nu * picks[PRE] + firing[..., None, None] * picks[POST]
         mean = np.einsum("pia,piak->pk", single.z, rates)
+        by_rise = np.einsum("pia,piak->pk", single.lag(), rates) / mean[:, -1:]
 
         # Products of two monomials: of one synapse, and of two onto the same neuron.
         jumps, post = nu * (np.kron(basis.pre, basis.pre) - np.kron(one, one)), basis.post
@@ -176,7 +186,9 @@ class Tallies:
         both = _Moments(ring, np.kron(between, one) + np.kron(one, between), np.kron(post, post))
         square = (*single.z.shape, len(basis))
         products, crossed = alone.z.reshape(square), both.z.reshape(square)
-        self._check(products)
+        for block in filter(basis.amplifies, basis.blocks):
+            if not alone.stable():
+                raise basis.diverging(block)
 
         # The long-time covariance is that of the jumps in a tally plus its expected future.
         future = single.future(rates)
@@ -220,13 +232,7 @@ class Tallies:
             squares = np.einsum("pia,piak->pk", z, rates)[:, :-1]
 
         scale = np.where(mean == 0, np.inf, mean)
-        vectors = mean, *caused, nu * by_nu / scale, slope * mean[:, -1:] / scale
+        vectors = mean, *caused, nu * by_nu / scale, slope * mean[:, -1:] / scale, by_rise
         matrices = (x[:, :-1, :-1] for x in (shared, own, own_by_jump))
         fields = [*(x[:, :-1] for x in vectors), *matrices, squares]
         return Statistics(*fields)
-
-    def _check(self, products: Array) -> None:
-        """Traces that grow without limit show as a negative mean square."""
-        squares = np.einsum("piaa->pa", products)
-        for k in np.flatnonzero(~(squares > -1e-6).all(0)):
-            raise self._basis.diverging(np.array([k]))
