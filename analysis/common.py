@@ -37,7 +37,7 @@ def size(full: Any, quick: Any) -> Any:
 
 def trained(model: bs.Model, episodes: int, patterns: tuple | None = None) -> xr.Dataset:
     """A training run, resumed or reused if an earlier call made it."""
-    episodes = size(episodes, 20)
+    episodes = size(episodes, 20) if patterns is None else len(patterns[0])
     name = re.sub(r"[^\w.=]+", "_", f"{model!r}{episodes}")
     if patterns is not None:
         name += "_" + hashlib.sha256(np.hstack(patterns).tobytes()).hexdigest()[:12]

@@ -29,17 +29,17 @@ from brianstdp import theory
 POWER = {"potentiation": "delta_c*(w/w_0)**0.4", "namespace": {"w_0": 0.05}}
 # A rule for each factor on its amplitudes, a colour, and the episodes to simulate.
 RULES: dict[str, tuple[Callable[[float], bs.Rule], str, int]] = {
-    "pair": (lambda a: bs.STDP(2e-3 * a, 8e-3 * a), "black", 1300),
+    "pair": (lambda a: bs.STDP(2e-3 * a, 8e-3 * a), "black", 700),
     "nearest": (lambda a: bs.STDP(2e-3 * a, 8e-3 * a, pairing="nearest"), BLUE, 700),
-    "power law": (lambda a: bs.STDP(2e-3 * a, 8e-3 * a, **POWER), GREEN, 1000),
     # Without the bound, a target's weights and its rate drive each other up without limit.
     "triplet": (
         lambda a: bs.Triplet(5e-10 * a, 6.2e-3 * a, 7e-3 * a, 2.3e-4 * a, w_max=0.12),
         VERMILION,
         1200,
     ),
+    "power law": (lambda a: bs.STDP(2e-3 * a, 8e-3 * a, **POWER), GREEN, 1000),
 }
-PATTERNS = size(700, 20)
+PATTERNS = size(700, 60)
 
 
 def first_drift(rule: bs.Rule) -> float:
@@ -72,7 +72,7 @@ def compare(
 ) -> xr.Dataset:
     """Draw the accuracy in simulation and theory, and return the simulation's summary."""
     found = bs.summary(trained(model, episodes, patterns(overlap)))
-    expected = stored(predicted, model, overlap, 0.007)
+    expected = stored(predicted, model, overlap, 0.01)
     shown = found.sel(age=slice(0, 300, 20))
     by_age.plot(expected.accuracy[:301], color=colour, linewidth=1)
     by_age.errorbar(
@@ -95,7 +95,7 @@ for label, (rule, colour, episodes) in list(RULES.items())[: size(4, 1)]:
     found = compare(label, colour, MODEL.replace(rule=rule(scale)), episodes)
     models = [MODEL.replace(rule=rule(scale * a)) for a in factors]
     curve = [
-        stored(predicted, x, None, 0.007 if a == 1 else 0.02).capacity.item()
+        stored(predicted, x, None, 0.01 if a == 1 else 0.02).capacity.item()
         for a, x in zip(factors, models, strict=True)
     ]
     by_size.plot(factors, curve, ".-", color=colour, linewidth=1, markersize=2)
@@ -107,7 +107,7 @@ for label, (rule, colour, episodes) in list(RULES.items())[: size(4, 1)]:
 
 found = compare("pair, cues overlap by 0.3", ORANGE, MODEL, PATTERNS, 0.3)
 overlaps = size([0.1, 0.2, 0.3, 0.4, 0.5], [0.3])
-curve = [stored(predicted, MODEL, x, 0.007 if x == 0.3 else 0.02).capacity.item() for x in overlaps]
+curve = [stored(predicted, MODEL, x, 0.01 if x == 0.3 else 0.02).capacity.item() for x in overlaps]
 by_overlap.plot([MODEL.f_c, *overlaps], [independent, *curve], "k.-", linewidth=1, markersize=2)
 by_overlap.errorbar(0.3, found.capacity, found.capacity_error, color=ORANGE, **POINTS)
 print(f"theory at overlaps of {overlaps}: {curve}")
