@@ -25,6 +25,8 @@ _parser.add_argument("--runs", type=Path, default=Path("results/runs"), metavar=
 _options = _parser.parse_args()
 QUICK: bool = _options.quick
 SYNAPSES = 6000
+#: The default for the paper's model. That for more active ones takes up to 12 times as long.
+STEP = 0.02
 #: The paper's network, or a small one that behaves alike.
 MODEL = bs.Model(N_E=200, N_I=50, C_E=40, C_I=10, M=40, f_c=0.2) if QUICK else bs.Model()
 plt.rcParams.update({"axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False})
@@ -41,7 +43,7 @@ def trained(model: bs.Model, episodes: int, patterns: tuple | None = None) -> xr
     name = re.sub(r"[^\w.=]+", "_", f"{model!r}{episodes}")
     if patterns is not None:
         name += "_" + hashlib.sha256(np.hstack(patterns).tobytes()).hexdigest()[:12]
-    return bs.train(model, episodes, seed=1, patterns=patterns, out=_options.runs / name)
+    return bs.train(model, episodes, seed=1, dt=STEP, patterns=patterns, out=_options.runs / name)
 
 
 def stored(function: Callable[..., xr.Dataset], *arguments: Any, **options: Any) -> xr.Dataset:

@@ -1,14 +1,14 @@
 """Fig. 4: the four synaptic populations during one episode."""
 
 import numpy as np
-from common import BLUE, MODEL, POINTS, TAU, VERMILION, V, panels, save, size, stored
+from common import BLUE, MODEL, POINTS, STEP, TAU, VERMILION, V, panels, save, size, stored
 
 import brianstdp as bs
 from brianstdp import theory
 
 model = MODEL.replace(nu_lo=0.1)
 predicted = theory.episode(model)
-simulated = stored(bs.sample_episode, model, repeats=size(100, 2), seed=1).mean("repeat")
+simulated = stored(bs.sample_episode, model, repeats=size(100, 2), dt=STEP, seed=1).mean("repeat")
 
 axes = panels(2, 2)
 for target, cue in np.ndindex(2, 2):

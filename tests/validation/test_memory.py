@@ -24,8 +24,10 @@ def test_every_row_within_its_tolerances(reference, index):
     row = reference("memory_simulation")[index]
     model, episodes = bs.Model(**row["changes"]), row["episodes"]
     print(f"\n{model!r}")
+    # The reference has the bias of its step of 0.01, which shows in the more active networks.
+    dt = 0.02 if row["rate"]["inhibitory"] < 0.3 else 0.01
     if model.nu_lo:
-        options = {"repeats": episodes, "initial_variance": 1.4625e-4, "seed": 1}
+        options = {"repeats": episodes, "dt": dt, "initial_variance": 1.4625e-4, "seed": 1}
         each = bs.sample_episode(model, **options).isel(time=-1)
         share = np.outer([1 - model.f_s, model.f_s], [1 - model.f_c, model.f_c])
         square = each.rescaled_variance + (each.rescaled_mean - model.m_0) ** 2
@@ -33,8 +35,8 @@ def test_every_row_within_its_tolerances(reference, index):
         each["total_mean"] = (each.rescaled_mean * share).sum(["target", "cue"])
         found = each.mean("repeat")
     else:
-        out = RUNS / re.sub(r"[^\w.=]+", "_", f"{model!r}{episodes}")
-        found = bs.summary(bs.train(model, episodes, seed=1, out=out), row["burn_in"])
+        out = RUNS / re.sub(r"[^\w.=]+", "_", f"{model!r}{episodes}" + "_fine" * (dt < 0.02))
+        found = bs.summary(bs.train(model, episodes, seed=1, dt=dt, out=out), row["burn_in"])
     tolerances = {"weight_mean": 0.025, "total_mean": 0.025, "weight_variance": 0.1}
     tolerances |= {"total_variance": 0.1, "capacity": 0.07}
     checks = [agree(k, found[k], row[k], rtol) for k, rtol in tolerances.items() if k in row]
@@ -54,3 +56,26 @@ def test_every_row_within_its_tolerances(reference, index):
             ours = found[name].sel(age=[int(age) for age in row[name]])
             checks.append(agree(name, ours, list(row[name].values()), **tolerance))
     assert all(checks)
+
+
+def check_langevin(model, row, share, **options):
+    found = bs.theory.memory(model, "langevin", **options)
+    print(f"\n{model!r}: {found.capacity} +/- {found.capacity_error:.1f} for {row['capacity']}")
+    ages = [int(age) for age in row["accuracy"]]
+    close = agree("accuracy", found.accuracy[ages], list(row["accuracy"].values()), atol=0.03)
+    assert agree("capacity", found.capacity, row["capacity"], share) and close
+
+
+@pytest.mark.parametrize("index", range(3))
+def test_the_langevin_theory_meets_the_independent_simulation(reference, index):
+    row = reference("memory_simulation")[index]
+    check_langevin(bs.Model(**row["changes"]), row, 0.05)
+
+
+@pytest.mark.parametrize("index", range(8))
+def test_the_langevin_theory_meets_the_recorded_runs_of_train(reference, index):
+    row = reference("memory_by_model")[index]
+    model, patterns = bs.Model.loads(row["model"]), None
+    if "cue_overlap" in row:
+        patterns = bs.draw_patterns(model, row["episodes"], cue_overlap=row["cue_overlap"], seed=1)
+    check_langevin(model, row, 0.05, patterns=patterns)

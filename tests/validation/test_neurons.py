@@ -17,7 +17,6 @@ KINKED = bs.Neuron(
 )
 RULES = {
     "multiplicative": bs.STDP(2.7e-3, potentiation="delta_c*(1 - w/w_max)", w_max=0.2),
-    "power law": bs.STDP(potentiation="delta_c*(w/w_0)**0.4", namespace={"w_0": 0.05}),
 }
 
 

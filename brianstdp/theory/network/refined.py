@@ -2,7 +2,7 @@
 
 It keeps three effects that independent synapses lack: a strong weight grows less, the cue synapses
 of one neuron move together, and a deviation shared by all neurons does not disturb recall.
-The symbols are those of docs/theory.md. Arrays run over non-target and target neurons.
+The symbols are those of docs/theory-network.md. Arrays run over non-targets and targets.
 """
 
 from typing import NamedTuple

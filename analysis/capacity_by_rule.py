@@ -120,4 +120,4 @@ by_size.set(
 )
 by_size.legend()
 by_overlap.set(xlabel="overlap of the cues", ylabel="capacity (episodes)", xlim=0, ylim=0)
-save("fig9_rules")
+save("capacity_by_rule")
