@@ -86,6 +86,13 @@ def test_weights_that_only_decay_and_diffuse_follow_ornstein_and_uhlenbeck():
     assert abs(found.early_accuracy - model.f_s) < 4 * found.early_accuracy_error
 
 
+def test_weights_may_rest_at_a_soft_bound_that_single_precision_rounds_up():
+    rule = STDP(0.01, potentiation="delta_c*(1 - w/w_max)**0.1", w_max=0.1)
+    assert float(np.float32(0.1)) > 0.1
+    found = theory.memory(DENSE.replace(rule=rule), "langevin", precision=0.1)
+    assert DENSE.m_0 < found.trace_mean[0, 1] <= 0.1
+
+
 def test_without_learning_recall_is_chance():
     found = theory.memory(DENSE.replace(nu_hi=0), "langevin")
     assert found.capacity == 0 and found.forgetting_rate == 0

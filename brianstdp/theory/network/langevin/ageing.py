@@ -28,7 +28,8 @@ class Ageing:
     def __init__(self, m_0: float, oldest: int) -> None:
         ages = np.round(2 ** (np.arange(3 * np.log2(oldest + 1)) / 3)).astype(int)
         self.ages = np.unique([0, *ages[ages < 0.9 * oldest], oldest])
-        self._m_0, self._pairs = m_0, []
+        self._m_0 = m_0
+        self._pairs: list[tuple[Array, Array]] = []
         self._records: list[Array] = []  # [age, quantity] after each episode
         self._variances: list[float] = []
         self._numbers: list[int] = []  # of the pair just stored
@@ -36,7 +37,7 @@ class Ageing:
 
     def restart(self) -> None:
         """Follow the earlier pairs no further."""
-        self._pairs: list[tuple[Array, Array]] = []
+        self._pairs = []
 
     def store(self, cue: Array, target: Array) -> None:
         self._pairs.append((np.flatnonzero(cue), target))
@@ -110,6 +111,6 @@ class Curves:
         below = np.flatnonzero(mean[:, ACCURACY] <= 0.5)
         if len(below) == 0 or below[0] == 0:
             return 0.0 if len(below) else float(self.ages[-1])
-        ages = np.unique(np.linspace(*self.ages[below[0] - 1 : below[0] + 1], 65).round())
+        ages = np.unique(np.linspace(self.ages[below[0] - 1], self.ages[below[0]], 65).round())
         accuracy = np.minimum.accumulate(self.at(mean[:, ACCURACY], ages))
         return float(np.interp(0.5, accuracy[::-1], ages[::-1]))

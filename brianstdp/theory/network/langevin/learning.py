@@ -1,7 +1,7 @@
 """An episode for a sample of neurons. Weights are [cue neuron, neuron], in single precision."""
 
 import math
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ _F = np.float32
 class _Rows(NamedTuple):
     """The synapses from the cue, or those from the rest of its layer."""
 
-    index: Array
+    sources: Array
     level: int  # into `Learning.levels`
     nu: Array  # the rate that each input realises in this episode
     excess: Array  # its relative departure from the nominal one, as a column
@@ -73,11 +73,11 @@ class Learning:
         #: Whether it is the cue, and the nominal rate, of each set of inputs that matters.
         self.levels = [x for x in ((True, model.nu_hi), (False, model.nu_lo)) if x[1] or not idle]
         self._shapes = [x.shape[1:] for x in probe]
-        grids = (
+        excitatory, inhibitory = (
             Grid(partial(self._channels, plastic), D, self.neurons.gap)
             for plastic, D in ((True, point.D[0]), (False, point.D[2]))
         )
-        self._recurrent = Recurrent(model, *grids, point.D.min(), self.neurons.s)
+        self._recurrent = Recurrent(model, excitatory, inhibitory, point.D.min(), self.neurons.s)
         self._around = [self._recurrent.plain] * 3
         self._bend = 0.0  # a running mean
         self._runaway = drive[0].max() + _RUNAWAY * max(
@@ -122,7 +122,9 @@ class Learning:
     def _motion(self, w: Array, rows: _Rows, x: Statistics, echo: Echo, noise: bool) -> _Motion:
         terms, flow = self._tallies.terms, self._kinetics.flow
         jump, square = w + echo.mu, w * w * 0.5 + echo.D
-        c = [_value(term.coefficient, w) for term in terms]
+        # Rounding must not carry a weight over a soft bound, beyond which a rule has no value.
+        precise = self._clipped(w.astype(float))
+        c = [_value(term.coefficient, precise) for term in terms]
         drift, by_count, by_rise, variance = np.zeros((4, *w.shape), _F)
         for k in range(len(terms)):
             tally = x.by_jump[k] * jump
@@ -140,16 +142,16 @@ class Learning:
                     own = own + caused * jump if caused.any() else own
                     variance += c[k] * c[m] * own * (1 if m == k else 2)
         for term, mean in zip(self._tallies.squares, x.squares, strict=True):
-            variance += _value(term.coefficient, w) * mean
+            variance += _value(term.coefficient, precise) * mean
         if self._needs_input:
             variance *= 1 + rows.excess
-        shared = []
+        shared: list[Array] = []
         if noise and x.shared.any():
-            shared = [sum(a * b for a, b in zip(c, row, strict=True)) for row in x.shared]
+            shared = [reduce(np.add, map(np.multiply, c, row)) for row in x.shared]
         intrinsic: Array | float = 0.0
         if flow is not None:
-            drift += _value(flow.drift, w)
-            intrinsic = _value(flow.noise, w) ** 2
+            drift += _value(flow.drift, precise)
+            intrinsic = _value(flow.noise, precise) ** 2
         return _Motion(drift, by_count, by_rise, variance, shared, intrinsic)
 
     def _moment(
@@ -221,10 +223,10 @@ class Learning:
         low, high = self._kinetics.bounds
         return w.clip(low, high)
 
-    def _refine(self) -> bool:
-        """Take more steps from here on, if they are still long against the neuron's own times."""
+    def _refine(self, bend: float) -> bool:
+        """Take more steps from here on. Only instability shortens them below 2 ``tau_m``."""
         steps = len(self._around) - 1
-        if steps >= self._model.T / 2:
+        if steps >= min(self._model.T / 2, _MOST_STEPS) and bend < 1:
             return False
         if steps >= _MOST_STEPS:
             raise ConvergenceError("The weights change too abruptly for so long an episode.")
@@ -246,14 +248,14 @@ class Learning:
         base = model.mu_E + supervision, model.D_E + supervision * (model.J_s / 2)
         self._recurrent.draw(rng, len(target))
         if self._bend > _BEND:
-            self._refine()
+            self._refine(self._bend)
         while True:
-            learned, bend = self._steps([weights[x.index] for x in inputs], inputs, base)
-            if bend <= 3 * _BEND or not self._refine():
+            learned, bend = self._steps([weights[x.sources] for x in inputs], inputs, base)
+            if bend <= 3 * _BEND or not self._refine(bend):
                 break
         self._bend += (bend - self._bend) / 8
         for rows, w in zip(inputs, learned, strict=True):
-            weights[rows.index] = w
+            weights[rows.sources] = w
         total = np.ones(len(weights), _F) @ weights
         weights *= np.divide(model.M * model.m_0, total, out=np.ones_like(total), where=total > 0)
         low, high = self._kinetics.bounds
@@ -271,7 +273,7 @@ class Learning:
         for k in range(2):
             inputs = np.concatenate([x.inputs[k] for x in self.course], axis=1, dtype=float)
             firing = np.concatenate([x.firing[k] for x in self.course]) + 1e-3
-            outside = (self.neurons.inside(*inputs) != inputs).any(0)
+            outside = (inputs != np.array(self.neurons.inside(*inputs))).any(0)
             if (share := firing @ outside / firing.sum()) > _BEYOND:
                 mu, D = np.quantile(inputs, [0.002, 0.998], axis=1).T
                 raise ParameterError(
