@@ -87,10 +87,10 @@ def test_weights_that_only_decay_and_diffuse_follow_ornstein_and_uhlenbeck():
 
 
 def test_weights_may_rest_at_a_soft_bound_that_single_precision_rounds_up():
-    rule = STDP(0.01, potentiation="delta_c*(1 - w/w_max)**0.1", w_max=0.1)
+    rule = STDP(3e-3, 1e-3, potentiation="delta_c*(1 - w/w_max)**0.4", w_max=0.1)
     assert float(np.float32(0.1)) > 0.1
-    found = theory.memory(DENSE.replace(rule=rule), "langevin", precision=0.1)
-    assert DENSE.m_0 < found.trace_mean[0, 1] <= 0.1
+    found = theory.memory(DENSE.replace(rule=rule, m_0=0.09, T=20), "langevin", precision=0.1)
+    assert 0.09 < found.trace_mean[0, 1] <= 0.1
 
 
 def test_without_learning_recall_is_chance():

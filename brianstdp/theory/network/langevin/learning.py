@@ -226,7 +226,7 @@ class Learning:
     def _refine(self, bend: float) -> bool:
         """Take more steps from here on. Only instability shortens them below 2 ``tau_m``."""
         steps = len(self._around) - 1
-        if steps >= min(self._model.T / 2, _MOST_STEPS) and bend < 1:
+        if steps >= min(self._model.T / 2, _MOST_STEPS) and bend < 1.5:
             return False
         if steps >= _MOST_STEPS:
             raise ConvergenceError("The weights change too abruptly for so long an episode.")
