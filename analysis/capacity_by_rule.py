@@ -105,8 +105,8 @@ for label, (rule, colour, episodes) in list(RULES.items())[: size(4, 1)]:
         by_overlap.errorbar(MODEL.f_c, found.capacity, found.capacity_error, color=colour, **POINTS)
         independent = curve[factors.index(1)]
 
-found = compare("pair, cues overlap by 0.3", ORANGE, MODEL, PATTERNS, 0.3)
-overlaps = size([0.1, 0.2, 0.3, 0.4, 0.5], [0.3])
+found = compare("overlap 0.3", ORANGE, MODEL, PATTERNS, 0.3)
+overlaps = size([0.1, 0.2, 0.3], [0.3])
 curve = [stored(predicted, MODEL, x, 0.01 if x == 0.3 else 0.02).capacity.item() for x in overlaps]
 by_overlap.plot([MODEL.f_c, *overlaps], [independent, *curve], "k.-", linewidth=1, markersize=2)
 by_overlap.errorbar(0.3, found.capacity, found.capacity_error, color=ORANGE, **POINTS)
@@ -114,10 +114,11 @@ print(f"theory at overlaps of {overlaps}: {curve}")
 
 by_age.axhline(0.5, color="grey", linestyle=":", linewidth=1)
 by_age.set(xlabel="age of the pair (episodes)", ylabel="accuracy of recall", ylim=(0, 1.03))
-by_age.legend(title="points: simulation\nlines: Langevin theory", title_fontsize="small")
+by_age.legend()
 by_size.set(
     xlabel="amplitudes, relative to equal first drift", ylabel="capacity (episodes)", ylim=0
 )
-by_size.legend()
+by_size.legend(title="points: simulation\nlines: Langevin theory", title_fontsize="small", ncols=2)
+by_overlap.set_ylim(by_size.set_ylim(0, 1.05 * by_size.get_ylim()[1]))
 by_overlap.set(xlabel="overlap of the cues", ylabel="capacity (episodes)", xlim=0, ylim=0)
 save("capacity_by_rule")

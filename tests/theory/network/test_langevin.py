@@ -86,6 +86,7 @@ def test_weights_that_only_decay_and_diffuse_follow_ornstein_and_uhlenbeck():
     assert abs(found.early_accuracy - model.f_s) < 4 * found.early_accuracy_error
 
 
+@pytest.mark.filterwarnings("ignore::brianstdp.ValidityWarning")
 def test_weights_may_rest_at_a_soft_bound_that_single_precision_rounds_up():
     rule = STDP(3e-3, 1e-3, potentiation="delta_c*(1 - w/w_max)**0.4", w_max=0.1)
     assert float(np.float32(0.1)) > 0.1
