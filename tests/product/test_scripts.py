@@ -47,7 +47,7 @@ def test_parameter_files_describe_a_memory(file):
     assert bs.theory.memory(bs.Model.load(file)).capacity > 50
 
 
-@named("analysis/fig*.py")
+@named("analysis/fig*.py", "analysis/capacity_by_rule.py")
 def test_studies_in_their_quick_mode(file, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(file.parent)
     monkeypatch.setattr(sys, "argv", [file.name, "--quick"])
