@@ -16,6 +16,7 @@ import brianstdp as bs
 
 EPISODE, SHORT, STEP = 70, 3, 0.02  # tau_m
 OTHERS = {
+    "Model()": bs.Model(),
     "nu_lo = 0.1": bs.Model(nu_lo=0.1),
     "EIF()": bs.Model(neuron=bs.EIF(), mu_E=0.3, mu_I=0.8),
     "Triplet": bs.Model(rule=bs.Triplet(2.5e-11, 3.1e-4, 3.5e-4, 1.15e-5)),  # scaled to m_0
@@ -53,4 +54,7 @@ for peer in ("NEST", "ANNarchy") if "--peers" in options else ():
     show(f"{peer}, dt = {STEP}", seconds_of(f"plain_{peer.lower()}.py", STEP, EPISODE, python))
 for label, model in OTHERS.items() if "--others" in options else ():
     with on_one_core():
-        show(f"ours, {label}, dt = {STEP}", episode_seconds(model, 100, dt=STEP, max_age=312))
+        show(
+            f"ours, {label}, dt = {STEP}, 100 ages",
+            episode_seconds(model, 100, dt=STEP, max_age=100),
+        )
