@@ -43,6 +43,9 @@ def test_mypy_reveals_a_signature_for_every_public_name(site, tmp_path):
         check=False,
     ).stdout
     revealed = dict(zip(names, re.findall(r'Revealed type is "(.*)"', said), strict=True))
+    # Neo ships no types, so mypy cannot see the class that this one is declared to return.
+    assert bs.to_neo.__annotations__["return"] == "neo.Block"
+    assert revealed.pop("bs.to_neo").startswith("def (source: xarray")
     for name, signature in revealed.items():
         assert re.fullmatch(r"def \(.+\) -> (?!Any$).+", signature), name
     assert "N_E: int" in revealed["bs.Model"].replace("builtins.", "")
