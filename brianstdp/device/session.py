@@ -27,6 +27,8 @@ from .device import TunedDevice, write_header
 from .numbers import seed_words
 
 DEVICES = ("brianstdp", "cpp_standalone", "runtime")
+# Scattered rows of synapses miss the processor's table of small pages.
+_HUGE_PAGES = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"}
 _SET, _GET, _SEED, _RUN, _CALL, _DRAIN = range(6)
 _brian = importlib.import_module("brian2.devices.device")
 # Brian2 has one active device for the whole process.
@@ -150,6 +152,7 @@ class _CompiledSession(Session[Net]):
             self._process: Any = subprocess.Popen(
                 [folder / "main"],
                 cwd=folder,
+                env=_HUGE_PAGES | os.environ,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=self._log,
