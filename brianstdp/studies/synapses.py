@@ -73,7 +73,7 @@ def simulate_synapses(
         Put the weights back to ``w`` after each window, which measures at these weights.
     frozen : bool, optional
         Also hold them there within a window, and add up the changes without applying them, as the
-        theory does. Left out, ``restart`` does so for any rule but the paper's kind.
+        theory does. Left out, ``restart`` does so except for the paper's kind of rule without delay.
     warm_up : float, optional
         Time with frozen weights, before anything is measured. By default it is 50, or five times
         the rule's slowest trace if that is longer.
@@ -102,7 +102,8 @@ def simulate_synapses(
     dt = cell_step(cell, w[:, np.newaxis], lag, dt)
     steps = whole_steps("lag", lag, dt)
     kinetics = kinetics_of(rule, units)
-    frozen = restart and kinetics.pair is None if frozen is None else frozen
+    if frozen is None:
+        frozen = restart and (kinetics.pair is None or cell.dendritic_delay > 0)
     restart = restart or frozen
     if warm_up is None:
         warm_up = max(50.0, 5 * kinetics.taus.max(initial=0))
