@@ -9,8 +9,10 @@ from pathlib import Path
 import brian2 as b2
 import matplotlib
 import pytest
+from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
 
 import brianstdp as bs
+from brianstdp.device import bundle
 from brianstdp.device.build import compiler
 
 # The tests run in two processes, whose linear algebra must not compete for the cores.
@@ -31,6 +33,25 @@ def stock_flags(tmp_path_factory):
         [*compiler(), *flags, "-x", "c++-header", header, "-o", f"{header}.gch"], check=True
     )
     return [*flags, f"-include{header}"]
+
+
+class JoinedDevice(CPPStandaloneDevice):
+    """The code of cpp_standalone, compiled as one file instead of a hundred, to save time."""
+
+    def generate_makefile(self, writer, *args, **kwargs):
+        joined = {name for name in writer.source_files if not name.startswith("brianlib/")}
+        objects = [Path(writer.project_dir, name) for name in joined - set(bundle.FRAME_FILES)]
+        text = bundle.join_code_objects(objects).split("\n", 2)[2]  # without our headers
+        writer.source_files -= joined
+        writer.write("all.cpp", text + "".join(f'#include "{x}"\n' for x in bundle.FRAME_FILES))
+        super().generate_makefile(writer, *args, **kwargs)
+
+
+@pytest.fixture
+def joined_stock(monkeypatch):
+    """Lets `JoinedDevice` answer to the name cpp_standalone."""
+    monkeypatch.setitem(b2.all_devices, "cpp_standalone", device := JoinedDevice())
+    return device
 
 
 @pytest.fixture(autouse=True)

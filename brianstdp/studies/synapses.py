@@ -73,7 +73,7 @@ def simulate_synapses(
         Put the weights back to ``w`` after each window, which measures at these weights.
     frozen : bool, optional
         Also hold them there within a window, and add up the changes without applying them, as the
-        theory does. Left out, ``restart`` does so except for the paper's kind of rule without delay.
+        theory does. Left out, ``restart`` does so, except for the paper's kind without a delay.
     warm_up : float, optional
         Time with frozen weights, before anything is measured. By default it is 50, or five times
         the rule's slowest trace if that is longer.

@@ -1,36 +1,20 @@
 """Generated scripts give the same on cpp_standalone and here. `make differential` tries more."""
 
 import os
-from pathlib import Path
 
 import brian2 as b2
 import numpy as np
 import pytest
-from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
-
-from brianstdp.device import bundle
 
 from .random_scripts import Script, run
 
 SEEDS = range(*map(int, os.environ.get("SEEDS", "100 140").split()))
 
 
-class JoinedDevice(CPPStandaloneDevice):
-    """The code of cpp_standalone, compiled as one file instead of a hundred, to save time."""
-
-    def generate_makefile(self, writer, *args, **kwargs):
-        joined = {name for name in writer.source_files if not name.startswith("brianlib/")}
-        objects = [Path(writer.project_dir, name) for name in joined - set(bundle.FRAME_FILES)]
-        text = bundle.join_code_objects(objects).split("\n", 2)[2]  # without our headers
-        writer.source_files -= joined
-        writer.write("all.cpp", text + "".join(f'#include "{x}"\n' for x in bundle.FRAME_FILES))
-        super().generate_makefile(writer, *args, **kwargs)
-
-
-def compare(script, tmp_path, threads):
+def compare(script, joined, tmp_path, threads):
     b2.prefs.codegen.cpp.extra_compile_args = ["-w", "-O0", "-std=c++17"]
     with b2.utils.logger.catch_logs():  # Brian2 warns of statements whose order matters
-        stock = run(script.text, JoinedDevice(), tmp_path / "stock")
+        stock = run(script.text, joined, tmp_path / "stock")
         b2.prefs.codegen.cpp.extra_compile_args = None
         ours = run(script.text, "brianstdp", tmp_path / "ours", threads)
     assert sum(len(x) for name, x in stock.items() if name.endswith("spikes.i")) > 0
@@ -39,11 +23,16 @@ def compare(script, tmp_path, threads):
         np.testing.assert_allclose(ours[name], values, rtol=1e-7, atol=1e-9, err_msg=message)
 
 
-def test_a_generated_script_agrees_with_stock_code(on, tmp_path):
-    compare(Script(1, groups=2, projections=4, large=True), tmp_path, threads=2)
+def test_a_generated_script_agrees_with_stock_code(on, joined_stock, tmp_path):
+    compare(Script(1, groups=2, projections=4, large=True), joined_stock, tmp_path, threads=2)
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("seed", SEEDS)
-def test_many_generated_scripts_agree_with_stock_code(on, tmp_path, seed):
-    compare(Script(seed, projections=7, large=seed % 4 == 0), tmp_path, threads=2 * (seed % 3 > 0))
+def test_many_generated_scripts_agree_with_stock_code(on, joined_stock, tmp_path, seed):
+    compare(
+        Script(seed, projections=7, large=seed % 4 == 0),
+        joined_stock,
+        tmp_path,
+        threads=2 * (seed % 3 > 0),
+    )

@@ -11,6 +11,8 @@ from brian2.utils.logger import catch_logs
 
 import brianstdp as bs
 
+# test_plasticity.py has the stock build, file by file.
+pytestmark = pytest.mark.usefixtures("joined_stock")
 DEVICES = ["runtime", "cpp_standalone", "brianstdp"]
 NEST = json.loads((Path(__file__).parents[2] / "reference/nest_rules.json").read_text())
 

@@ -4,6 +4,8 @@ import pytest
 
 import brianstdp as bs
 
+pytestmark = pytest.mark.usefixtures("joined_stock")
+
 
 @pytest.mark.parametrize("device", ["runtime", "cpp_standalone", "brianstdp"])
 def test_episodes_follow_the_protocol(on, small, device):
