@@ -84,7 +84,7 @@ def test_events_have_their_distributions_whatever_the_threads(on):
     expected = len(few) * np.diff(stats.binom.cdf([*range(-1, 8), 40], 40, 0.05))
     assert stats.chisquare(np.bincount(few.clip(0, 8).astype(int)), expected).pvalue > 1e-4
     assert not many[:100].any()
-    assert stats.kstest(many[100:], "norm", (20, np.sqrt(19))).pvalue > 1e-4
+    assert stats.kstest(many[100:], stats.norm(20, np.sqrt(19)).cdf).pvalue > 1e-4
 
     for name, arrays in events(on, 2)[0].items():
         for threaded, single in zip(arrays, found[name], strict=True):
