@@ -34,7 +34,7 @@ capacity_by_rule: $(READY)
 	$(BIN)/python analysis/capacity_by_rule.py --pictures docs/figures
 
 validate: $(READY)
-	$(BIN)/pytest -m long -s tests/validation
+	$(BIN)/pytest -m long -s --ignore tests/device/test_differential.py
 
 benchmark: $(READY)
 	$(BIN)/python benchmarks/speed.py --others

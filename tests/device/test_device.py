@@ -192,6 +192,7 @@ def test_a_damaged_binary_is_not_used(tmp_path, monkeypatch):
     assert not build.fetch("0" * 32, tmp_path)
 
 
+@pytest.mark.long
 def test_eight_cold_starts_from_a_read_only_install_with_spaces(tmp_path):
     install = tmp_path / "read only"
     shutil.copytree(Path(bs.__file__).parent, install / "brianstdp")

@@ -59,6 +59,7 @@ def test_the_same_pair_gets_new_noise_in_each_episode_and_trial(small, trained):
 
 
 @pytest.mark.parametrize("device", ["runtime", "cpp_standalone"])
+@pytest.mark.long
 def test_other_devices_agree_within_the_noise(small, trained, device):
     options = {"device": device, "initial_variance": trained.attrs["initial_variance"]}
     ours, theirs = trained.isel(trial=0), train(small, 4, **options).isel(trial=0)
@@ -68,6 +69,7 @@ def test_other_devices_agree_within_the_noise(small, trained, device):
     np.testing.assert_allclose(theirs.total_mean, 0.05)
 
 
+@pytest.mark.long
 def test_full_size_episodes_agree_with_the_independent_simulator(reference):
     row = next(row for row in reference("memory_simulation") if row["changes"] == {"nu_lo": 0.1})
     options = {"initial_variance": 1.4625e-4, "repeats": 40, "seed": 1, "progress": False}
