@@ -40,6 +40,7 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/speed.py --others
 	$(BIN)/python benchmarks/networks.py
 	$(BIN)/python benchmarks/sparse_input.py
+	$(BIN)/python benchmarks/delays.py
 	$(BIN)/python benchmarks/threads.py
 	$(BIN)/python benchmarks/steps.py
 	$(BIN)/python benchmarks/network_step.py

@@ -7,11 +7,17 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from unittest import mock
 
 import brian2 as b2
+import numpy as np
 
 import brianstdp as bs
+
+#: Runs something once, and returns its seconds.
+Timer = Callable[[], float]
+_SCRATCH = tempfile.TemporaryDirectory()
 
 
 @contextlib.contextmanager
@@ -25,41 +31,69 @@ def on_one_core() -> Iterator[None]:
         os.sched_setaffinity(0, cores)
 
 
-def loop_seconds(
-    script: Callable[[], float], device: str, threads: int = 0, repeats: int = 3
-) -> tuple[float, float]:
-    """The least time of a script's main loop on a standalone device, and what it returns."""
+class Timing(NamedTuple):
+    """The median seconds, and the median and range of their ratio to those of the first timer."""
+
+    seconds: float
+    ratio: float
+    least: float
+    most: float
+
+
+def new_folder() -> str:
+    """A folder that lasts as long as this process."""
+    return tempfile.mkdtemp(dir=_SCRATCH.name)
+
+
+def in_turns(timers: dict[str, Timer], rounds: int = 9) -> dict[str, Timing]:
+    """Run the timers in turns, because the speed of a shared machine drifts within seconds."""
+    seconds = np.array([[timer() for timer in timers.values()] for _ in range(rounds)])
+    return {
+        name: Timing(np.median(own), *np.quantile(own / seconds[:, 0], [0.5, 0, 1]))
+        for name, own in zip(timers, seconds.T, strict=True)
+    }
+
+
+def loop_timer(script: Callable[[], float], device: str, threads: int = 0) -> tuple[Timer, float]:
+    """Build a script on a standalone device: the timer of its main loop, and what it returns."""
     options = b2.prefs.devices.cpp_standalone
     options.extra_make_args_unix, options.openmp_threads = ["-j2"], threads
-    with tempfile.TemporaryDirectory() as folder:
-        b2.set_device(device)
-        b2.device.reinit()
-        b2.device.activate(directory=folder, with_output=False)
-        b2.defaultclock.dt = 0.1 * b2.ms
-        b2.seed(1)
-        result, times = script(), [b2.device._last_run_time]
-        for _ in range(repeats - 1):
-            b2.device.run(with_output=False)
-            times.append(b2.device._last_run_time)
-    options.openmp_threads = 0
-    return min(times), result
+    folder = new_folder()
+    b2.set_device(device)
+    b2.device.reinit()
+    b2.device.activate(directory=folder, with_output=False)
+    b2.defaultclock.dt = 0.1 * b2.ms
+    b2.seed(1)
+    result, options.openmp_threads = script(), 0
+    b2.set_device("runtime")
+
+    def timer() -> float:
+        command = ["./main", "--results_dir", "results/"]
+        subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+        return float(Path(folder, "results/last_run_info.txt").read_text().split()[0])
+
+    return timer, result
 
 
-def train_seconds(model: bs.Model, episodes: int, **options: Any) -> float:
-    """The wall time of a call of `train`."""
-    start = time.perf_counter()
-    bs.train(model, episodes, seed=1, progress=False, **options)
-    return time.perf_counter() - start
+def episode_timer(model: bs.Model, episodes: int = 100, **options: Any) -> Timer:
+    """The timer of one episode of `train`, in a run so long that every age is recalled.
 
+    Each call resumes the run. It times all from the end of its first stretch of episodes to its
+    return, saving included, and so leaves out the start-up.
+    """
+    options |= {"seed": 1, "progress": False, "out": new_folder()}
+    done = bs.train(model, 1, **options).attrs["max_age"]
+    bs.train(model, done, **options)
 
-def episode_seconds(model: bs.Model, episodes: int = 150, **options: Any) -> float:
-    """The cost of one more episode, in a run long enough that every age is recalled."""
-    with tempfile.TemporaryDirectory() as out:
-        options |= {"out": out}
-        filled = bs.train(model, 1, seed=1, progress=False, **options).attrs["max_age"]
-        train_seconds(model, filled, **options)
-        start_up = train_seconds(model, filled + 1, **options)
-        return (train_seconds(model, filled + 2 + episodes, **options) - start_up) / episodes
+    def timer() -> float:
+        nonlocal done
+        reports: list[tuple[float, int]] = []
+        bar = mock.MagicMock(update=lambda n: reports.append((time.perf_counter(), n)))
+        with mock.patch("brianstdp.studies.training.progress_bar", return_value=bar):
+            bs.train(model, done := done + episodes, **options)
+        return (time.perf_counter() - reports[0][0]) / (episodes - reports[0][1])
+
+    return timer
 
 
 def _resident(pid: int) -> int:

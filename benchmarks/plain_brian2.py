@@ -1,11 +1,10 @@
 """The baseline: the paper's network as a plain Brian2 script on cpp_standalone, with Euler steps.
 
 Usage: python plain_brian2.py DT DURATION, both in tau_m. Prints the seconds of the main loop, which
-leave out the build, homeostasis and recall.
+leave out the build, homeostasis and recall. It builds in the working folder.
 """
 
 import sys
-import tempfile
 
 import brian2 as b2
 from brian2 import ms
@@ -57,6 +56,5 @@ synapses.w = 0.05
 synapses.learning = 1
 
 b2.run(duration)
-with tempfile.TemporaryDirectory() as folder:
-    b2.device.build(directory=folder, with_output=False)
+b2.device.build(directory=f"plain_brian2_{sys.argv[1]}", with_output=False)
 print(b2.get_device()._last_run_time)

@@ -3,7 +3,7 @@
 from functools import partial
 
 import brian2 as b2
-from measuring import loop_seconds
+from measuring import in_turns, loop_timer
 from standard_networks import song
 
 import brianstdp as bs
@@ -26,10 +26,11 @@ for label, script in (
     ("Brian2's STDP example", partial(song, duration=DURATION)),
     ("blocks", blocks),
 ):
-    (few, rate), (many, other) = (
-        loop_seconds(partial(script, N), "brianstdp") for N in (1000, 50_000)
+    (first, rate), (second, other) = (
+        loop_timer(partial(script, N), "brianstdp") for N in (1000, 50_000)
     )
+    (few, *_), (many, ratio, *_) = in_turns({"few": first, "many": second}).values()
     print(
         f"{label}: {few:.3f} s with 1,000 inputs ({rate:.0f} Hz), "
-        f"{many:.3f} s with 50,000 ({other:.0f} Hz), {many / few:.1f} times as long"
+        f"{many:.3f} s with 50,000 ({other:.0f} Hz), {ratio:.1f} times as long"
     )
