@@ -62,10 +62,12 @@ def check_langevin(model, row, **options):
     found = bs.theory.memory(model, "langevin", **options)
     print(f"\n{model!r}: {found.capacity} +/- {found.capacity_error:.1f} for {row['capacity']}")
     ages = [int(age) for age in row["accuracy"]]
-    close = agree("accuracy", found.accuracy[ages], list(row["accuracy"].values()), atol=0.03)
-    if "cue_overlap" in row:  # whose young pairs miss that bound, as docs/validation.md says
+    simulated = list(row["accuracy"].values())
+    if "cue_overlap" in row:  # whose young pairs miss the bound below, as docs/validation.md says
+        print(f"  accuracy: off by {abs(found.accuracy[ages] - simulated).max():.3f}, unchecked")
         assert agree("capacity", found.capacity, row["capacity"], 0.08)
     else:
+        close = agree("accuracy", found.accuracy[ages], simulated, atol=0.03)
         assert agree("capacity", found.capacity, row["capacity"], 0.05) and close
 
 
