@@ -6,7 +6,7 @@ from brian2.codegen.templates import Templater
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject, openmp_pragma
 from jinja2 import ChoiceLoader, PackageLoader, PrefixLoader
 
-from . import conditions, loops
+from . import conditions, loops, precision
 from .functions import implement_for, rough_sqrt
 from .pathways import Walk, skip_if_lone, skip_if_zero
 
@@ -49,6 +49,7 @@ class TunedCodeObject(PortableCodeObject):
         openmp_pragma=_without_openmp,
         Loop=loops.Loop,
         Walk=Walk,
+        as_allowed=precision.as_allowed,
         in_parts=loops.in_parts,
         kept_between_steps=loops.kept_between_steps,
         watching=conditions.watching,

@@ -30,7 +30,7 @@ def has_user_code(variables: Mapping[str, Any]) -> bool:
 #: A square root that C++ takes in single precision, which is all that a noise amplitude needs.
 rough_sqrt = declare_pure(Function(np.sqrt, arg_units=[None], return_unit=lambda unit: unit**0.5))
 rough_sqrt.implementations.add_implementation(
-    "cpp", "inline double rough_sqrt(double x) { return std::sqrt(float(x)); }", name="rough_sqrt"
+    "cpp", "inline float rough_sqrt(float x) { return std::sqrt(x); }", name="rough_sqrt"
 )
 rough_sqrt.implementations.add_implementation("cython", None, name="sqrt")
 rough_sqrt.implementations.add_implementation("numpy", np.sqrt)
@@ -46,10 +46,7 @@ _TUNED = {
     # These two have no early returns, which would keep a loop from being vectorised.
     "clip": _stock("clip")
     + """
-    inline double _clip(double x, double low, double high) {
-        const double capped = high < x ? high : x;
-        return x < low ? low : capped;
-    }
+    inline double _clip(double x, double low, double high) { return brianstdp::clip(x, low, high); }
     """,
     "exprel": """
     inline double _exprel(double x) {

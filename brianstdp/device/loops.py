@@ -99,13 +99,16 @@ class Loop:
             return ""
         lines = []
         for line in self.code.splitlines():
-            added = re.fullmatch(rf"\s*((?:{names}) [-+]=) (.*);", line)
+            added = re.fullmatch(rf"\s*({names}) ([-+]=) (.*);", line)
             if _READ.fullmatch(line) or _WRITE.fullmatch(line):
                 lines.append(line)
-            elif re.search(rf"\b(?:{names})\b", added[2] if added else line):
+            elif re.search(rf"\b(?:{names})\b", added[3] if added else line):
                 return ""
-            else:  # not a product alone, which would spread an infinity to all targets
-                lines.append(f"{added[1]} $times ? $times*({added[2]}) : 0;" if added else line)
+            elif added:  # not a product alone, which would spread an infinity to all targets
+                name, sign, amount = added.groups()
+                lines.append(f"{name} {sign} $times ? $times*decltype({name})({amount}) : 0;")
+            else:
+                lines.append(line)
         whole = all(re.search(rf"\b(?:double|float) {name} =", self.code) for _, _, name in written)
         return own_names("\n".join(lines)) if whole else ""
 

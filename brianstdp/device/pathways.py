@@ -4,10 +4,13 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 from brian2 import BrianObject, Subgroup, get_device
 from brian2.core.variables import ArrayVariable, Constant
 
 from .loops import Loop, Variables, own_names, pointer
+
+_LONG_ROW = 512  # targets
 
 
 def skip_if_zero(pathway: BrianObject, names: list[str]) -> None:
@@ -21,6 +24,16 @@ def skip_if_zero(pathway: BrianObject, names: list[str]) -> None:
 def skip_if_lone(pathway: BrianObject, spaces: list[Any]) -> None:
     """Promise that a pathway changes nothing while these spike spaces hold under two spikes."""
     pathway._idle_if_lone = spaces
+
+
+def _last_update(loop: Loop, variables: Variables) -> str:
+    """The array of times of event-driven equations, if a row may be walked in streaks of them."""
+    times = variables.get("lastupdate")
+    if not (isinstance(times, ArrayVariable) and np.dtype(times.dtype) == np.float64):
+        return ""
+    # Narrow types would make vectors longer than a streak's blocks; see support.h.
+    narrow = re.search(r"\b(?:char|bool|int8_t|int16_t)\b", loop.code)
+    return pointer(times) if pointer(times) in loop.arrays_at("_idx") and not narrow else ""
 
 
 class Walk:
@@ -57,14 +70,17 @@ class Walk:
         self.near = 0 < size <= 65536
         staged = self.separable and loop.stageable and not guards
         self.columns = self.separable and (bool(self.idle_targets) or not staged)
+        self.last_update = _last_update(loop, variables) if staged and size >= _LONG_ROW else ""
+        read = f"= {self.last_update}[_idx];"
+        self.decaying_alike = loop.code.replace(read, own_names("= $same;"))
         indexed = bool(self.synaptic_arrays)
         # Without equations, sums such as ten times 0.1 may meet a threshold to the last bit.
         moving = bool(getattr(getattr(group, "equations", None), "diff_eq_names", ()))
         plain = self.separable and moving and not (indexed or guards)
         self.repeated = loop.repeated() if plain and own_names("$source") not in code else ""
-        additive = bool(self.repeated)
-        flags = self.separable, self.columns, staged, additive, indexed, self.near, loop.cost, size
-        self.description = "{" + ", ".join(str(x).lower() for x in flags) + "}"
+        additive, synaptic = bool(self.repeated), self.separable and loop.independent()
+        flags = self.separable, self.columns, staged, additive, synaptic, indexed, self.near
+        self.description = "{" + ", ".join(str(x).lower() for x in (*flags, loop.cost, size)) + "}"
         head = "const int32_t $target = $targets[$place];\n"
         head += f"const size_t _idx = {'$synapses[$place]' if indexed else 0};"
         unroll = "#pragma GCC unroll 4" if len(loop.lines) < 12 else ""

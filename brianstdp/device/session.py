@@ -18,10 +18,12 @@ from typing import IO, Any, Generic, TypeVar
 
 import numpy as np
 from brian2 import BrianObject, Clock, Network, prefs, second
+from brian2.codegen.cpp_prefs import get_compiler_and_args
 from brian2.core.variables import ArrayVariable, DynamicArrayVariable
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice, CPPWriter
 
 from .._errors import ParameterError, SimulationError
+from .._machine import release_freed_memory
 from . import build, frame
 from .device import TunedDevice, write_header
 from .numbers import seed_words
@@ -29,7 +31,7 @@ from .numbers import seed_words
 DEVICES = ("brianstdp", "cpp_standalone", "runtime")
 # Scattered rows of synapses miss the processor's table of small pages.
 _HUGE_PAGES = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"}
-_SET, _GET, _SEED, _RUN, _CALL, _DRAIN = range(6)
+_SET, _GET, _SEED, _RUN, _CALL, _DRAIN, _SUM = range(7)
 _brian = importlib.import_module("brian2.devices.device")
 # Brian2 has one active device for the whole process.
 _turn = threading.RLock()
@@ -59,12 +61,19 @@ class Session(Generic[Net]):
         group.variables[name].get_value()[:] = np.ravel(values)
 
     def view(self, group: BrianObject, name: str) -> np.ndarray:
-        """A variable in SI units, to be read before the session's next call."""
-        return group.variables[name].get_value()
+        """A variable in SI units, which holds until the next `view`, `get` or `set` of it."""
+        return group.variables[name].get_value().copy()
 
     def get(self, group: BrianObject, name: str) -> np.ndarray:
         """A copy of a variable, in SI units."""
         return self.view(group, name).copy()
+
+    def column_sums(
+        self, group: BrianObject, name: str, columns: int, rows: np.ndarray
+    ) -> np.ndarray:
+        """Of a variable of doubles as a matrix: the sums over ``rows``, and the sums of squares."""
+        chosen = group.variables[name].get_value().reshape(-1, columns)[rows]
+        return np.stack([chosen.sum(0), np.einsum("ij,ij->j", chosen, chosen)])
 
     def drain(self, monitor: BrianObject, name: str) -> np.ndarray:
         """Take a variable's record out of a spike monitor, so that it does not grow."""
@@ -116,7 +125,12 @@ class _CompiledSession(Session[Net]):
             write_header(writer, "server.h")
 
         device.copy_source_files = copy_with_server
-        device.build(directory=str(folder), run=False)
+        device.build(directory=str(folder), compile=False, run=False)
+        # They are on disk now, and the compilers need the memory.
+        device.static_arrays.clear()
+        device.array_cache.clear()
+        release_freed_memory()
+        device.compile_source(str(folder), get_compiler_and_args()[0], False, False)
 
     def _server_code(self, device: CPPStandaloneDevice) -> str:
         lines = ["brianstdp::Server _server;"]
@@ -137,7 +151,7 @@ class _CompiledSession(Session[Net]):
             seed = frame.seeding("w")
             lines = [line for line in lines if not frame.is_idle(line)]
             lines.append("_server.changed = [] { brianstdp::epoch++; };")
-            lines.append("_server.copy = brianstdp::copy;")
+            lines.append("_server.run_parts = brianstdp::run_parts;")
         lines += [
             f"_server.set_step = [](int64_t step) {{ {step} = step; {t} = step * {dt}; }};",
             f"_server.seed = [](const std::vector<uint32_t>& w) {seed};",
@@ -162,7 +176,10 @@ class _CompiledSession(Session[Net]):
             try:
                 self._bytes = np.empty(len(self._arrays), np.int64)
                 self._receive(self._bytes)
-                shared.truncate(size := int(self._bytes.max()))
+                # Room for column sums, and then for each array. Only what is used takes memory.
+                ends = np.cumsum(np.append(2 * self._bytes.max(), self._bytes) // 64 + 1) * 64
+                self._starts = ends[:-1].tolist()
+                shared.truncate(size := int(ends[-1]))
                 self._shared = mmap.mmap(shared.fileno(), size)
                 self._request(shared.fileno(), size)
                 yield
@@ -192,18 +209,26 @@ class _CompiledSession(Session[Net]):
             )
 
     def _view(self, array: ArrayVariable) -> np.ndarray:
-        size = self._bytes[self._arrays[array]] // np.dtype(array.dtype).itemsize
-        return np.frombuffer(self._shared, array.dtype, size)
+        k = self._arrays[array]
+        size = self._bytes[k] // np.dtype(array.dtype).itemsize
+        return np.frombuffer(self._shared, array.dtype, size, self._starts[k])
 
     def set(self, group: BrianObject, name: str, values: Any) -> None:
         array = group.variables[name]
         self._view(array)[:] = np.ravel(values)
-        self._request(_SET, self._arrays[array], 0)
+        self._request(_SET, k := self._arrays[array], self._starts[k])
 
     def view(self, group: BrianObject, name: str) -> np.ndarray:
         array = group.variables[name]
-        self._request(_GET, self._arrays[array], 0)
+        self._request(_GET, k := self._arrays[array], self._starts[k])
         return self._view(array)
+
+    def column_sums(
+        self, group: BrianObject, name: str, columns: int, rows: np.ndarray
+    ) -> np.ndarray:
+        given = np.append(columns, rows).astype(np.int64)
+        self._request(_SUM, self._arrays[group.variables[name]], len(given), data=given.data)
+        return np.frombuffer(self._shared, float, 2 * columns).reshape(2, -1).copy()
 
     def drain(self, monitor: BrianObject, name: str) -> np.ndarray:
         array, size = monitor.variables[name], np.empty(1, np.int64)
@@ -292,6 +317,4 @@ def open_session(
                 stack.enter_context(session.serving(Path(name)))
         except OSError as error:
             raise SimulationError(f"Cannot build in {tempfile.gettempdir()}: {error}.") from error
-        compiled.static_arrays.clear()
-        compiled.array_cache.clear()
         yield session

@@ -14,7 +14,6 @@ from ..results import layout
 from ..simulation.streams import Purpose, draw_pair, draw_weights, stream
 from ..simulation.training.network import network_bytes
 from ..simulation.training.protocol import Setup, open_protocol
-from ..simulation.training.readout import population_statistics
 from ..workers.progress import progress_bar
 from ..workers.signals import stoppable
 from .settings import settle
@@ -70,9 +69,9 @@ def sample_episode(
             protocol.begin(cue, target, stream(s.seed, k, Purpose.NOISE))
             for sample, step in enumerate(steps):
                 protocol.run_until(protocol.timing.warm + step)
-                moments[:, k, sample] = population_statistics(protocol.weights(), pair)
+                moments[:, k, sample] = protocol.statistics(pair)
             protocol.rescale()
-            moments[:, k, -1] = population_statistics(protocol.weights(), pair)
+            moments[:, k, -1] = protocol.statistics(pair)
             rates[k] = protocol.rates()
             bar.update()
     variables: dict[str, Any] = {"rate": (("repeat", "population"), rates, {"units": "1/tau_m"})}

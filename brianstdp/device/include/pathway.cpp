@@ -86,10 +86,28 @@ void rescale(Slots& slots, double factor) {
     slots.swap(scaled);
 }
 
+// The pathways with rows of bits that one thread serves, and their sources' spikes.
+std::vector<std::pair<const Pathway*, const int32_t*> > listeners;
+
 }  // namespace
 
+void announce(const int32_t* fired, int n) {
+    for (const auto& listener : listeners)
+        if (listener.second == fired) listener.first->expect(fired, n);
+}
+
+void Pathway::expect(const int32_t* fired, int n) const {
+    const Part& part = parts[0];
+    const size_t bytes = bytes_per_row(part);
+    const int32_t first = delay ? 0 : first_source;
+    if (delay) fired = spikes[slot(1)].data(), n = spikes[slot(1)].size();
+    for (int k = 0; k < n && n < 256; k++)
+        if (uint32_t(fired[k] - first) < uint32_t(n_sources))
+            prefetch(&part.bits[(fired[k] - first) * bytes], bytes);
+}
+
 template <typename T>
-void Pathway::prepare(const Code& wanted, const std::vector<T>& delays, double dt,
+void Pathway::prepare(const Code& wanted, const int32_t* fired, const std::vector<T>& delays, double dt,
                       const Indices& source_of, const Indices& target_of) {
     const auto rounded = [dt](T value) { return std::max(int(value / dt + 0.5), 0); };
     int32_t shortest = delays.empty() ? 0 : INT32_MAX, longest = 0;
@@ -97,7 +115,7 @@ void Pathway::prepare(const Code& wanted, const std::vector<T>& delays, double d
         shortest = std::min(shortest, rounded(value)), longest = std::max(longest, rounded(value));
     const bool same_code = wanted.separable == code.separable && wanted.columns == code.columns
                            && wanted.staged == code.staged && wanted.indexed == code.indexed
-                           && wanted.additive == code.additive;
+                           && wanted.additive == code.additive && wanted.synaptic == code.synaptic;
     const bool same_delay = uniform && shortest == longest && size_t(longest) == delay && dt == step;
     if (same_code && same_delay && count == source_of.size()) return;
 
@@ -109,21 +127,24 @@ void Pathway::prepare(const Code& wanted, const std::vector<T>& delays, double d
     std::transform(delays.begin(), delays.begin() + steps.size(), steps.begin(), rounded);
     arrange(steps, source_of, target_of);
     mark_targets();
+    const std::pair<const Pathway*, const int32_t*> listener(this, fired);
+    listeners.erase(std::remove(listeners.begin(), listeners.end(), listener), listeners.end());
+    if (parts.size() == 1 && !parts[0].bits.empty()) listeners.push_back(listener);
     now = busy = listing = 0;
     spikes.assign(slots.size(), Indices());
     for (Part& part : parts) {
         part.events.resize(slots.size());
         for (size_t k = 1; k < slots.size(); k++)
             for (const Event& event : slots[k])
-                if (part.begin <= event.target && event.target < part.end) {
+                if (&part_for(event.target) == &part) {
                     part.events[k].push_back(event);
                     busy = listing = slots.size();
                 }
     }
 }
 
-template void Pathway::prepare(const Code&, const std::vector<float>&, double, const Indices&, const Indices&);
-template void Pathway::prepare(const Code&, const std::vector<double>&, double, const Indices&, const Indices&);
+template void Pathway::prepare(const Code&, const int32_t*, const std::vector<float>&, double, const Indices&, const Indices&);
+template void Pathway::prepare(const Code&, const int32_t*, const std::vector<double>&, double, const Indices&, const Indices&);
 
 // From the slot of the last step on. Synapses are only ever appended, so the old ones come first.
 Slots Pathway::under_way(const Indices& source_of, const Indices& target_of) const {
@@ -151,21 +172,10 @@ void Pathway::arrange(const Indices& steps, const Indices& source_of, const Indi
     else
         layout = code.staged && count < 4 * size_t(n_sources) ? LISTED : SPARSE;
 
-    // Cut where the loops over the target group are cut, so that each thread keeps its neurons.
-    const int end = first_target + n_targets, size = std::max(code.group_size, end);
-    const int widest = layout == COLUMNS ? std::max(size, n_sources) : size;
-    const bool large = code.separable && count >= 1 << 16 && parts_for(widest, code.cost) > 1;
-    parts.assign(large ? threads : 1, Part());
-    // In whole vectors from the first target: a loop's last few iterations may round differently.
-    const auto cut = [&](int k) -> int {
-        if (layout == COLUMNS && widest > size) return first_target + n_targets * k / int(parts.size());
-        const int ahead = std::max(part_start(size, parts.size(), k) - first_target, 0);
-        return std::min(first_target + (ahead + 63) / 64 * 64, end);
-    };
+    divide();
+    const int end = first_target + n_targets;
     bool repeated = false;
-    for (size_t k = 0; k < parts.size(); k++) {
-        Part& part = parts[k];
-        part.begin = cut(k), part.end = cut(k + 1);
+    for (Part& part : parts) {
         if (layout == SPARSE || layout == LISTED) index(part, steps, source_of, target_of);
         if (layout == SPARSE && code.staged)
             repeated |= code.near ? repeats(part.first, part.near_targets, end)
@@ -176,12 +186,48 @@ void Pathway::arrange(const Indices& steps, const Indices& source_of, const Indi
     for (Part& part : parts) index(part, steps, source_of, target_of);
 }
 
+// Cuts where the loops over the target group are cut, so that each thread keeps its neurons.
+void Pathway::divide() {
+    const int end = first_target + n_targets, size = std::max(code.group_size, end);
+    const bool wide = layout == COLUMNS && n_sources > size;
+    const int widest = wide ? first_source + n_sources : size;
+    const bool large = threads > 1 && code.separable && count >= 1 << 16 && parts_for(widest, code.cost) > 1;
+    const int64_t length = large ? stripe_length(widest, code.cost) : widest + 1;
+    const int n = std::max<int>((widest + length - 1) / length, 1);
+    source_stripe = large && wide && code.synaptic ? length : 0;
+    part_of.assign(n_targets, 0);
+    if (source_stripe) {
+        parts.assign(std::min(n, threads), Part());
+        for (Part& part : parts) part.begin = first_target, part.end = end;
+        return;
+    }
+    // In whole vectors from the first target: a loop's last few iterations may round differently.
+    const auto cut = [&](int k) -> int {
+        if (wide) return first_target + int64_t(n_targets) * k / n;
+        const int64_t ahead = std::max<int64_t>(k * length - first_target, 0);
+        return std::min<int64_t>(first_target + (ahead + 63) / 64 * 64, end);
+    };
+    // An index holds all stripes of a thread, since short rows are slow.
+    const bool joined = (layout == SPARSE || layout == LISTED) && !dense();
+    parts.assign(joined ? std::min(n, threads) : n, Part());
+    for (int k = 0; k < n; k++) {
+        Part& part = parts[k % parts.size()];
+        if (size_t(k) < parts.size()) part.begin = cut(k);
+        part.end = cut(k + 1);
+        std::fill(part_of.begin() + (cut(k) - first_target), part_of.begin() + (part.end - first_target), k % parts.size());
+    }
+}
+
+bool Pathway::dense() const {
+    return code.additive && code.near && layout == SPARSE && count >= 1 << 15 && n_targets >= 512
+           && size_t(n_sources) * n_targets <= 28 * count;
+}
+
 void Pathway::mark_targets() {
     worth_counting = 256;
     // In processor cycles: what counting saves for each spike, and what it costs in each step.
     const double saved = 2. * count / std::max(n_sources, 1) + 30 - n_targets / 35., cost = n_targets / (1 + sizeof(Lanes) / 16.);
-    const bool dense = count >= 1 << 15 && n_targets >= 512 && size_t(n_sources) * n_targets <= 28 * count;
-    if (!(code.additive && code.near && layout == SPARSE && dense)) return;
+    if (!dense()) return;
     for (const Part& part : parts)
         if (repeats(part.first, part.near_targets, first_target + n_targets)) return;
     for (Part& part : parts) {
@@ -200,7 +246,7 @@ void Pathway::mark_targets() {
 // A stable counting sort, so that the synapses of a source keep their order.
 void Pathway::index(Part& part, const Indices& steps, const Indices& source_of,
                     const Indices& target_of) const {
-    const auto own = [&](size_t k) { return part.begin <= target_of[k] && target_of[k] < part.end; };
+    const auto own = [&](size_t k) { return &part_for(target_of[k]) == &part; };
     part.first.assign(n_sources + 1, 0);
     for (size_t k = 0; k < count; k++) part.first[source_of[k] - first_source + 1] += own(k);
     for (int32_t s = 0; s < n_sources; s++) part.first[s + 1] += part.first[s];
@@ -221,7 +267,7 @@ void Pathway::index(Part& part, const Indices& steps, const Indices& source_of,
     }
 }
 
-inline size_t Pathway::slot(size_t ahead) const {
+size_t Pathway::slot(size_t ahead) const {
     return now + ahead < spikes.size() ? now + ahead : now + ahead - spikes.size();
 }
 
@@ -242,7 +288,7 @@ bool Pathway::turn(const int32_t* fired, int n) {
     if (listing || !fresh.empty()) {
         listing = fresh.empty() ? listing - 1 : spikes.size();
         if (shared(fresh.size() * count / n_sources))
-            run_parts(parts.size(), [](const void* data, int part) {
+            run_parts(parts.size(), 1, [](const void* data, int part) {
                 Pathway& path = *static_cast<Pathway*>(const_cast<void*>(data));
                 path.enqueue(path.parts[part]);
             }, this);
@@ -276,17 +322,23 @@ void Pathway::deliver(Run run, const void* loop) const {
         const Job& job = *static_cast<const Job*>(data);
         const Pathway& path = job.path;
         const Part& part = path.parts[k];
-        if (path.counted()) {
+        if (part.begin == part.end) return;
+        if (path.source_stripe) {
+            part.spikes.clear();
+            for (int32_t s : path.spikes[path.now])
+                if ((path.first_source + s) / path.source_stripe % path.parts.size() == size_t(k)) part.spikes.push_back(s);
+        } else if (path.counted()) {
             count_arrivals(part, path.spikes[path.now]);
         } else if (path.layout == SPARSE) {
             if (path.code.near) prefetch(part.first, part.near_targets, path.spikes[path.now]);
             else prefetch(part.first, part.far_targets, path.spikes[path.now]);
             prefetch(part.first, part.synapses, path.spikes[path.now]);
         }
-        if (part.begin < part.end) job.run(job.loop, path, part);
+        job.run(job.loop, path, part);
     };
-    if (parts.size() > 1 && shared(due + spikes[now].size() * count / n_sources))
-        run_parts(parts.size(), serve, &job);
+    // Listed events belong to a part by their target, which is no help if the cut is by source.
+    if (parts.size() > 1 && !(source_stripe && due) && shared(due + spikes[now].size() * count / n_sources))
+        run_parts(parts.size(), 1, serve, &job);
     else
         for (size_t k = 0; k < parts.size(); k++) serve(&job, k);
 }

@@ -25,6 +25,7 @@ public:
         bool columns;    // it has a loop for COLUMNS
         bool staged;     // its loop for SPARSE needs the targets of a source to differ
         bool additive;   // it only adds to the target, and the same for each of its synapses
+        bool synaptic;   // it writes to the synapse alone
         bool indexed;    // it reads the number of the synapse
         bool near;       // its targets fit in 16 bits, and reading them is most of the work
         int cost;        // of one synapse, as in threads.h
@@ -33,7 +34,7 @@ public:
 
     struct Event { std::int32_t synapse, target; };
 
-    // The synapses of a range of targets, which one thread serves.
+    // The synapses that one thread serves: those of a range of targets, or some stripes of it.
     struct Part {
         std::int32_t begin, end;
         std::vector<std::int32_t> first;  // source s has the places from first[s] to first[s + 1]
@@ -44,6 +45,7 @@ public:
         // and how many of this step's spikes reach each target.
         std::vector<std::uint8_t> bits;
         mutable std::vector<std::uint8_t> times;
+        mutable std::vector<std::int32_t> spikes;  // its share of this step's, if the cut is by source
     };
 
     // The queue is a ring of slots, one for each step of the longest delay.
@@ -55,12 +57,19 @@ public:
 
     // Before each run. What is under way still arrives, as with Brian2's queue.
     template <typename T>
-    void prepare(const Code& code, const std::vector<T>& delays, double dt,
+    void prepare(const Code& code, const std::int32_t* fired, const std::vector<T>& delays, double dt,
                  const std::vector<std::int32_t>& source_of,
                  const std::vector<std::int32_t>& target_of);
 
+    // Starts to load the rows that the next `advance` will need.
+    void expect(const std::int32_t* fired, int n) const;
+
     // Takes the spikes of a step, and tells whether anything arrives in it.
     bool advance(const std::int32_t* fired, int n) { return (n || busy) && turn(fired, n); }
+
+    const std::vector<std::int32_t>& arriving(const Part& part) const {
+        return source_stripe ? part.spikes : spikes[now];
+    }
 
     // Whether this step's spikes are counted into Part::times instead of being walked.
     bool counted() const { return spikes[now].size() >= worth_counting && spikes[now].size() < 256; }
@@ -89,9 +98,15 @@ private:
                const std::vector<std::int32_t>& source_of,
                const std::vector<std::int32_t>& target_of) const;
 
+    void divide();
+    bool dense() const;  // enough for rows of bits
     void mark_targets();
+    const Part& part_for(std::int32_t target) const { return parts[part_of[target - first_target]]; }
 
     Code code = Code();
+    std::vector<std::uint8_t> part_of;  // each target, from first_target on
+    // If not 0, COLUMNS are cut by source, as the pathway in the other direction cuts these synapses.
+    std::int32_t source_stripe = 0;
     std::size_t worth_counting = 256;
     std::vector<std::int32_t> fresh;  // this step's spikes, if the layout is LISTED
     std::size_t count = 0, delay = 0, previous = 0, due = 0;
@@ -99,6 +114,9 @@ private:
     double step = 0;
     bool uniform = true;
 };
+
+// Tells a group's pathways of its spikes early, so that their rows load while other code runs.
+void announce(const std::int32_t* fired, int n);
 
 template <SynapticPathway* stock> inline Pathway& pathway() {
     return beside<Pathway, SynapticPathway, stock>();

@@ -20,14 +20,20 @@ template <typename To, typename From> inline To same_bits(From from) {
     return to;
 }
 
-inline void fill(Bits& bits, void* __restrict out, size_t bytes) {
+// use(k, word) for the next n words. Its arithmetic fills the time that the generator's steps wait
+// for each other.
+template <typename Word, typename Use> inline void for_words(Bits& bits, int n, const Use& use) {
+    const int width = sizeof(Lanes) / sizeof(Word);
     // How many lanes advance at once does not change the numbers.
     for (int lane = 0; lane < LANES; lane += sizeof(Lanes) / 8) {
         const auto state = [&](int k) { return reinterpret_cast<Lanes*>(bits.state[k] + lane); };
         Lanes a = *state(0), b = *state(1), c = *state(2), d = *state(3);
-        for (size_t first = 8 * lane; first < bytes; first += 8 * LANES) {
+        for (size_t first = 8 * lane / sizeof(Word); first < size_t(n); first += 8 * LANES / sizeof(Word)) {
             const Lanes sum = a + d, shifted = b << 17, next = (sum << 23 | sum >> 41) + a;
-            std::memcpy(static_cast<char*>(out) + first, &next, sizeof next);
+            Word words[width];
+            std::memcpy(words, &next, sizeof next);
+#pragma GCC unroll 1  // or it would not be vectorised
+            for (int k = 0; k < width; k++) use(first + k, words[k]);
             c ^= a, d ^= b, b ^= c, a ^= d, c ^= shifted;
             d = d << 45 | d >> 19;
         }
@@ -49,13 +55,14 @@ inline float rough_log(float x) {
 
 }  // namespace
 
-void fill_word(Bits& bits, int32_t* out) { fill(bits, out, BLOCK * sizeof *out); }
+void fill_word(Bits& bits, int32_t* __restrict out) {
+    for_words<int32_t>(bits, BLOCK, [=](size_t k, int32_t word) { out[k] = word; });
+}
 
 void fill_uniform(Bits& bits, double* __restrict out) {
-    alignas(64) uint64_t drawn[BLOCK];
-    fill(bits, drawn, sizeof drawn);
-    for (int k = 0; k < BLOCK; k++)
-        out[k] = same_bits<double>(drawn[k] >> 12 | uint64_t(1023) << 52) - 1.;
+    for_words<uint64_t>(bits, BLOCK, [=](size_t k, uint64_t word) {
+        out[k] = same_bits<double>(word >> 12 | uint64_t(1023) << 52) - 1.;
+    });
 }
 
 void fill_exponential(Bits& bits, double* __restrict out) {
@@ -65,24 +72,24 @@ void fill_exponential(Bits& bits, double* __restrict out) {
 
 // Box-Muller in single precision, with 31 bits for the radius: the tails reach 6.6.
 void fill_normal(Bits& bits, float* __restrict out) {
-    alignas(64) uint32_t drawn[BLOCK];
-    fill(bits, drawn, sizeof drawn);
-    // Three short loops keep more of the processor busy than one long chain would.
-    for (int k = 0; k < BLOCK / 2; k++)
-        out[k] = rough_log((int32_t(drawn[k] >> 1) + 0.5f) * (1.f / 2147483648.f));
-    for (int k = 0; k < BLOCK / 2; k++) out[k] = std::sqrt(std::fabs(2.f * out[k]));
-    for (int k = 0; k < BLOCK / 2; k++) {
-        const float radius = out[k];
+    alignas(64) float logs[BLOCK / 2];
+    alignas(64) uint32_t sides[BLOCK / 2];
+    for_words<uint32_t>(bits, BLOCK / 2, [&](size_t k, uint32_t word) {
+        logs[k] = rough_log((int32_t(word >> 1) + 0.5f) * (1.f / 2147483648.f));
+        sides[k] = word << 31;
+    });
+    for_words<int32_t>(bits, BLOCK / 2, [&](size_t k, int32_t word) {
+        const float radius = std::sqrt(std::fabs(2.f * logs[k]));
         // Half a turn from the second word, and the side from the bit that the radius left over.
-        const float x = int32_t(drawn[k + BLOCK / 2]) * (1.57079632679f / 2147483648.f), z = x * x;
+        const float x = word * (1.57079632679f / 2147483648.f), z = x * x;
         // Chebyshev fits, good to 2e-7.
         const float sine = x * (0.999999996f + z * (-0.166666579f + z * (0.00833305017f
                            + z * (-0.000198090174f + z * 2.60510763e-06f))));
         const float cosine = 0.999999953f + z * (-0.499999048f + z * (0.0416635732f
                              + z * (-0.00138536295f + z * 2.31524167e-05f)));
         out[k] = radius * sine;
-        out[k + BLOCK / 2] = same_bits<float>(same_bits<uint32_t>(radius * cosine) ^ drawn[k] << 31);
-    }
+        out[k + BLOCK / 2] = same_bits<float>(same_bits<uint32_t>(radius * cosine) ^ sides[k]);
+    });
 }
 
 bool Counts::prepare(Bits& bits, double wanted) {
@@ -101,9 +108,9 @@ bool Counts::prepare(Bits& bits, double wanted) {
         bounds[SIZE - 1] = INT32_MAX;
     }
     alignas(64) int32_t u[COUNTS];
-    fill(bits, u, sizeof u);
     // The likely counts without a branch to mispredict, then the rare ones.
     int32_t rare = 0;
+    for_words<int32_t>(bits, COUNTS, [&](size_t j, int32_t word) { u[j] = word; });
     for (int j = 0; j < COUNTS; j++) {
         int32_t count = 0;
         for (int k = 0; k < HEAD; k++) count += u[j] > bounds[k];

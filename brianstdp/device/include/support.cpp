@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <chrono>
 #include <cstdlib>
 #include <cstring>
@@ -104,6 +105,23 @@ int collect(const char* passed, int size, int first, int32_t* out) {
     }
 #endif
     return count;
+}
+
+Streak streak(const double* x, int size) {
+    const auto all_equal = [=](int first, int like) {
+        if (first + 16 > size) return false;
+        uint64_t bits[16], wanted, different = 0;
+        std::memcpy(bits, x + first, sizeof bits), std::memcpy(&wanted, x + like, sizeof wanted);
+#pragma GCC unroll 1  // or it would not be vectorised
+        for (int k = 0; k < 16; k++) different |= bits[k] ^ wanted;
+        return !different;
+    };
+    // Short enough to be in the first cache still when it is read again.
+    const int most = std::min(size, 1024);
+    const bool equal = all_equal(0, 0);
+    int end = 16;
+    while (end < most && (equal ? all_equal(end, 0) : !all_equal(end, end))) end += 16;
+    return {std::min(end, size), equal};
 }
 
 int burst_length() {

@@ -22,6 +22,11 @@ typedef std::uint64_t Lanes __attribute__((vector_size(64), may_alias));
 typedef std::uint64_t Lanes __attribute__((vector_size(32), may_alias));
 #endif
 
+template <typename T> inline T clip(T x, T low, T high) {
+    const T capped = high < x ? high : x;
+    return x < low ? low : capped;
+}
+
 template <typename Key, Key* key> struct At {};
 template <typename T, typename Tag> struct Global { static T value; };
 template <typename T, typename Tag> T Global<T, Tag>::value;
@@ -61,6 +66,11 @@ std::size_t checked(std::int64_t index, std::size_t size, const char* what, bool
 // Writes first + k for each passed[k] that is not zero, and returns their number. `passed` can be
 // read up to a multiple of 64.
 int collect(const char* passed, int size, int first, std::int32_t* out);
+
+// The blocks of 16 values at the start of x that all equal x[0], or else those that each hold
+// different values. So a block is of the same kind wherever a row is cut.
+struct Streak { int length; bool equal; };
+Streak streak(const double* x, int size);
 
 // Steps to take before the next look at the time, so that the looks come about 1 ms apart.
 int burst_length();

@@ -16,24 +16,29 @@ int threads = 1;
 
 namespace {
 
-// One thread's share of a job: the parts from the low half of `parts` up to the high half.
+// One thread's share of a job.
 struct alignas(128) Share {
-    std::atomic<uint32_t> parts;
+    std::atomic<uint64_t> parts;  // a bit for each that nobody has begun
     void (*job)(const void*, int);
     const void* data;
     alignas(64) std::atomic<int> unfinished;
 
     // Runs one part, from the front for the share's own thread and from the back for another.
     bool work(bool own) {
-        uint32_t seen = parts.load(std::memory_order_relaxed);
+        uint64_t seen = parts.load(std::memory_order_relaxed);
+        int part;
         do {
-            if ((seen & 0xffff) == seen >> 16) return false;
-        } while (!parts.compare_exchange_weak(seen, own ? seen + 1 : seen - 0x10000));
-        job(data, own ? seen & 0xffff : (seen >> 16) - 1);
+            if (!seen) return false;
+            part = own ? __builtin_ctzll(seen) : 63 - __builtin_clzll(seen);
+        } while (!parts.compare_exchange_weak(seen, seen ^ uint64_t(1) << part));
+        job(data, part);
         unfinished.fetch_sub(1, std::memory_order_release);
         return true;
     }
 } shares[STREAMS];
+
+// Whether a thread failed to begin its last share, as on a busy machine.
+bool absent[STREAMS];
 
 // Never destroyed, since the threads are still waiting on it when the program ends.
 struct Rest {
@@ -92,23 +97,46 @@ void set_threads(int wanted) {
     threads = std::max(1, std::min(std::min(wanted, processors), int(STREAMS)));
 }
 
-void run_parts(int parts, void (*job)(const void*, int), const void* data) {
-    const auto start = [=](int thread) { return (parts * thread + threads - 1) / threads; };
+int stripe_length(int size, int cost) {
+    int length = STRIPE;
+    while (length > 1 && length * 2 * threads > size) length /= 2;
+    return std::max(length, part_length(size, cost));
+}
+
+void run_parts(int parts, int together, void (*job)(const void*, int), const void* data) {
+    if (threads == 1) {
+        for (int part = 0; part < parts; part++) job(data, part);
+        return;
+    }
+    uint64_t dealt[STREAMS];
+    std::fill_n(dealt, threads, 0);
+    for (int part = 0; part < parts; part++) dealt[part / together % threads] |= uint64_t(1) << part;
     for (int k = 1; k < threads; k++) {
         shares[k].job = job, shares[k].data = data;
-        shares[k].unfinished.store(start(k + 1) - start(k), std::memory_order_relaxed);
-        shares[k].parts.store(start(k) | start(k + 1) << 16, std::memory_order_release);
+        shares[k].unfinished.store(__builtin_popcountll(dealt[k]), std::memory_order_relaxed);
+        shares[k].parts.store(dealt[k], std::memory_order_release);
     }
-    if (threads > 1) wake();
-    for (int part = 0; part < start(1); part++) job(data, part);
-    for (int k = 1; k < threads; k++)
+    wake();
+    for (uint64_t left = dealt[0]; left; left &= left - 1) job(data, __builtin_ctzll(left));
+    for (int k = 1; k < threads; k++) {
+        if (!dealt[k]) continue;
+        // Taking a part over moves its neurons to another cache, which is worth a short wait.
+        uint64_t left = shares[k].parts.load(std::memory_order_relaxed), before = left;
+        for (int turn = 0; left && turn < 256 && !(absent[k] && left == dealt[k]); turn++) {
+            relax(turn);
+            left = shares[k].parts.load(std::memory_order_relaxed);
+            if (left != before) before = left, turn = 0;
+        }
+        absent[k] = left == dealt[k];
         while (shares[k].work(false)) {}
+    }
     for (int k = 1; k < threads; k++)
         for (int turn = 0; shares[k].unfinished.load(std::memory_order_acquire); turn++) relax(turn);
 }
 
-static void run(const Ranges& ranges, int parts) {
-    run_parts(parts, [](const void* data, int part) {
+static void run(const Ranges& ranges, int size, int cost) {
+    const int together = stripe_length(size, cost) / part_length(size, cost);
+    run_parts(parts_for(size, cost), together, [](const void* data, int part) {
         const Ranges& r = *static_cast<const Ranges*>(data);
         current = streams + part;
         r.range(r.loop, r.starts[part], r.starts[part + 1], part);
@@ -116,37 +144,32 @@ static void run(const Ranges& ranges, int parts) {
     current = streams;
 }
 
-void run_ranges(int size, int parts, Range range, const void* loop) {
+void run_ranges(int size, int cost, Range range, const void* loop) {
     Ranges ranges = {{}, range, loop};
-    for (int k = 1; k <= parts; k++) ranges.starts[k] = part_start(size, parts, k);
-    run(ranges, parts);
+    const int parts = parts_for(size, cost), length = part_length(size, cost);
+    for (int k = 1; k <= parts; k++) ranges.starts[k] = k < parts ? k * length : size;
+    run(ranges, size, cost);
 }
 
 void run_events(const int32_t* events, int count, int size, Range range, const void* loop) {
-    const int parts = std::min(parts_for(size, 1), halved(count / 32));
     Ranges ranges = {{}, range, loop};
-    // Not by bisection, which needs sorted events.
-    for (int k = 1, place = 0; k <= parts; ranges.starts[k++] = place)
-        for (const int end = part_start(size, parts, k); place < count && events[place] < end;) place++;
-    run(ranges, parts);
-}
-
-void copy(void* to, const void* from, size_t bytes) {
-    struct Copy { char* to; const char* from; size_t bytes, parts; };
-    const Copy copy = {static_cast<char*>(to), static_cast<const char*>(from), bytes,
-                       size_t(bytes < 16 << 20 ? 1 : threads)};
-    if (copy.parts == 1) return void(std::memcpy(to, from, bytes));
-    run_parts(copy.parts, [](const void* data, int part) {
-        const Copy& c = *static_cast<const Copy*>(data);
-        const size_t begin = c.bytes * part / c.parts, end = c.bytes * (part + 1) / c.parts;
-        std::memcpy(c.to + begin, c.from + begin, end - begin);
-    }, &copy);
+    const int parts = parts_for(size, 1), length = part_length(size, 1);
+    // Events out of order are still cut into consecutive ranges, only not by their neurons.
+    for (int k = 1, low = 0; k < parts; ranges.starts[k++] = low)
+        for (int high = count; low < high;) {
+            const int middle = (low + high) / 2;
+            if (events[middle] < k * length) low = middle + 1;
+            else high = middle;
+        }
+    ranges.starts[parts] = count;
+    run(ranges, size, 1);
 }
 
 int join_parts(int32_t* list, int size, int cost, const int* counts) {
+    const int parts = parts_for(size, cost), length = part_length(size, cost);
     int count = counts[0];
-    for (int parts = parts_for(size, cost), part = 1; part < parts; count += counts[part++])
-        std::memmove(list + count, list + part_start(size, parts, part), counts[part] * sizeof *list);
+    for (int part = 1; part < parts; count += counts[part++])
+        std::memmove(list + count, list + part * length, counts[part] * sizeof *list);
     return count;
 }
 

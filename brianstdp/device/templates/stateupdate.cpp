@@ -3,7 +3,7 @@
 {% extends 'stock/stateupdate.cpp' %}
 
 {% block maincode %}
-    {% set loop = Loop(vector_code, variables) %}
+    {% set loop = Loop(as_allowed(owner, vector_code, scalar_code, variables), variables) %}
     {% if loop.independent() %}
     const size_t _vectorisation_idx = -1;
     {{kept_between_steps(scalar_code, variables)|autoindent}}

@@ -5,6 +5,7 @@
     {% set walk = Walk(pathway, vector_code, variables, variable_indices) %}
     brianstdp::pathway<&brian::{{pathway.name}}>().prepare(
         {{walk.description}},
+        {{get_array_name(pathway.source.variables[pathway.eventspace_name], access_data=False)}},
         {{get_array_name(pathway.variables['delay'], access_data=False)}},
         {{get_array_name(pathway.variables['_source_dt'], access_data=False)}}[0],
         {{get_array_name(pathway.synapse_sources, access_data=False)}},
@@ -28,8 +29,8 @@
                 const int32_t $source = {{get_array_name(pathway.synapse_sources)}}[_idx], $target = $event.target;
                 {{walk.loop.code|autoindent}}
             }
-            const int32_t* const $spikes = $path.spikes[$path.now].data();
-            const int $n_spikes = $path.spikes[$path.now].size();
+            const int32_t* const $spikes = $path.arriving($part).data();
+            const int $n_spikes = $path.arriving($part).size();
             const int32_t $first_source = $path.first_source, $n_sources = $path.n_sources;
             const int32_t $first_target = $path.first_target, $n_targets = $path.n_targets;
             const int32_t $lowest = $part.begin, $beyond = $part.end;
@@ -39,12 +40,34 @@
                 {
                     const int32_t $source = $first_source + $spikes[$s];
                     const size_t $row = size_t($spikes[$s]) * $n_targets - $first_target;
+                    {% macro along_row(first, beyond, code) %}
                     {{'_BRIANSTDP_INDEPENDENT' if walk.separable}}
-                    for (int32_t $target = $lowest; $target < $beyond; $target++)
+                    for (int32_t $target = {{first}}; $target < {{beyond}}; $target++)
                     {
                         const size_t _idx = $row + $target, _vectorisation_idx = _idx;
-                        {{walk.loop.code|autoindent}}
+                        {{code|autoindent}}
                     }
+                    {% endmacro %}
+                    {% if walk.last_update %}
+                    // Most synapses of sparse inputs were last updated together, and decay alike.
+                    for (int32_t $first = $lowest, $next; $first < $beyond; $first = $next)
+                    {
+                        const double* const $times = {{walk.last_update}} + ($row + $first);
+                        const double $same = *$times;
+                        const brianstdp::Streak $streak = brianstdp::streak($times, $beyond - $first);
+                        $next = $first + $streak.length;
+                        if ($streak.equal)
+                        {
+                            {{along_row('$first', '$next', walk.decaying_alike)}}
+                        }
+                        else
+                        {
+                            {{along_row('$first', '$next', walk.loop.code)}}
+                        }
+                    }
+                    {% else %}
+                    {{along_row('$lowest', '$beyond', walk.loop.code)}}
+                    {% endif %}
                 }
             }
             {% if walk.repeated %}

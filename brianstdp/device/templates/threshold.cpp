@@ -68,6 +68,9 @@
     const int $count = {{events}}[N];
     {% endif %}
     {{events}}[N] = $count;
+    {% if size >= 512 %}
+    brianstdp::announce({{events}}, $count);
+    {% endif %}
     {% if _uses_refractory %}
     for (int $k = 0; $k < $count; $k++)
     {

@@ -15,6 +15,9 @@ from ...model.units import Units, has_units
 from .groups import INPUT, group_units, transmission, whole
 from .population import Population, per_neuron
 
+# Nothing reads v_input before the next step, and a late pathway finds its wiring in the cache.
+_LAST = 20
+
 
 class Supervision(NeuronGroup):
     """An independent Poisson input to each neuron of ``target``, at any rate.
@@ -132,6 +135,8 @@ class StaticSynapses(Synapses):
         for constant, value in sent.constants.items():
             self.variables.add_constant(constant, value)
         _brian.trust(self.pre)
+        if sent.variables == ("v_input",):
+            self.pre.order = _LAST
         self.variables["weight"].set_value(weight)
         if in_degree == 0:
             self.connect(False, namespace={})

@@ -16,6 +16,7 @@ from ..._errors import ParameterError
 from ..._types import Time, Variances, Voltages
 from ...device.codeobject import rough_sqrt
 from ...device.outcome import check_outcome, require_finite
+from ...device.precision import allow_single_precision
 from ...model import LIF, Neuron, dynamics_of, equations_of, units_of
 from ...model.expressions import CONSTANTS
 from .scheme import statements
@@ -60,6 +61,7 @@ class Population(_brian.SelfContained, NeuronGroup):
         clock: Clock | None = None,
         order: int = 0,
         name: str = "population*",
+        _single: bool = False,
     ) -> None:
         N = count("N", N, minimum=1)
         check_type("neuron", neuron, Neuron, "LIF()")
@@ -80,12 +82,15 @@ class Population(_brian.SelfContained, NeuronGroup):
             threshold=code.threshold,
             reset=code.reset,
             namespace=own | {"tau_m": neuron.tau_m, "rough_sqrt": rough_sqrt},
+            dtype=dict.fromkeys(("v", "v_input", "mu", "D"), np.float32) if _single else None,
             dt=dt,
             clock=clock,
             order=order,
             name=name,
         )
         units.attach(self)
+        if _single:
+            allow_single_precision(self)
         for constant, value in code.constants.items():
             self.variables.add_constant(constant, value)
         for array, dtype in code.arrays.items():  # _age is from the last spike to its step's end

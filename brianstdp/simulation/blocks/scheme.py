@@ -3,7 +3,7 @@
 docs/numerics.md explains them. ``_h`` is the part of a step in which the neuron is not refractory.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +43,20 @@ def statements(neuron: Neuron, scheme: str) -> Statements:
         writer.keep("_hold", "_h")
     code = "\n".join(update), threshold, "\n".join(reset)
     return Statements(*code, writer.constants, writer.arrays)
+
+
+def single_precision_suffices(
+    neuron: Neuron, scheme: str, mu: Sequence[float], D: Sequence[float], dt: float
+) -> bool:
+    """Whether the step is the exact one, and its noise is 10,000 times its rounding error."""
+    dynamics = dynamics_of(neuron)
+    if scheme != "crossing" or dynamics.linear is None or dynamics.t_ref > 0:
+        return False
+    slope, offset = dynamics.linear
+    size = max(abs(x) for x in (dynamics.v_t, dynamics.v_r, offset, *mu))
+    # The drift must be resolved too, and squares must stay far from the ends of the range.
+    in_range = 1e-9 < size * dynamics.v_scale < 1e9 and abs(slope) * dt >= 1e-3
+    return in_range and 2 * min(D) * dt > (1e4 * 2**-24 * size) ** 2
 
 
 def _hold(remaining: str) -> list[str]:

@@ -16,6 +16,7 @@ from ..blocks.homeostasis import Homeostasis
 from ..blocks.inputs import StaticSynapses, Supervision
 from ..blocks.plasticity import STDPSynapses
 from ..blocks.population import Population
+from ..blocks.scheme import single_precision_suffices
 from ..streams import Purpose, draw_pair, draw_weights, resolve_seed, stream
 from ..timing import timing
 
@@ -61,6 +62,7 @@ class TrainingNetwork(Network):
         scheme: str = "crossing",
         name: str = "training*",
         _trial: int = 0,
+        _single: bool = False,
     ) -> None:
         check_type("model", model, Model, "Model()")
         units, device = units_of(model.neuron), get_device()
@@ -73,7 +75,7 @@ class TrainingNetwork(Network):
         self.episode_duration = self._timing.episode * device.defaultclock.dt
         if seed is not None:
             device.seed(int(stream(self._seed, _trial, Purpose.NOISE).generate_state(1)[0]))
-        self._add_neurons(scheme)
+        self._add_neurons(scheme, _single)
         self.cue = PoissonGroup(model.M, 0 * Hz, name=f"{self.name}_cue")
         self.supervision = Supervision(
             self.excitatory, 0, model.J_s, name=f"{self.name}_supervision"
@@ -95,16 +97,18 @@ class TrainingNetwork(Network):
             self.add(self.homeostasis)
         self._presenters: list[Periodic] = []
 
-    def _add_neurons(self, scheme: str) -> None:
+    def _add_neurons(self, scheme: str, single: bool) -> None:
         model = self.model
-        sizes = model.N_E, model.N_I
+        sizes, mu, D = (model.N_E, model.N_I), (model.mu_E, model.mu_I), (model.D_E, model.D_I)
         self.neurons = Population(
             sum(sizes),
             model.neuron,
-            mu=np.repeat([model.mu_E, model.mu_I], sizes),
-            D=np.repeat([model.D_E, model.D_I], sizes),
+            mu=np.repeat(mu, sizes),
+            D=np.repeat(D, sizes),
             scheme=scheme,
             name=f"{self.name}_neurons",
+            _single=single
+            and single_precision_suffices(model.neuron, scheme, mu, D, self._timing.dt),
         )
         self.excitatory = Subgroup(self.neurons, 0, model.N_E, name=f"{self.name}_E")
         self.inhibitory = Subgroup(self.neurons, model.N_E, sum(sizes), name=f"{self.name}_I")

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ...device.outcome import check_finite
 from ...device.session import Session, open_session
 from ...model import Model, dynamics_of, units_of
 from .network import TrainingNetwork
+from .readout import Pair, population_statistics
 
 _WATCH = 500  # steps between looks at the rates
 # Beyond this many spikes per neuron and step, the network is held back by the step alone.
@@ -46,8 +48,13 @@ class Protocol:
         self._session.set(self._network.synapses, "w", weights)
 
     def weights(self) -> np.ndarray:
-        """The current weights, to be read before any other step of the protocol."""
+        """The current weights, which hold until the next call of this method or of `load`."""
         return self._session.view(self._network.synapses, "w").reshape(self.model.M, -1)
+
+    def statistics(self, pair: Pair) -> tuple[np.ndarray, ...]:
+        """Mean and variance of the four populations of weights, each indexed [target, cue]."""
+        sums = partial(self._session.column_sums, self._network.synapses, "w", self.model.N_E)
+        return population_statistics(sums, self.model.M, pair)
 
     def begin(self, cue: np.ndarray, target: np.ndarray, noise: Seed) -> None:
         """Start an episode that shows a pair, and whose noise depends on ``noise`` alone."""
@@ -58,8 +65,8 @@ class Protocol:
             session.set(group, "rates", rates)
         self._step = 0
         self.spike_counts = np.zeros(len(network.neurons), int)
-        role = np.concatenate([target.astype(int), np.full(self.model.N_I, 2)])
-        self._role, self._sizes = role, np.maximum(np.bincount(role), 1)
+        self._targets = targets = np.flatnonzero(target)
+        self._sizes = np.maximum([self.model.N_E - len(targets), len(targets), self.model.N_I], 1)
 
     def run_until(self, step: int) -> None:
         """Continue the episode. ``spike_counts`` restarts when the warm-up ends."""
@@ -94,7 +101,8 @@ class Protocol:
             self._session.call(self._network.homeostasis, self.timing.episode - 1)
 
     def _per_neuron(self, counts: np.ndarray) -> np.ndarray:
-        return np.bincount(self._role, counts) / self._sizes
+        of_targets, N_E = counts[self._targets].sum(), self.model.N_E
+        return [counts[:N_E].sum() - of_targets, of_targets, counts[N_E:].sum()] / self._sizes
 
     def _check_rates(self, counts: np.ndarray, steps: int) -> None:
         spikes = self._per_neuron(counts).max()
@@ -116,7 +124,12 @@ def open_protocol(setup: Setup) -> Iterator[Protocol]:
 
     def assemble() -> TrainingNetwork:
         network = TrainingNetwork(
-            setup.model, seed=setup.seed, scheme=setup.scheme, name="net", _trial=setup.trial
+            setup.model,
+            seed=setup.seed,
+            scheme=setup.scheme,
+            name="net",
+            _trial=setup.trial,
+            _single=setup.device == "brianstdp",
         )
         if setup.recording:
             groups = zip((network.neurons, network.cue), _MONITORS, strict=True)

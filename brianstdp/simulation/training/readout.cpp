@@ -75,26 +75,26 @@ void recall(const T* weights, int64_t N, const int64_t* cues, int64_t n_cue, con
 
 }  // namespace
 
+// Each function takes the rows or pairs from `begin` up to `end`.
 extern "C" {
 
-void column_sums(const double* weights, int64_t N, const int64_t* rows, int64_t n, double* out) {
-    add_up(weights, N, rows, n, out, out + N);
-}
-
 // Each row's sum and sum of squares, and if `single` is given, the weights in single precision.
-void row_sums(const double* weights, int64_t M, int64_t N, float* single, double* out) {
-    for (int64_t r = 0; r < M; r++, weights += N) {
+void row_sums(int64_t begin, int64_t end, const double* weights, int64_t M, int64_t N, float* single,
+              double* out) {
+    for (int64_t r = begin; r < end; r++) {
+        const double* const row = weights + r * N;
         double sum = 0, squares = 0;
-        for (int64_t k = 0; k < N; k++) sum += weights[k], squares += weights[k] * weights[k];
-        if (single) std::copy_n(weights, N, single + r * N);
+        for (int64_t k = 0; k < N; k++) sum += row[k], squares += row[k] * row[k];
+        if (single) std::copy_n(row, N, single + r * N);
         out[r] = sum, out[M + r] = squares;
     }
 }
 
-void pair_sums(const void* weights, int64_t bytes, int64_t N, const int64_t* cues, int64_t n_cue,
-               const int64_t* targets, int64_t n_target, int64_t pairs, double* out) {
-    if (bytes == 4) recall(static_cast<const float*>(weights), N, cues, n_cue, targets, n_target, pairs, out);
-    else recall(static_cast<const double*>(weights), N, cues, n_cue, targets, n_target, pairs, out);
+void pair_sums(int64_t begin, int64_t end, const void* weights, int64_t bytes, int64_t N,
+               const int64_t* cues, int64_t n_cue, const int64_t* targets, int64_t n_target, double* out) {
+    cues += begin * n_cue, targets += begin * n_target, out += begin * 5;
+    if (bytes == 4) recall(static_cast<const float*>(weights), N, cues, n_cue, targets, n_target, end - begin, out);
+    else recall(static_cast<const double*>(weights), N, cues, n_cue, targets, n_target, end - begin, out);
 }
 
 }

@@ -2,7 +2,10 @@
 
 import ctypes
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +14,7 @@ from ...device.build import load_library
 
 #: The indices of a pair's cue neurons and of its targets.
 Pair = tuple[np.ndarray, np.ndarray]
+_WORTH_THREADS = 2**19  # weights
 
 
 def _moments(total: np.ndarray, squares: np.ndarray, n: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -23,20 +27,16 @@ def _split(everything: np.ndarray, part: np.ndarray) -> np.ndarray:
 
 
 def population_statistics(
-    weights: np.ndarray, pair: Pair, compiled: bool = False
+    column_sums: Callable[[np.ndarray], np.ndarray], M: int, pair: Pair
 ) -> tuple[np.ndarray, ...]:
-    """Mean and variance of the four populations, each indexed [target, cue]."""
-    (cue, target), (M, N) = pair, weights.shape
+    """Mean and variance of the four populations, each indexed [target, cue].
 
-    def sums(rows: np.ndarray) -> np.ndarray:
-        if compiled:
-            rows, columns = np.ascontiguousarray(rows, float), np.empty((2, N))
-            _call("column_sums", rows, N, np.arange(len(rows), dtype=np.int64), len(rows), columns)
-        else:
-            columns = np.stack([rows.sum(0), np.einsum("ij,ij->j", rows, rows)])
-        return _split(columns.sum(1), columns[:, target].sum(1))
-
-    total, squares = _split(sums(weights), sums(weights[cue]))
+    ``column_sums`` gives each column's sum and sum of squares over some of the ``M`` rows.
+    """
+    cue, target = pair
+    everything, of_cue = column_sums(np.arange(M)), column_sums(cue)
+    N = everything.shape[1]
+    total, squares = _split(*(_split(x.sum(1), x[:, target].sum(1)) for x in (everything, of_cue)))
     sizes = np.outer([N - len(target), len(target)], [M - len(cue), len(cue)])
     return _moments(total, squares, sizes)
 
@@ -57,13 +57,15 @@ def accuracy(scores: np.ndarray, of_targets: np.ndarray) -> np.ndarray:
 
 
 def recall_by_weights(
-    weights: np.ndarray, pairs: Sequence[Pair], compiled: bool
+    weights: np.ndarray, pairs: Sequence[Pair], compiled: bool, threads: int = 1
 ) -> dict[str, np.ndarray]:
     """Accuracy and trace statistics of each pair, and the moments of the whole matrix."""
     M, N = weights.shape
-    sums = _compiled_sums if compiled else _sums
+    threads = threads if weights.size > _WORTH_THREADS else 1
+    sums = partial(_compiled_sums, threads=threads) if compiled else _sums
     if compiled:
-        (row_sums, row_squares), weights = _compiled_rows(weights, sum(len(x) for x, _ in pairs))
+        reads = sum(len(cue) for cue, _ in pairs)
+        (row_sums, row_squares), weights = _compiled_rows(weights, reads, threads)
     else:
         row_sums, row_squares = weights.sum(1), np.einsum("ij,ij->i", weights, weights)
     found = {"accuracy": np.empty(len(pairs))}
@@ -102,18 +104,28 @@ def _sums(weights: np.ndarray, cues: np.ndarray, targets: np.ndarray) -> np.ndar
     return sums
 
 
-def _call(function: str, *arguments: np.ndarray | int | None) -> None:
-    """Run a function of readout.cpp. In NumPy, recall would cost as much as the episode."""
-    converted = (
+def _call(function: str, items: int, threads: int, *arguments: np.ndarray | int | None) -> None:
+    """Run a function of readout.cpp, in which each thread takes a range of the ``items``.
+
+    In NumPy, recall would cost as much as the episode.
+    """
+    compiled = getattr(load_library(Path(__file__).with_name("readout.cpp")), function)
+    converted = [
         ctypes.c_int64(x)
         if isinstance(x, int)
         else ctypes.c_void_p(x if x is None else x.ctypes.data)
         for x in arguments
-    )
-    getattr(load_library(Path(__file__).with_name("readout.cpp")), function)(*converted)
+    ]
+    ends = [ctypes.c_int64(items * k // threads) for k in range(threads + 1)]
+    first, *others = (partial(compiled, *share, *converted) for share in pairwise(ends))
+    with ThreadPoolExecutor(threads) as pool:
+        running = [pool.submit(share) for share in others]
+        first()
+        for share in running:
+            share.result()
 
 
-def _compiled_rows(weights: np.ndarray, reads: int) -> tuple[np.ndarray, np.ndarray]:
+def _compiled_rows(weights: np.ndarray, reads: int, threads: int) -> tuple[np.ndarray, np.ndarray]:
     """The rows' sums and sums of squares, and the matrix from which to read ``reads`` rows.
 
     Reading them is most of the work, so a large matrix is read in single precision if that
@@ -121,15 +133,17 @@ def _compiled_rows(weights: np.ndarray, reads: int) -> tuple[np.ndarray, np.ndar
     """
     (M, N), weights = weights.shape, np.ascontiguousarray(weights, float)
     single = np.empty((M, N), np.float32) if reads > 2 * M and M * N > 2**17 else None
-    _call("row_sums", weights, M, N, single, rows := np.empty((2, M)))
+    _call("row_sums", M, threads, weights, M, N, single, rows := np.empty((2, M)))
     mean, variance = _moments(rows[0].sum(), rows[1].sum(), np.array(M * N))
     resolved = max(1e-20, mean**2 / 100) < variance < 1e20
     return rows, single if single is not None and resolved else weights
 
 
-def _compiled_sums(weights: np.ndarray, cues: np.ndarray, targets: np.ndarray) -> np.ndarray:
+def _compiled_sums(
+    weights: np.ndarray, cues: np.ndarray, targets: np.ndarray, threads: int
+) -> np.ndarray:
     sums, shape = np.empty((len(cues), 5)), (weights.itemsize, weights.shape[1])
-    indices = cues, cues.shape[1], targets, targets.shape[1], len(cues)
-    _call("pair_sums", weights, *shape, *indices, sums)
+    indices = cues, cues.shape[1], targets, targets.shape[1]
+    _call("pair_sums", len(cues), threads, weights, *shape, *indices, sums)
     sums[:, 0] /= targets.shape[1]  # here, because -ffast-math would not round it correctly
     return sums

@@ -8,7 +8,7 @@ import numpy as np
 from ..._errors import SimulationError
 from ..streams import Purpose, stream
 from .protocol import Protocol, Setup
-from .readout import population_statistics, recall_by_weights
+from .readout import recall_by_weights
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,7 @@ def simulate(protocol: Protocol, stretch: Stretch) -> Outcome:
     ]
     episodes: list[dict[str, np.ndarray]] = []
     spikes: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-    weights = stretch.weights.copy()
-    protocol.load(weights)
+    protocol.load(weights := stretch.weights)
     for cue, target in zip(
         *(x[stretch.known :] for x in (stretch.cues, stretch.targets)), strict=True
     ):
@@ -59,22 +58,22 @@ def simulate(protocol: Protocol, stretch: Stretch) -> Outcome:
         protocol.begin(cue, target, stream(setup.seed, setup.trial, Purpose.NOISE, episode))
         try:
             protocol.run_until(protocol.timing.episode)
-            mean, variance = population_statistics(protocol.weights(), pairs[-1], compiled)
+            mean, variance = protocol.statistics(pairs[-1])
             if not np.isfinite(variance).all():
                 raise SimulationError("The plastic weights are no longer finite; check the rule.")
         except SimulationError as error:
             where = f"Trial {setup.trial} stopped in episode {episode}."
-            return Outcome(episodes, weights, spikes, SimulationError(f"{where} {error}"))
+            return Outcome(episodes, weights.copy(), spikes, SimulationError(f"{where} {error}"))
         if setup.recording:
             fired = protocol.take_spikes()  # in every episode, or the monitors would grow
             if episode in stretch.record:
                 spikes[episode] = fired
         protocol.rescale()
-        weights[:] = protocol.weights()
+        weights = protocol.weights()
         by_age = pairs[::-1][: stretch.max_age + 1]
-        recalled = recall_by_weights(weights, by_age, compiled)
+        recalled = recall_by_weights(weights, by_age, compiled, setup.threads)
         learned = {"rate": protocol.rates(), "weight_mean": mean, "weight_variance": variance}
         episodes.append(learned | recalled)
         if time.monotonic() > deadline:
             break
-    return Outcome(episodes, weights, spikes)
+    return Outcome(episodes, weights.copy(), spikes)

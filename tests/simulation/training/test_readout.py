@@ -19,7 +19,11 @@ def test_recall_is_its_definition_for_pairs_of_mixed_sizes(compiled):
         winners = np.argsort(summed)[-len(target) :]
         assert found["accuracy"][k] == np.isin(winners, target).mean()
         is_target, is_cue = np.isin(np.arange(20), target), np.isin(np.arange(12), cue)
-        mean, variance = readout.population_statistics(weights, (cue, target), compiled)
+        mean, variance = readout.population_statistics(
+            lambda rows: np.stack([weights[rows].sum(0), (weights[rows] ** 2).sum(0)]),
+            12,
+            (cue, target),
+        )
         for a, b in np.ndindex(2, 2):
             block = weights[is_cue == b][:, is_target == a]
             assert (mean[a, b], variance[a, b]) == pytest.approx((block.mean(), block.var()))
@@ -58,3 +62,11 @@ def test_single_precision_is_used_only_where_it_resolves_the_weights(spread, uni
     np.testing.assert_array_equal(fast["accuracy"], plain["accuracy"])
     for name in ("trace_mean", "trace_variance", "summed_variance")[: 3 if spread > 0.1 else 1]:
         np.testing.assert_allclose(fast[name], plain[name], rtol=2e-5 if name[0] == "s" else 1e-6)
+
+
+def test_threads_share_the_recall_without_changing_it():
+    rng = np.random.default_rng(4)
+    weights = rng.random((101, 6000))
+    pairs = [(rng.choice(101, 14, False), rng.choice(6000, 300, False)) for _ in range(20)]
+    one, three = (readout.recall_by_weights(weights, pairs, True, x) for x in (1, 3))
+    np.testing.assert_equal(three, one)
