@@ -1,6 +1,7 @@
 """What the benchmarks share."""
 
 import contextlib
+import itertools
 import os
 import subprocess
 import tempfile
@@ -75,25 +76,22 @@ def loop_timer(script: Callable[[], float], device: str, threads: int = 0) -> tu
     return timer, result
 
 
+def episode_seconds(model: bs.Model, episodes: int, **options: Any) -> float:
+    """Of one episode of `train`, timed from its first report of progress, so without start-up."""
+    reports: list[tuple[float, int]] = []
+    bar = mock.MagicMock(update=lambda n: reports.append((time.perf_counter(), n)))
+    with mock.patch("brianstdp.studies.training.progress_bar", return_value=bar):
+        bs.train(model, episodes, seed=1, **options)
+    return (time.perf_counter() - reports[0][0]) / sum(n for _, n in reports[1:])
+
+
 def episode_timer(model: bs.Model, episodes: int = 100, **options: Any) -> Timer:
-    """The timer of one episode of `train`, in a run so long that every age is recalled.
-
-    Each call resumes the run. It times all from the end of its first stretch of episodes to its
-    return, saving included, and so leaves out the start-up.
-    """
-    options |= {"seed": 1, "progress": False, "out": new_folder()}
-    done = bs.train(model, 1, **options).attrs["max_age"]
-    bs.train(model, done, **options)
-
-    def timer() -> float:
-        nonlocal done
-        reports: list[tuple[float, int]] = []
-        bar = mock.MagicMock(update=lambda n: reports.append((time.perf_counter(), n)))
-        with mock.patch("brianstdp.studies.training.progress_bar", return_value=bar):
-            bs.train(model, done := done + episodes, **options)
-        return (time.perf_counter() - reports[0][0]) / (episodes - reports[0][1])
-
-    return timer
+    """Each call resumes and saves a run that is so long that every age is recalled."""
+    options |= {"out": new_folder(), "progress": False}
+    filled = bs.train(model, 1, seed=1, **options).attrs["max_age"]
+    bs.train(model, filled, **options)
+    totals = itertools.count(filled + episodes, episodes)
+    return lambda: episode_seconds(model, next(totals), **options)
 
 
 def _resident(pid: int) -> int:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 
 import brian2 as b2
-from measuring import Timer, episode_timer, in_turns, loop_timer
+from measuring import Timer, episode_seconds, in_turns, loop_timer
 from standard_networks import coba_hh, cuba, song
 
 import brianstdp as bs
@@ -19,14 +19,19 @@ def script(network: Callable[[], float], threads: int) -> Timer:
     return loop_timer(network, "brianstdp", threads)[0]
 
 
+def training(model: bs.Model, episodes: int, threads: int) -> Timer:
+    """Without saving, which goes by the clock and so takes the same share of any long run."""
+    return partial(episode_seconds, model, episodes, threads=threads, max_age=100)
+
+
 large = bs.Model(N_E=40_000, N_I=10_000)
 rows = {
     "CUBA, 50,000 neurons": partial(script, partial(cuba, 50_000, 1 * b2.second)),
     "COBA-HH, 4,000 neurons": partial(script, coba_hh),
     "CUBA, 4,000 neurons": partial(script, cuba),
     "Song, one neuron": partial(script, song),
-    "train, 50,000 neurons": partial(episode_timer, large, 15, max_age=20),
-    "train, 5,000 neurons": partial(episode_timer, bs.Model(), 100, max_age=100),
+    "train, 50,000 neurons": partial(training, large, 16),
+    "train, 5,000 neurons": partial(training, bs.Model(), 100),
 }
 for label, timer in rows.items():
     if any(word in label for word in sys.argv[1:] or [""]):

@@ -14,7 +14,7 @@ from ...device.build import load_library
 
 #: The indices of a pair's cue neurons and of its targets.
 Pair = tuple[np.ndarray, np.ndarray]
-_WORTH_THREADS = 2**19  # weights
+_WORTH_THREADS = 2**21  # weights
 
 
 def _moments(total: np.ndarray, squares: np.ndarray, n: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -66,7 +66,7 @@ def test_single_precision_is_used_only_where_it_resolves_the_weights(spread, uni
 
 def test_threads_share_the_recall_without_changing_it():
     rng = np.random.default_rng(4)
-    weights = rng.random((101, 6000))
-    pairs = [(rng.choice(101, 14, False), rng.choice(6000, 300, False)) for _ in range(20)]
+    weights = rng.random((401, 6000))
+    pairs = [(rng.choice(401, 14, False), rng.choice(6000, 300, False)) for _ in range(70)]
     one, three = (readout.recall_by_weights(weights, pairs, True, x) for x in (1, 3))
     np.testing.assert_equal(three, one)
