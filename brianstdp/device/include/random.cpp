@@ -108,9 +108,9 @@ bool Counts::prepare(Bits& bits, double wanted) {
         bounds[SIZE - 1] = INT32_MAX;
     }
     alignas(64) int32_t u[COUNTS];
+    for_words<int32_t>(bits, COUNTS, [&](size_t j, int32_t word) { u[j] = word; });
     // The likely counts without a branch to mispredict, then the rare ones.
     int32_t rare = 0;
-    for_words<int32_t>(bits, COUNTS, [&](size_t j, int32_t word) { u[j] = word; });
     for (int j = 0; j < COUNTS; j++) {
         int32_t count = 0;
         for (int k = 0; k < HEAD; k++) count += u[j] > bounds[k];
