@@ -11,7 +11,7 @@
 #ifdef __GLIBC__
 #include <malloc.h>
 #endif
-#ifdef __AVX512VBMI2__
+#ifdef __AVX2__
 #include <immintrin.h>
 #endif
 
@@ -72,6 +72,24 @@ size_t checked(int64_t index, size_t size, const char* what, bool wrap, const st
     std::exit(1);
 }
 
+// One bit for each of 64 bytes that is not zero.
+inline uint64_t set_flags(const char* bytes) {
+    uint64_t mask = 0;
+#ifdef __AVX2__
+    for (int k = 0; k < 64; k += 32) {
+        const __m256i flags = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(bytes + k));
+        mask |= uint64_t(~uint32_t(_mm256_movemask_epi8(_mm256_cmpeq_epi8(flags, _mm256_setzero_si256())))) << k;
+    }
+#else
+    for (int start = 0; start < 64; start += 8) {
+        uint64_t any;
+        std::memcpy(&any, bytes + start, 8);
+        for (int k = start; any && k < start + 8; k++) mask |= uint64_t(bytes[k] != 0) << k;
+    }
+#endif
+    return mask;
+}
+
 int collect(const char* passed, int size, int first, int32_t* out) {
     int count = 0;
 #ifdef __AVX512VBMI2__
@@ -95,12 +113,19 @@ int collect(const char* passed, int size, int first, int32_t* out) {
         } while ((left -= 16) > 0);
     }
 #else
-    for (int start = 0; start < size; start += 8) {
-        uint64_t any;
-        std::memcpy(&any, passed + start, 8);
-        for (int k = start; any && k < std::min(start + 8, size); k++) {
-            out[count] = first + k;
-            count += passed[k] != 0;
+    for (int start = 0; start < size; start += 64) {
+        uint64_t mask = set_flags(passed + start);
+        int32_t* to = out + count;
+        if (size - start < 64) {
+            for (mask &= ~(~uint64_t(0) << (size - start)); mask; mask &= mask - 1)
+                out[count++] = first + start + __builtin_ctzll(mask);
+        } else if (mask) {
+            count += __builtin_popcountll(mask);
+            // Four at a time, which is easier to predict. A whole block has room for the surplus.
+            do {
+                for (int k = 0; k < 4; k++, mask &= mask - 1)
+                    *to++ = first + start + __builtin_ctzll(mask | uint64_t(1) << 63);
+            } while (mask);
         }
     }
 #endif
