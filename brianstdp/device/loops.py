@@ -22,6 +22,10 @@ _READ = re.compile(r"(?:const )?(\w+) (\w+) = (?:_ptr\w+\[\w+\]|_0[a-z]+|\d+ \+ 
 _SLOW = re.compile(r"\b(?:exp|expm1|_exprel|log|log10|log1p|a?(?:sin|cos|tan)h?|_brian_pow)\(")
 _SMALL_POWER = re.compile(r", \(?-? ?\d(?:\.0)?\)")
 _PLAIN_DRAW = re.compile(r"(\w+)\(_vectorisation_idx\)")
+# Brian2 puts every other operation in brackets, so such a call is one whole side of a comparison.
+_COMPARED_STEPS = re.compile(
+    r"(?:(?<=[<>] )|(?<=[<>=!]= ))_timestep(?=\()|\b_timestep(?=\([^()]*\) (?:[<>]=?|[=!]=) )"
+)
 _BLOCK = 1024  # as in random.h
 _FEW = 16  # iterations that are not worth a vectorised loop
 
@@ -59,7 +63,7 @@ class Loop:
         self.lines = list(lines)
         self._known = not has_user_code(variables)
         self._ahead = _drawn_ahead(variables)
-        self.code = "\n".join(self.lines)
+        self.code = _COMPARED_STEPS.sub("brianstdp::steps_in", "\n".join(self.lines))
         # Consecutive numbers, such as i or a subgroup's indices, need not be read.
         self._shifted: dict[str, str] = {}
         for variable, _, start in get_device().arange_arrays:

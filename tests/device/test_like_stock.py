@@ -120,3 +120,23 @@ def test_a_synapse_that_does_not_exist_is_refused(on):
         run(4, 1)
     with pytest.raises(IndexError, match="Cannot set s_w: index 50"):
         run(1, 50)
+
+
+def test_timestep_is_a_whole_number_in_comparisons_and_in_arithmetic(on):
+    on("brianstdp")
+    steps, dt = np.arange(-50, 50), b2.defaultclock.dt
+    model = "x : second\nbelow : 1\nequal : 1\nthird : 1\npause : second"
+    group = b2.NeuronGroup(100, model, threshold="True", refractory="pause")
+    group.x, group.pause = (steps + 0.5) * dt, (1 + np.arange(100) % 7) * dt
+    group.run_regularly(
+        """below = int(timestep(x, dt) <= i - 50)
+        equal = int(i % 5 == timestep(x, dt))
+        third = timestep(x, dt)//3 + int(2*timestep(x, dt) >= 41)"""
+    )
+    fired = b2.SpikeMonitor(group)
+    b2.Network(group, fired).run(420 * dt, namespace={})
+    whole = np.trunc(steps + 0.5)
+    np.testing.assert_array_equal(group.below[:], whole <= steps)
+    np.testing.assert_array_equal(group.equal[:], np.arange(100) % 5 == whole)
+    np.testing.assert_array_equal(group.third[:], whole // 3 + (whole >= 21))
+    np.testing.assert_array_equal(fired.count[:], 420 // (1 + np.arange(100) % 7))

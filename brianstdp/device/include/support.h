@@ -1,6 +1,7 @@
 // Small things that all generated code uses.
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <string>
@@ -26,6 +27,10 @@ template <typename T> inline T clip(T x, T low, T high) {
     const T capped = high < x ? high : x;
     return x < low ? low : capped;
 }
+
+// Brian2's timestep() as a double. Only AVX-512 has a vector conversion to 64-bit integers, so
+// elsewhere the test for refractoriness would keep a whole state update from being vectorised.
+inline double steps_in(double t, double dt) { return std::trunc((t + 1e-3 * dt) / dt); }
 
 template <typename Key, Key* key> struct At {};
 template <typename T, typename Tag> struct Global { static T value; };
