@@ -94,14 +94,17 @@ def episode_timer(model: bs.Model, episodes: int = 100, **options: Any) -> Timer
     return lambda: episode_seconds(model, next(totals), **options)
 
 
-def _resident(pid: int) -> int:
+def _resident(pid: int, parent: bytes = b"") -> int:
     """Bytes in memory of a process and its descendants. Linux only."""
     try:
+        command = Path(f"/proc/{pid}/cmdline").read_bytes()
         own = int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
         lists = [file.read_text() for file in Path(f"/proc/{pid}/task").glob("*/children")]
     except OSError:
         return 0
-    return own + sum(_resident(int(child)) for child in " ".join(lists).split())
+    if command == parent:  # forked a moment ago, so these are still its parent's pages
+        own = 0
+    return own + sum(_resident(int(child), command) for child in " ".join(lists).split())
 
 
 def time_and_memory(command: list[str], **options: Any) -> tuple[float, float]:
