@@ -184,7 +184,7 @@ def make_project(project: Path, flags: list[str]) -> None:
     if not (project / _HEADER).exists():
         make(project)
         return
-    options = re.findall(r"^(?:OPTIM|CXXFLAGS).*", (project / "makefile").read_text(), re.MULTILINE)
+    options = re.findall(r".*(?:OPTIMISATIONS|CXXFLAGS).*", (project / "makefile").read_text())
     texts = [repr(options).encode(), (project / _HEADER).read_bytes()]
     library = sorted(x for x in (project / "brianlib").iterdir() if x.suffix in (".h", ".cpp"))
     runtime = _digest(flags, *texts, *(file.read_bytes() for file in library))
@@ -210,7 +210,7 @@ def make_project(project: Path, flags: list[str]) -> None:
 def _link_header(project: Path, key: str, link: Path, wanted: bool) -> None:
     stored = cache_folder().absolute() / f"{key}.gch"
     if not stored.exists():
-        # It takes as long to make as it saves in one build, so the first does without.
+        # It takes longer to make than it saves in one build, so the first does without.
         if not wanted or b"__clang__" in (_macros(tuple(compiler())) or b""):
             return
         make(project, f"{_HEADER}.gch")

@@ -50,6 +50,15 @@ def join_plain(names: Iterable[str]) -> str:
     return "\n".join([*lines, ""])
 
 
+def with_own_headers(texts: dict[str, str]) -> dict[str, str]:
+    """Keep the precompiled header to the two bundles that have its level of optimisation.
+
+    GCC carries that level over to the file, whose rounding would then depend on the cache.
+    """
+    barrier = 'static_assert(true, "a precompiled header is not used after a first token");\n'
+    return {name: x if name in (SETUP, FRAME) else barrier + x for name, x in texts.items()}
+
+
 def includes_other_files(source: str, own: set[str]) -> bool:
     """Whether ``source`` includes anything but standard headers and the files named ``own``."""
     for line in _INCLUDE.findall(source):

@@ -203,7 +203,7 @@ class TunedDevice(CPPStandaloneDevice):
         texts[bundle.FRAME] = bundle.join_plain(x for x in bundle.FRAME_FILES if x not in alone)
         for name, files in ((bundle.STEPS, steps), (bundle.SETUP, generated - steps)):
             texts[name] = bundle.join_code_objects(project / file for file in files - alone)
-        return texts, {*generated, *library, *bundle.FRAME_FILES}
+        return bundle.with_own_headers(texts), {*generated, *library, *bundle.FRAME_FILES}
 
     def generate_makefile(self, writer: CPPWriter, *args: Any, **kwargs: Any) -> None:
         texts, replaced = self._bundles(Path(writer.project_dir), writer.source_files)

@@ -192,6 +192,25 @@ def test_a_damaged_binary_is_not_used(tmp_path, monkeypatch):
     assert not build.fetch("0" * 32, tmp_path)
 
 
+def test_a_program_is_the_same_with_and_without_the_precompiled_header(on, tmp_path, monkeypatch):
+    monkeypatch.setenv("BRIANSTDP_CACHE", str(cache := tmp_path / "cache"))
+    project = tmp_path / "project"
+    on("brianstdp")
+    b2.set_device("brianstdp", build_on_run=False)
+    group = b2.NeuronGroup(50, "dv/dt = (0.3 - v)/(7*ms) : 1")
+    group.v = "0.1*rand() + 0.7"
+    b2.Network(group).run(1 * ms)
+    b2.device.build(directory=str(project), run=False)
+    first = (project / "main").read_bytes()
+    assert not list(cache.glob("*.gch"))
+    for file in project.glob("*.o"):
+        file.unlink()
+    build.make_project(project, b2.codegen.cpp_prefs.get_compiler_and_args()[1])
+    if not list(cache.glob("*.gch")):
+        pytest.skip("only GCC gets a precompiled header")
+    assert (project / "main").read_bytes() == first
+
+
 @pytest.mark.long
 def test_eight_cold_starts_from_a_read_only_install_with_spaces(tmp_path):
     install = tmp_path / "read only"
