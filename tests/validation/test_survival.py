@@ -23,23 +23,23 @@ def test_twenty_kills_change_no_bit(small, tmp_path):
         options = ["--seed", "1", "--max-age", "20", "--episodes", str(episodes), "--out", out]
         return [sys.executable, "-m", "brianstdp", "run", "m.toml", *options]
 
-    bs.train(small, 1, progress=False)  # compiles
-    start = time.monotonic()
-    with subprocess.Popen(command(AHEAD, "probe"), **quiet) as probe:
-        while not (tmp_path / "probe/result.nc").exists() and probe.poll() is None:
-            time.sleep(0.05)
-        first_save = time.monotonic() - start
-        probe.kill()
-    progress = [0]
-    for moment in np.random.default_rng(1).uniform(0.3, 1.5, 20) * first_save:
+    def saved():
+        return file.exists() and file.stat().st_mtime_ns
+
+    file, progress = tmp_path / "broken/result.nc", [0]
+    for kill, delay in enumerate(np.random.default_rng(1).uniform(0, 4, 20)):
+        before = saved()
         with subprocess.Popen(command(progress[-1] + AHEAD, "broken"), **quiet) as process:
-            time.sleep(moment)
+            # One kill in four comes during start-up. The others wait for a save, at any load.
+            while kill % 4 and saved() == before and process.poll() is None:
+                time.sleep(0.05)
+            time.sleep(delay)
             assert process.poll() is None, f"it ended before its kill, after {progress}"
             process.kill()
-        if (tmp_path / "broken/result.nc").exists():
-            progress.append(bs.load(tmp_path / "broken").completed.item())
+        if file.exists():
+            progress.append(bs.load(file.parent).completed.item())
     print(f"\nepisodes kept after each kill: {progress[1:]}")
-    assert len(set(progress[1:])) > 2
+    assert len(set(progress[1:])) > 10
     for out in ("broken", "whole"):
         subprocess.run(command(progress[-1] + 1000, out), check=True, **quiet)
     xr.testing.assert_identical(bs.load(tmp_path / "broken"), bs.load(tmp_path / "whole"))
