@@ -63,5 +63,5 @@ install-tests:
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable ".[test,lint]"
 	touch $@
