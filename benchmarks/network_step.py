@@ -9,8 +9,8 @@ from brian2 import SpikeMonitor
 
 import brianstdp as bs
 from brianstdp.device.session import open_session
-from brianstdp.simulation.timing import timing
-from brianstdp.simulation.training.protocol import Protocol
+from brianstdp.memory.simulation.protocol import Protocol
+from brianstdp.memory.simulation.timing import timing
 
 COARSE, FINE, WINDOW, WINDOWS = 0.02, 0.0005, 10, 50
 # The changes to Model(), the mean weights as [target][cue], and their variance.

@@ -3,7 +3,6 @@
 The public interface is what ``__all__`` lists here, in `brianstdp.theory` and in `brianstdp.plots`.
 """
 
-import importlib as _importlib
 import typing as _typing
 
 from ._errors import (
@@ -13,6 +12,7 @@ from ._errors import (
     StorageError,
     ValidityWarning,
 )
+from ._exports import on_first_use as _on_first_use
 from ._registration import register_device as _register_device
 from ._version import __version__ as __version__
 
@@ -58,61 +58,23 @@ __all__ = [
 
 if _typing.TYPE_CHECKING:
     from . import plots, theory
-    from .model import (
-        EIF,
-        LIF,
-        PIF,
-        QIF,
-        STDP,
-        AdEx,
-        Model,
-        Neuron,
-        ResponseTable,
-        Rule,
-        Triplet,
-        Vogels,
-    )
-    from .results import kramers_moyal, load, summary, to_neo
-    from .simulation import (
-        Homeostasis,
-        Population,
-        StaticSynapses,
-        STDPSynapses,
-        Supervision,
-        TrainingNetwork,
-    )
-    from .studies import (
-        draw_patterns,
-        measure_response,
-        recall,
-        sample_episode,
-        simulate_neuron,
-        simulate_synapses,
-        sweep,
-        train,
-    )
+    from .memory.model import Model
+    from .memory.results.spikes import to_neo
+    from .memory.results.summarise import summary
+    from .memory.simulation.network import TrainingNetwork
+    from .memory.studies.patterns import draw_patterns
+    from .memory.studies.recalling import recall
+    from .memory.studies.sampling import sample_episode
+    from .memory.studies.sweeping import sweep
+    from .memory.studies.training import train
+    from .model import EIF, LIF, PIF, QIF, STDP, AdEx, Neuron, ResponseTable, Rule, Triplet, Vogels
+    from .results.increments import kramers_moyal
+    from .results.storage import load
+    from .simulation import Homeostasis, Population, StaticSynapses, STDPSynapses, Supervision
+    from .studies.one_neuron import simulate_neuron
+    from .studies.one_synapse import simulate_synapses
+    from .studies.responses import measure_response
 else:
-    # Loaded on first use, so that the command line starts at once.
-    _HOMES = {
-        "model": "Model Neuron LIF PIF QIF EIF AdEx ResponseTable Rule STDP Triplet Vogels",
-        "simulation": "Population STDPSynapses StaticSynapses Supervision "
-        "Homeostasis TrainingNetwork",
-        "studies": "train sample_episode sweep recall draw_patterns "
-        "simulate_synapses simulate_neuron measure_response",
-        "results": "kramers_moyal load summary to_neo",
-    }
-
-    def __getattr__(name: str) -> object:
-        if name in ("theory", "plots"):
-            return _importlib.import_module(f"{__name__}.{name}")
-        for home, names in _HOMES.items():
-            if name in names.split():
-                return getattr(_importlib.import_module(f"{__name__}.{home}"), name)
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
-
+    __getattr__, __dir__ = _on_first_use(__name__)
 
 _register_device()

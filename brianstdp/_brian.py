@@ -61,7 +61,7 @@ def write_while_refractory(runner: Group) -> None:
     runner.override_conditional_write = ["not_refractory"]
 
 
-class Statement(CodeRunner):
+class StatementRunner(CodeRunner):
     """Generated code for each neuron of ``group`` in every step, or for those in ``spikes``.
 
     ``run_regularly`` would check its units, and ``run_on_event`` cannot follow another group.

@@ -105,3 +105,8 @@ def check_names(what: str, given: Iterable[str], known: Iterable[str]) -> None:
     for name in given:
         if name not in known:
             raise ParameterError(f"Unknown {what} {brief(name)}; {nearest(name, known)}")
+
+
+def resolve_seed(seed: int | None) -> int:
+    """A user's seed as an int, or a fresh one that a reader with doubles keeps exactly."""
+    return int(np.random.default_rng().integers(2**48)) if seed is None else count("seed", seed)

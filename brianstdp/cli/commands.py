@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any, cast
 
 from .._errors import ParameterError
-from ..model import Model, model_from, toml
-from ..model.changes import Draft, changed, parse_value, parse_values
+from ..memory.model import Model, model_from
+from ..memory.model.changes import Draft, changed, parse_value, parse_values
+from ..model import toml
 from ..model.quantities import parse_quantity
 
 
@@ -58,16 +59,16 @@ def _simulation_options(arguments: Namespace) -> Iterator[dict[str, Any]]:
 
 def run(arguments: Namespace) -> int:
     chosen = _model(arguments)
-    from ..results import report
-    from ..results.summarise import summarised
-    from ..studies import train
+    from ..memory.results import report
+    from ..memory.results.summarise import summarised
+    from ..memory.studies.training import train
 
     report.check_method(arguments.method)
     with _simulation_options(arguments) as options:
         averages = summarised(train(chosen, record=arguments.record, **options))
     compared = report.compare(averages, arguments.method)
     print(json.dumps(compared) if arguments.json else report.table(compared), flush=True)
-    from ..plots.pictures import write_picture
+    from ..memory.plots.pictures import write_picture
 
     picture = write_picture(averages, Path(arguments.out), arguments.method)
     print(
@@ -80,7 +81,7 @@ def run(arguments: Namespace) -> int:
 
 def theory(arguments: Namespace) -> int:
     chosen = _model(arguments)
-    from ..results import report
+    from ..memory.results import report
 
     memory = report.predicted(chosen, arguments.method)
     scalars = report.scalars(memory)
@@ -97,8 +98,8 @@ def sweep(arguments: Namespace) -> int:
         if name in vary:
             raise ParameterError(f"--vary names {name} twice.")
         vary[name] = parse_values(name, text)
-    from ..results.grid import VARIABLES
-    from ..studies import sweep
+    from ..memory.results.grid import VARIABLES
+    from ..memory.studies.sweeping import sweep
 
     what = {"theory": not arguments.no_theory, "simulate": arguments.simulate}
     with _simulation_options(arguments) as options:
@@ -112,8 +113,8 @@ def sweep(arguments: Namespace) -> int:
 
 
 def plot(arguments: Namespace) -> int:
-    from ..plots.pictures import write_picture
-    from ..results import load
+    from ..memory.plots.pictures import write_picture
+    from ..results.storage import load
 
     path = Path(arguments.folder)
     print(write_picture(load(path), path if path.is_dir() else path.parent, arguments.method))

@@ -1,10 +1,8 @@
 """Plots of simulation beside theory. Each function takes and returns Matplotlib axes."""
 
-from .grids import sweep
-from .histograms import weights
-from .spikes import raster
-from .synapse import cross_correlation, diffusion, drift, trajectories, window
-from .traces import accuracy, memory, trace_mean, trace_variance
+import typing as _typing
+
+from .._exports import on_first_use as _on_first_use
 
 __all__ = [
     "accuracy",
@@ -20,3 +18,12 @@ __all__ = [
     "weights",
     "window",
 ]
+
+if _typing.TYPE_CHECKING:
+    from ..memory.plots.grids import sweep
+    from ..memory.plots.spikes import raster
+    from ..memory.plots.traces import accuracy, memory, trace_mean, trace_variance
+    from .histograms import weights
+    from .synapse import cross_correlation, diffusion, drift, trajectories, window
+else:
+    __getattr__, __dir__ = _on_first_use(__name__)

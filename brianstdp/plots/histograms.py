@@ -1,5 +1,7 @@
 """The distribution of weights."""
 
+from __future__ import annotations
+
 from typing import Protocol
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The single synapse: its window, drift, diffusion and trajectories."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -7,12 +9,13 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from .. import theory
 from .._checks import check_type
 from .._errors import ParameterError
 from .._types import Rate, Voltages
 from ..model import LIF, STDP, Neuron, Rule, files, kinetics_of, toml, units_of
 from ..results.storage import check_kind
+from ..theory.synapse import drift as drifts
+from ..theory.synapse import moments
 from ..theory.synapse.base import Synapse
 from ..theory.synapse.pairing import paired
 from . import style
@@ -109,15 +112,15 @@ def drift(
         arguments = _arguments(result)
         if by_default := _by_default_exact(arguments):
             w = _fewer(w, 25)
-        ax.plot(w, theory.drift(w, **arguments), color="black", linewidth=1.2, label="theory")
+        ax.plot(w, drifts.drift(w, **arguments), color="black", linewidth=1.2, label="theory")
         if terms:
             names = ("rate part", "mean response", "noise response")
             looks = (("0.5", "--"), (style.GREEN, "-."), (style.BLUE, ":"))
-            parts = theory.drift_terms(w, **arguments)
+            parts = drifts.drift_terms(w, **arguments)
             for part, name, (colour, line) in zip(parts, names, looks, strict=True):
                 ax.plot(w, part, line, color=colour, linewidth=1, label=name)
         if exact and not by_default:
-            curve = theory.drift(w := _fewer(w, 25), method="exact", **arguments)
+            curve = drifts.drift(w := _fewer(w, 25), method="exact", **arguments)
             ax.plot(w, curve, "--", color=style.BLUE, linewidth=1.2, label="exact drift")
     ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
     return style.finish(ax, _W, r"drift ($v_\mathrm{unit}/\tau_m$)")
@@ -130,12 +133,12 @@ def diffusion(result: xr.Dataset, ax: Axes | None = None, *, exact: bool = False
     if "model" in result.attrs:
         arguments = _arguments(result) | {"lag": result.attrs["lag"]}
         if not (by_default := _by_default_exact(arguments)):
-            curve = theory.diffusion(w, **arguments)
+            curve = moments.diffusion(w, **arguments)
             ax.plot(w, curve, color="black", linewidth=1.2, label="theory")
         if exact or by_default:
             delayed = arguments.pop("dendritic_delay")
             label = "exact diffusion, without the delay" if delayed else "exact diffusion"
-            curve = theory.diffusion(w := _fewer(w, 15), method="exact", **arguments)
+            curve = moments.diffusion(w := _fewer(w, 15), method="exact", **arguments)
             line, colour = ("-", "black") if by_default else ("--", style.BLUE)
             ax.plot(w, curve, line, color=colour, linewidth=1.2, label=label)
     ax.set_ylim(bottom=0)
@@ -154,7 +157,7 @@ def trajectories(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         lines[0].set_label("simulated synapses")
     start = result.weight_mean[0].item(), result.weight_variance[0].item()
     elapsed = (result.time - result.time[0]).to_numpy()
-    mean, variance = theory.weight_moments(elapsed, *start, **arguments)
+    mean, variance = moments.weight_moments(elapsed, *start, **arguments)
     some = result.isel(time=slice(None, None, max(1, result.time.size // 10)))
     spread = np.sqrt(some.weight_variance)
     style.points(ax, some.time, some.weight_mean, spread, style.ORANGE, "simulated mean and s.d.")

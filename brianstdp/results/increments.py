@@ -1,5 +1,7 @@
 """Kramers-Moyal coefficients by weight bin, from the increments of many trajectories."""
 
+from __future__ import annotations
+
 import itertools
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Result files and folders. A file is replaced whole or not at all."""
 
+from __future__ import annotations
+
 import contextlib
 import errno
 import fcntl
@@ -14,7 +16,7 @@ import xarray as xr
 
 from .._errors import ParameterError, StorageError
 from .._files import cannot_write, write_bytes
-from .layout import FORMAT_VERSION
+from .provenance import FORMAT_VERSION
 
 RESULT, SWEEP = "result.nc", "sweep.nc"
 

@@ -1,10 +1,9 @@
-"""Brian2 objects for STDP models, and the paper's training protocol built from them."""
+"""Brian2 objects for STDP models, and ensembles of uncoupled neurons built from them."""
 
 from .blocks.homeostasis import Homeostasis
 from .blocks.inputs import StaticSynapses, Supervision
 from .blocks.plasticity import STDPSynapses
 from .blocks.population import Population
-from .training.network import TrainingNetwork
 
 __all__ = [
     "Homeostasis",
@@ -12,5 +11,4 @@ __all__ = [
     "STDPSynapses",
     "StaticSynapses",
     "Supervision",
-    "TrainingNetwork",
 ]

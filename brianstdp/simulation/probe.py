@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from brian2 import Network, SpikeMonitor, get_device
 
-from .._brian import Statement
+from .._brian import StatementRunner
 from .._errors import SimulationError
 from .._types import Numbers
 from ..device.outcome import check_finite
 from ..device.session import Session
 from ..model import Neuron, dynamics_of, units_of
-from .blocks.population import Population
+from .blocks.population import Population, resting_state
 from .ensemble import Spikes, take_spikes
 
 _PIECE = 5000  # the most steps whose spikes are held at once
@@ -52,8 +52,8 @@ class Probed(Network):
         super().__init__(
             group,
             self.spikes,
-            Statement(group, read, group, when="synapses", order=0, name="read"),
-            Statement(group, probe, when="synapses", order=1, name="probe"),
+            StatementRunner(group, read, group, when="synapses", order=0, name="read"),
+            StatementRunner(group, probe, when="synapses", order=1, name="probe"),
             name="net",
         )
 
@@ -68,7 +68,7 @@ class Probed(Network):
     def restart(self, session: Session, state: bool) -> None:
         """Zero the sums, and with ``state`` put the neurons at rest."""
         values: dict[str, Any] = {"_sum_odd": 0, "_sum_even": 0, "spike_count": 0}
-        for name, value in (values | (self.neurons._rest() if state else {})).items():
+        for name, value in (values | (resting_state(self.neurons) if state else {})).items():
             session.set(self.neurons, name, value)
 
     def advance(

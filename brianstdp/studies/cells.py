@@ -9,7 +9,7 @@ from .._checks import check_type
 from .._errors import ParameterError
 from .._types import Rates, Time, Variance, Voltage, Voltages
 from ..model import Neuron, Rule, check_weights, files, kinetics_of, plain_rule, units_of
-from ..results import layout
+from ..results.provenance import attributes
 from ..simulation.ensemble import Cell
 from ..simulation.timing import choose_step, whole_steps
 
@@ -70,4 +70,4 @@ def cell_attributes(kind: str, cell: Cell, **settings: float) -> dict[str, objec
     """What a result says about itself."""
     given = {name: getattr(cell, name) for name in ("mu", "D", "nu", "dendritic_delay", "scheme")}
     parts = files.dumps_parts(neuron=cell.neuron, rule=cell.rule)
-    return layout.attributes(kind, parts, **given, **settings)
+    return attributes(kind, parts, **given, **settings)

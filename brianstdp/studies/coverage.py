@@ -8,10 +8,11 @@ import numpy as np
 from .._checks import count
 from .._errors import ParameterError
 from ..device.session import Session
-from ..model import Model, Neuron, Rule, check_weights, dynamics_of, kinetics_of, units_of
+from ..model import Neuron, Rule, check_weights, dynamics_of, kinetics_of, units_of
+from ..model.circuit import Circuit, plastic_input, population_count, total_inputs
 from ..model.neuron.response import check_grid
-from ..simulation.activity import learned_weight, total_inputs
 from ..simulation.probe import Probed
+from ..theory.synapse.reach import learned_weight
 
 # These cover the three populations of the paper's network, for neurons on the scale of the LIF.
 _MU, _D = np.linspace(-0.25, 2, 16), np.geomspace(0.04, 0.3, 5)
@@ -77,26 +78,33 @@ def input_coverage(
     return Coverage(drives + margin, noise, spikes, (mu, D))
 
 
-def _weights(model: Model) -> np.ndarray:
-    """The least and the largest mean weight that a theory of ``model`` may ask about."""
-    learned, bounds = learned_weight(model), kinetics_of(model.rule, units_of(model.neuron)).bounds
-    return np.clip([0.7 * min(model.m_0, learned), 1.6 * max(model.m_0, learned)], *bounds)
+def _weights(circuit: Circuit) -> np.ndarray:
+    """The least and the largest mean weight that a theory of ``circuit`` may ask about."""
+    w_0 = plastic_input(circuit).w_0
+    learned, bounds = (
+        learned_weight(circuit),
+        kinetics_of(circuit.rule, units_of(circuit.neuron)).bounds,
+    )
+    return np.clip([0.7 * min(w_0, learned), 1.6 * max(w_0, learned)], *bounds)
 
 
-def open_loop_coverage(model: Model) -> Coverage:
+def open_loop_coverage(circuit: Circuit) -> Coverage:
     """A first guess for a network: its input without the recurrent part."""
-    mu, D = np.hstack([total_inputs(model, w, np.zeros(3)) for w in _weights(model)])
+    mu, D = np.hstack(
+        [total_inputs(circuit, w, np.zeros(population_count(circuit))) for w in _weights(circuit)]
+    )
     return Coverage(np.array([mu.min(), mu.max()]), np.array([D.min(), 1.5 * D.max()]))
 
 
-def network_coverage(session: Session[Probed], model: Model) -> Coverage:
+def network_coverage(session: Session[Probed], circuit: Circuit) -> Coverage:
     """Let groups of neurons stand for the populations, and iterate to their fixed point."""
-    network, weights = session.network, _weights(model)
-    group = np.arange(len(network.neurons)) % 6
-    rates, seen = np.zeros(6), []
+    network, weights = session.network, _weights(circuit)
+    groups = len(weights) * population_count(circuit)
+    group = np.arange(len(network.neurons)) % groups
+    rates, seen = np.zeros(groups), []
     for k in range(_ROUNDS):
-        parts = zip(weights, rates.reshape(2, 3), strict=True)
-        mu, D = np.hstack([total_inputs(model, *x) for x in parts])
+        parts = zip(weights, rates.reshape(len(weights), -1), strict=True)
+        mu, D = np.hstack([total_inputs(circuit, *x) for x in parts])
         found = network.rates(session, mu[group], D[group], _ROUND_TIME)
         rates += (np.bincount(group, found) / np.bincount(group) - rates) / (4 + k / 4)
         seen.append((mu, D))

@@ -16,7 +16,7 @@ MODELS = Path(__file__).parents[2] / "models"
 @pytest.fixture(autouse=True)
 def in_a_scratch_folder_without_pictures(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("brianstdp.plots.pictures.write_picture", lambda *_: None)
+    monkeypatch.setattr("brianstdp.memory.plots.pictures.write_picture", lambda *_: None)
 
 
 def printed_model(capsys, *arguments):

@@ -3,7 +3,7 @@ import pytest
 from brian2 import Hz, Quantity, get_dimensions, ms, mV, nS, second, us, volt
 
 import brianstdp as bs
-from brianstdp.model.changes import parse_values
+from brianstdp.memory.model.changes import parse_values
 from brianstdp.model.quantities import format_quantity, parse_quantity
 
 UNITS = {"": 1, "ms": ms, "s": second, "µs": us, "mV": mV, "mV**2": mV**2, "V": volt, "Hz": Hz}

@@ -1,4 +1,5 @@
 import ast
+import collections
 import graphlib
 import inspect
 import re
@@ -12,23 +13,26 @@ ROOT = Path(__file__).parents[2]
 PACKAGE = Path(bs.__file__).parent
 FILES = {".".join(x.relative_to(PACKAGE).with_suffix("").parts): x for x in PACKAGE.rglob("*.py")}
 TREES = {name: ast.parse(file.read_text()) for name, file in FILES.items()}
-MAY_IMPORT = {
+GENERAL = {
     "model": set(),
     "device": set(),
     "workers": set(),
     "theory": {"model"},
     "simulation": {"model", "device"},
-    "results": {"model", "theory"},
+    "results": {"model"},
     "plots": {"model", "theory", "results"},
-    "studies": {"model", "theory", "device", "simulation", "results", "plots", "workers"},
-    "cli": {"model", "results", "plots", "studies"},
+    "studies": {"model", "theory", "device", "simulation", "results", "workers"},
 }
+MAY_IMPORT = GENERAL | {"memory": set(GENERAL), "cli": {*GENERAL, "memory"}}
 # Subpackages, each of which may import those before it.
 LAYERS = {
     "model": ["neuron", "rule"],
-    "theory": ["neuron", "synapse", "network"],
-    "simulation": ["blocks", "training"],
+    "theory": ["neuron", "synapse"],
+    "simulation": ["blocks"],
+    "memory": ["model", "theory", "simulation", "results", "plots", "studies"],
 }
+# They name what is public, and import it only when a user asks for it.
+EXPORT_LISTS = {"__init__", "theory.__init__", "plots.__init__"}
 
 
 def imports(module):
@@ -47,10 +51,11 @@ def test_imports_point_one_way():
     packages = {name.removesuffix(".__init__") for name in FILES if name.endswith(".__init__")}
     known = {*MAY_IMPORT, *(f"{k}.{x}" for k, inner in LAYERS.items() for x in inner)}
     assert {name for name in packages if name.count(".") < 2} == known
-    for module in FILES.keys() - {"__init__", "__main__"}:
+    for module in FILES.keys() - EXPORT_LISTS - {"__main__"}:
         package, inner, *_ = *module.split("."), ""
         layers = LAYERS.get(package, [])
         for other in imports(module):
+            assert other not in EXPORT_LISTS, f"{module} imports the export list {other}"
             theirs, their_inner, *_ = *other.split("."), ""
             if theirs != package:
                 base = re.match(r"_[a-z]", theirs)
@@ -59,6 +64,20 @@ def test_imports_point_one_way():
                 assert base or theirs in MAY_IMPORT.get(package, ()), f"{module} imports {other}"
             elif inner in layers and their_inner in layers:
                 assert layers.index(their_inner) <= layers.index(inner), f"{module} imports {other}"
+
+
+def test_the_general_packages_do_not_know_the_papers_experiment():
+    for module in FILES.keys() - EXPORT_LISTS:
+        if module.split(".")[0] in GENERAL:
+            assert not any(other.startswith("memory") for other in imports(module)), module
+            names = {node.id for node in ast.walk(TREES[module]) if isinstance(node, ast.Name)}
+            assert "Model" not in names, module
+
+
+def test_no_two_classes_have_one_name():
+    nodes = (node for tree in TREES.values() for node in ast.walk(tree))
+    names = collections.Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, classes in names.items() if classes > 1] == []
 
 
 def test_imports_make_no_circle():

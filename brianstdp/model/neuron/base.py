@@ -1,11 +1,13 @@
 """An integrate-and-fire neuron, stated in Brian2's equation syntax."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
 from brian2 import Quantity, second, volt
 
-from ..._errors import ParameterError
+from ..._errors import NotCovered, ParameterError
 from ..._types import Time, Voltage
 from ..part import Part, constants
 from ..units import Units, has_units
@@ -136,7 +138,7 @@ def check_weights(neuron: Neuron, what: str, lowest: float) -> None:
 def require_one_input(neuron: Neuron, what: str) -> None:
     """Refuse a theory that needs the neuron's response to its ``inhibitory_input``."""
     if neuron.inhibitory_input is not None:
-        raise ParameterError(
+        raise NotCovered(
             f"{what} covers one input variable, and this neuron has two: input = {neuron.input!r} "
             f"and inhibitory_input = {neuron.inhibitory_input!r}. Simulate it instead."
         )

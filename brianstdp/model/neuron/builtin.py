@@ -1,5 +1,7 @@
 """The built-in neurons: each is a Brian2 equation on the general `Neuron`."""
 
+from __future__ import annotations
+
 from typing import Any, ClassVar
 
 from brian2 import Quantity, ms

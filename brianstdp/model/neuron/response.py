@@ -1,5 +1,7 @@
 """A neuron together with its measured response, which stands in for its theory."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -69,7 +71,7 @@ class ResponseTable(Neuron):
             _arguments={"neuron": neuron, "response": {"format_version": version} | lists},
         )
 
-    def to_dataset(self) -> "xr.Dataset":
+    def to_dataset(self) -> xr.Dataset:
         """``rate``, ``cv``, ``alpha``, ``beta`` and their standard errors over ``mu`` and ``D``.
 
         Where the neuron hardly fired, ``resolved`` is false and the values are NaN.
@@ -88,7 +90,7 @@ class ResponseTable(Neuron):
         write_bytes(Path(path), toml.dumps(neuron=self._file_table()).encode())
 
     @classmethod
-    def load(cls, path: str | os.PathLike) -> "ResponseTable":
+    def load(cls, path: str | os.PathLike) -> ResponseTable:
         """Read what `save` wrote."""
         neuron = neuron_from(toml.read(path).get("neuron", {}))
         if not isinstance(neuron, cls):

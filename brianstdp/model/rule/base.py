@@ -1,5 +1,7 @@
 """A plasticity rule, stated in Brian2's syntax."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any, TypeVar
 

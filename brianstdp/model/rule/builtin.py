@@ -1,5 +1,7 @@
 """The built-in rules: each is Brian2 text on the general `Rule`."""
 
+from __future__ import annotations
+
 import ast
 from collections.abc import Mapping
 from typing import Any, ClassVar

@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 
 from ..._brian import DIMENSIONLESS
-from ..._errors import ParameterError
+from ..._errors import NotCovered, ParameterError
 from .. import expressions
 from .polynomials import (
     Coefficient,
@@ -245,7 +245,7 @@ class Kinetics:
     def paired(self, what: str) -> Pair:
         """`pair`, for something that needs it."""
         if self.pair is None:
-            raise ParameterError(
+            raise NotCovered(
                 f"{what} needs a rule of the paper's kind, in which all pairs of spikes act "
                 "through one exponential window on each side."
             )

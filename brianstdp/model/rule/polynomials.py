@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 import sympy
 
-from ..._errors import ParameterError
+from ..._errors import OutOfRange
 from ..._types import Array, Numbers
 from .. import expressions
 
@@ -146,5 +146,5 @@ class Coefficient:
         if (np.iscomplexobj(value) or not math.isfinite(value.sum())) and np.isfinite(w).all():
             where = w[~np.isfinite(value) | np.iscomplexobj(value)].flat[0]
             subject = f"The derivative of {self._label}" if order else self._label
-            raise ParameterError(f"{subject} is not finite at w = {where:g}.")
+            raise OutOfRange(f"{subject} is not finite at w = {where:g}.")
         return value

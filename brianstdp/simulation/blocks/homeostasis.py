@@ -1,5 +1,7 @@
 """Synaptic scaling as a network operation that compiles."""
 
+from __future__ import annotations
+
 import math
 
 from brian2 import Synapses, get_dimensions

@@ -1,5 +1,7 @@
 """Static input: Poisson supervision and random wiring."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Noisy integrate-and-fire neurons as a Brian2 `NeuronGroup`."""
 
+from __future__ import annotations
+
 import contextlib
 import re
 import warnings
@@ -101,7 +103,7 @@ class Population(_brian.SelfContained, NeuronGroup):
         # Before the synapses, or the reset would wipe out the jumps that arrive after a spike.
         self.resetter["spike"].when = "after_thresholds"
         self.mu_, self.D_ = mu * dynamics.inputs.scale, D * dynamics.inputs.scale**2
-        for variable, value in self._rest().items():
+        for variable, value in resting_state(self).items():
             self.variables[variable].set_value(value)
 
     def _add_refractoriness(self) -> None:
@@ -110,16 +112,6 @@ class Population(_brian.SelfContained, NeuronGroup):
         for variable in equations_of(self._neuron).held:
             self.variables[variable].set_conditional_write(self.variables["not_refractory"])
         _brian.write_while_refractory(self.state_updater)
-
-    def _rest(self) -> dict[str, Any]:
-        """The state of a neuron that has just been made, in SI units."""
-        dynamics = dynamics_of(self._neuron)
-        state: dict[str, Any] = dict(zip(dynamics.variables, dynamics.rest.tolist(), strict=True))
-        state["v"] *= dynamics.v_scale
-        state |= {"v_input": 0.0, "spike_count": 0}
-        if dynamics.t_ref > 0:
-            state |= {"_hold": 0.0, "not_refractory": True, "lastspike": -1e4}
-        return state
 
     def before_run(self, run_namespace: Mapping[str, object] | None = None) -> None:
         neuron, units, largest = self._neuron, units_of(self._neuron), self._largest
@@ -142,13 +134,24 @@ class Population(_brian.SelfContained, NeuronGroup):
         for name in dynamics.undriven:
             assignment = re.compile(rf"\b{name}(_post|_pre)?\s*[-+*/]?=(?!=)")
             if not any(map(assignment.search, _brian.scripted_code())):
-                warn = partial(_warn_if_idle, self._neuron, name, self._rest()[name])
+                warn = partial(_warn_if_idle, self._neuron, name, resting_state(self)[name])
                 check_outcome(self, name, "driven", warn)
 
 
 def _warn_if_idle(neuron: Neuron, name: str, rest: float, values: np.ndarray) -> None:
     if np.allclose(values, rest, rtol=1e-9, atol=0):
         warn_undriven(neuron, name)
+
+
+def resting_state(population: Population) -> dict[str, Any]:
+    """The state of a neuron that has just been made, in SI units."""
+    dynamics = dynamics_of(population._neuron)
+    state: dict[str, Any] = dict(zip(dynamics.variables, dynamics.rest.tolist(), strict=True))
+    state["v"] *= dynamics.v_scale
+    state |= {"v_input": 0.0, "spike_count": 0}
+    if dynamics.t_ref > 0:
+        state |= {"_hold": 0.0, "not_refractory": True, "lastspike": -1e4}
+    return state
 
 
 def warn_undriven(neuron: Neuron, name: str) -> None:

@@ -17,7 +17,7 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.sparse.linalg import SuperLU, splu
 from scipy.special import exprel
 
-from ..._errors import ParameterError
+from ..._errors import OutOfRange
 from ..._types import Array
 from ...model.neuron.dynamics import Dynamics
 
@@ -210,7 +210,7 @@ class Driven:
         if deep.any():
             return float(v[1 + deep.argmax()])
         if np.isnan(flow).any():
-            raise ParameterError(
+            raise OutOfRange(
                 f"The neuron's equation is not finite at v = {v[np.isnan(flow)][0]:g}, which this "
                 "input reaches."
             )
@@ -294,7 +294,7 @@ class Driven:
         resets = np.array([dynamics.after_reset(dynamics.v_t + x) for x in overshoots])
         inside = (resets >= dynamics.v_r - 1e-12 * self.gap) & (resets <= dynamics.v_t)
         if not (inside.all() or self.rough):
-            raise ParameterError(
+            raise OutOfRange(
                 f"After a jump of {jump:g} over the threshold, the reset can leave v outside the "
                 f"range from v_r = {dynamics.v_r:g} to v_t = {dynamics.v_t:g}, which the exact "
                 "theory does not cover."

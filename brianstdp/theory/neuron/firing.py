@@ -1,12 +1,14 @@
 """Rate, irregularity and linear response of one neuron, and the choice of how to compute them."""
 
+from __future__ import annotations
+
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ..._checks import check_type
-from ..._errors import ConvergenceError, ParameterError
+from ..._errors import ConvergenceError, NotCovered, ParameterError
 from ..._types import Complexes, Numbers, Rates, Variances, Voltages
 from ...model import LIF, Neuron, ResponseTable, dynamics_of, measured_in, resolved_in, units_of
 from .general import GeneralResponse
@@ -29,7 +31,7 @@ def response_of(neuron: Neuron) -> Response:
     check_type("neuron", neuron, Neuron, "LIF()")
     dynamics = dynamics_of(neuron)
     if len(dynamics.variables) > 1:
-        raise ParameterError(
+        raise NotCovered(
             f"This neuron has the variables {', '.join(dynamics.variables)}, and a theory follows "
             "from the equations only where v is the only one. Measure its response with "
             "table = brianstdp.measure_response(neuron, mu=..., D=...), and pass the table as "

@@ -1,5 +1,7 @@
 """The input that gives a neuron a chosen rate and irregularity."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 
 import numpy as np

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from ..._errors import ParameterError
+from ..._errors import OutOfRange, ParameterError
 from ...model.neuron.dynamics import Dynamics
 
 # Heights of the potential, in units of D.
@@ -151,12 +151,12 @@ class Landscape:
     def _refuse(self, mu: float, D: float) -> None:
         where = f"At mu = {mu:g}, D = {D:g}, the neuron's voltage"
         if self._escapes:
-            raise ParameterError(
+            raise OutOfRange(
                 f"{where} escapes to minus infinity, so it has no stationary state. Give its "
                 "equation a term that pushes v back up from far below the reset."
             )
         if self._undefined:
-            raise ParameterError(
+            raise OutOfRange(
                 f"{where} falls below {self.grid[0]:.3g}, where its equation has no value. "
                 "Define it for every v below threshold, with clip for example."
             )

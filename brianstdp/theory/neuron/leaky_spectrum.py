@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._errors import ConvergenceError, ParameterError
+from ..._errors import ConvergenceError, OutOfRange
 
 _STEP, _STEPS = 0.15, 58
 _TOLERANCE = 1e-10
@@ -76,7 +76,7 @@ def _exact_ratios(s: complex, a: float, gap: float, D: float, t_ref: float) -> l
 
     where = f"omega = {1j * s:g}, {a:g} above threshold, D = {D:g}"
     if s.imag == 0 and s.real < 0 and s.real.is_integer():
-        raise ParameterError(f"The formulas for the susceptibility are singular at {where}.")
+        raise OutOfRange(f"The formulas for the susceptibility are singular at {where}.")
     # exp(x**2/4) must keep its digits, and so must the differences at small s.
     digits = 40 + (2 * np.log10(1 + (abs(a) + gap) / np.sqrt(D)) if D else 0)
     with mpmath.workdps(int(digits - min(np.log10(abs(s)), 0))):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import ParameterError
+from ..._errors import NotCovered, OutOfRange, SilentInTable
 from ...model import ResponseTable, measured_in, resolved_in
 from .response import Response
 
@@ -50,7 +50,7 @@ class TableResponse(Response):
             axis = self._table[name]
             outside = (values < axis[0]) | (values > axis[-1])
             if outside.any():
-                raise ParameterError(
+                raise OutOfRange(
                     f"{name} = {values[outside][0]:.4g} lies outside the response table, which "
                     f"covers {axis[0]:g} to {axis[-1]:g}. Widen {name} in measure_response."
                 )
@@ -59,7 +59,7 @@ class TableResponse(Response):
             )
         known = np.all([self._resolved[i, j] for i in cells[0] for j in cells[1]], axis=0)
         if not known.all():
-            raise ParameterError(
+            raise SilentInTable(
                 f"Near mu = {mu[~known][0]:.4g}, D = {D[~known][0]:.4g} the neuron hardly fired "
                 "in the response table. Call measure_response with a longer duration."
             )
@@ -80,7 +80,7 @@ class TableResponse(Response):
     ) -> tuple[np.ndarray, np.ndarray]:
         tau_c = self._table["tau_c"]
         if not ((s == 0) | (abs(s * tau_c - 1) < 1e-9)).all():
-            raise ParameterError(
+            raise NotCovered(
                 f"The response table was measured for tau_c = {tau_c:g}, so it answers at "
                 "omega = 0 and 1j/tau_c alone. Call measure_response with the rule that you use."
             )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import check_choice, check_type
-from ..._errors import ConvergenceError, ParameterError
+from ..._errors import ConvergenceError, NotCovered, ParameterError
 from ..._types import Array, Numbers, Rates, Time, Variances, Voltages
 from ...model import (
     LIF,
@@ -59,7 +59,7 @@ class Synapse:
             method = "diffusion" if by_paper or len(variables) > 1 else "exact"
         check_choice("method", method, METHODS)
         if method == "exact" and len(variables) > 1:
-            raise ParameterError(
+            raise NotCovered(
                 "method='exact' needs a neuron with one variable, but this one has "
                 f"{', '.join(variables)}; use method='diffusion'."
             )
@@ -69,14 +69,14 @@ class Synapse:
                 f"{', '.join(variables)}. Simulate it, or let method='rate' take both trains "
                 "as independent Poisson spikes."
             )  # fmt: skip
-            raise ParameterError(
+            raise NotCovered(
                 "The linear response, which method='diffusion' uses and a response table holds, "
                 "describes only a rule in which all pairs of spikes add up, besides a change per "
                 f"spike. This rule multiplies traces, or does more than count with them. {advice}"
             )
         shared = [x for x, side in zip(kinetics.traces, kinetics.sides, strict=True) if not side]
         if delay and shared and method != "rate":
-            raise ParameterError(
+            raise NotCovered(
                 "The theory with a dendritic_delay needs traces that each follow the spikes of "
                 f"one side, but {shared[0]} depends on both."
             )
@@ -85,7 +85,7 @@ class Synapse:
     def refuse_exact_diffusion(self) -> None:
         """For a user who asks for it by name, with a delay."""
         if self.method == "exact" and self.delay:
-            raise ParameterError(
+            raise NotCovered(
                 "No exact diffusion is known with a dendritic_delay. Where method is left out, "
                 "moments, paths and densities take the diffusion without the delay."
             )

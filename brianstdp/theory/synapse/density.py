@@ -1,5 +1,7 @@
 """The Fokker-Planck density of one weight, in time and at rest."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 

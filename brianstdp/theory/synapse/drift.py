@@ -1,5 +1,7 @@
 """The drift of one synapse, whose own input changes its neuron's firing."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The stationary state of many plastic inputs on one neuron."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field

@@ -1,5 +1,7 @@
 """The mean and variance of an ensemble of synapses, and the diffusion over a finite lag."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..._errors import ConvergenceError, ParameterError

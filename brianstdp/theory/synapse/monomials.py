@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._errors import ParameterError
+from ..._errors import OutOfRange
 from ..._types import Array
 from ...model import Kinetics
 
@@ -102,11 +102,11 @@ class Basis:
         own = np.ix_(block, block)
         return max(abs(x[own]).sum(axis=1).max() for x in (self.pre, self.post)) > 1 + 1e-12
 
-    def diverging(self, block: Array) -> ParameterError:
+    def diverging(self, block: Array) -> OutOfRange:
         """The error for a block whose means have none."""
         factors = zip(self._traces.names, self.monomials[block[0]], strict=True)
         product = "*".join(x if n == 1 else f"{x}**{n}" for x, n in factors if n)
-        return ParameterError(
+        return OutOfRange(
             f"At these rates, spikes multiply the rule's traces faster than they decay, so that "
             f"{product} has no stationary mean."
         )

@@ -1,5 +1,7 @@
 """The experimenter's protocol: pairs of spikes at a fixed lag, repeated at a fixed frequency."""
 
+from __future__ import annotations
+
 import ast
 from collections.abc import Callable, Sequence
 from functools import lru_cache

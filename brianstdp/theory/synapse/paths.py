@@ -1,5 +1,7 @@
 """Sample paths of the Langevin equation of one weight."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..._errors import ParameterError

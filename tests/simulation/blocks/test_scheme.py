@@ -9,8 +9,8 @@ from brian2 import ms
 from scipy.integrate import solve_ivp
 
 import brianstdp as bs
+from brianstdp.memory.simulation.timing import timing
 from brianstdp.simulation.blocks.stepsize import good_step
-from brianstdp.simulation.timing import timing
 
 TAU = 20 * ms
 SHUNTED = "dv/dt = (-v + g*(-3 - v))/tau_m : 1\ndg/dt = -g/(2*ms) : 1"

@@ -1,5 +1,7 @@
 """Synapses that follow any `Rule`."""
 
+from __future__ import annotations
+
 import contextlib
 import warnings
 from collections.abc import Mapping
@@ -104,7 +106,7 @@ class STDPSynapses(_brian.OwnVariables, Synapses):
             self._jumps = Jumps(self, constants["_weight_scale"])
         if kinetics.text.flow is not None:
             (code := Code(kinetics)).flow(kinetics.text.flow)
-            flow = _brian.Statement(self, str(code), when="groups", name=f"{self.name}_flow")
+            flow = _brian.StatementRunner(self, str(code), when="groups", name=f"{self.name}_flow")
             self.contained_objects.append(flow)
         for which, given in zip(DELAYS, (delay, dendritic_delay), strict=True):
             if given is not None:
@@ -187,16 +189,6 @@ class STDPSynapses(_brian.OwnVariables, Synapses):
             code.store(w, new, share)
         return code
 
-    def _only_jumps(self) -> None:
-        """Say that nothing else makes the targets jump, so that a lone spike needs no sorting."""
-        if "sort" in self._paths:
-            skip_if_lone(self._paths["sort"], [_brian.spike_space(whole(self.source))])
-
-    def _clearing(self) -> list[tuple[Group, str]]:
-        """Code that makes the synapses forget all spikes, with the group that each part runs on."""
-        assert self._traces is not None
-        return [(group, code) for group, code in self._traces.clearing() if code]
-
     def _change_delay(self, name: str, item: Any, value: Any, namespace: Mapping[str, Any]) -> None:
         if self._ran:
             raise ParameterError(f"Set {name} before the first run: spikes may be under way.")
@@ -257,6 +249,18 @@ class STDPSynapses(_brian.OwnVariables, Synapses):
         if self._delivery:
             check_outcome(self, "w", "sign", partial(self._delivery.check, self.name))
         check_outcome(self, "w", "bounds", partial(_warn_if_outside, self.name, self._rule.bounds))
+
+
+def declare_only_jumps(synapses: STDPSynapses) -> None:
+    """Say that nothing else makes the targets jump, so that a lone spike needs no sorting."""
+    if "sort" in synapses._paths:
+        skip_if_lone(synapses._paths["sort"], [_brian.spike_space(whole(synapses.source))])
+
+
+def clearing_code(synapses: STDPSynapses) -> list[tuple[Group, str]]:
+    """Code that makes the synapses forget all spikes, with the group that each part runs on."""
+    assert synapses._traces is not None
+    return [(group, code) for group, code in synapses._traces.clearing() if code]
 
 
 def _warn_if_outside(group: str, bounds: tuple[float, float], w: np.ndarray) -> None:

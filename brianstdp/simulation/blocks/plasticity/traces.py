@@ -89,7 +89,7 @@ class Side(NeuronGroup):
             _brian.one_to_one(runner)
         else:
             _brian.forget(self, "_spikespace")
-            runner = _brian.Statement(
+            runner = _brian.StatementRunner(
                 self, str(code), self._spikes, when="synapses", order=order, name=name
             )
         self._made.append(runner)  # a standalone device needs the owner of every array alive

@@ -1,0 +1,1 @@
+"""Pictures of the memory, of sweeps and of the network's spikes."""

@@ -1,0 +1,26 @@
+"""The picture that goes beside a stored result."""
+
+import io
+from pathlib import Path
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from ..._files import write_bytes
+from .grids import overview
+from .traces import memory
+
+
+def write_picture(result: xr.Dataset, folder: Path, method: str | None = None) -> Path:
+    """Write ``memory.png`` or ``sweep.png``, without touching pyplot's state."""
+    figure = Figure(figsize=(12, 3.6), layout="constrained")
+    if result.attrs.get("kind") == "sweep":
+        path = folder / "sweep.png"
+        overview(result, figure)
+    else:
+        path = folder / "memory.png"
+        memory(result, figure.subplots(1, 3), method=method)
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=120)
+    write_bytes(path, picture.getvalue())
+    return path

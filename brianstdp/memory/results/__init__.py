@@ -1,0 +1,1 @@
+"""The results of `train` and `sweep`: their layout, their summary and their report."""

@@ -1,0 +1,38 @@
+"""The random streams of a run, each derived from the seed, the trial and its purpose."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from ...model import kinetics_of, units_of
+from ..model import Model, cue_size, target_size
+
+
+class Purpose(IntEnum):
+    """Part of the result format: a stored run is extended with the same streams."""
+
+    WIRING = 0
+    WEIGHTS = 1
+    PATTERN = 2
+    NOISE = 3
+    RECALL = 4
+
+
+def stream(seed: int, trial: int, purpose: Purpose, index: int = 0) -> np.random.SeedSequence:
+    """The stream for one purpose; ``index`` is the episode, where there is one."""
+    return np.random.SeedSequence(seed, spawn_key=(trial, int(purpose), index))
+
+
+def draw_pair(model: Model, seed: int, trial: int, episode: int) -> tuple[np.ndarray, np.ndarray]:
+    """The random cue and target of an episode, as boolean vectors of exact sizes."""
+    rng = np.random.default_rng(stream(seed, trial, Purpose.PATTERN, episode))
+    cue = rng.permutation(model.M) < cue_size(model)
+    return cue, rng.permutation(model.N_E) < target_size(model)
+
+
+def draw_weights(model: Model, seed: int, trial: int, variance: float) -> np.ndarray:
+    """Gaussian weights around ``m_0``, clipped to the rule's bounds and indexed [pre, post]."""
+    rng = np.random.default_rng(stream(seed, trial, Purpose.WEIGHTS))
+    weights = rng.normal(model.m_0, np.sqrt(variance), (model.M, model.N_E))
+    low, high = kinetics_of(model.rule, units_of(model.neuron)).bounds
+    return np.clip(weights, low, high, out=weights)

@@ -1,0 +1,1 @@
+"""`train`, `sweep`, `recall` and the other functions that simulate the paper's network."""

@@ -1,0 +1,38 @@
+"""A rough estimate of how far learning carries a weight, which needs no theory of the neuron."""
+
+import contextlib
+
+import numpy as np
+
+from ..._errors import OutOfRange
+from ...model import kinetics_of, units_of
+from ...model.circuit import Circuit, plastic_input
+from .chance import by_chance
+from .terms import terms_of
+
+#: In 1/tau_m, about the rate of a neuron that is being taught.
+TAUGHT_RATE = 1.0
+_MOST_STEPS = 60
+_STEP = 0.04  # of the weight
+
+
+def learned_weight(circuit: Circuit, rate: float = TAUGHT_RATE) -> float:
+    """The weight that the circuit's plastic input reaches on a Poisson neuron of this ``rate``.
+
+    It follows ``dw/dt = D1(w)``, the drift by chance pairs, in steps of a fixed share of the
+    weight. It stops where the drift turns round, or where the rule has no value.
+    """
+    kinetics = kinetics_of(circuit.rule, units_of(circuit.neuron))
+    terms = terms_of(kinetics)
+    w, nu, time_left = plastic_input(circuit)
+    with contextlib.suppress(OutOfRange):
+        statistics = by_chance(terms, np.array([nu]), np.array([rate]))
+        first_drift = terms.drift(np.array([w]), statistics).item()
+        for _ in range(_MOST_STEPS):
+            drift = terms.drift(np.array([w]), statistics).item()
+            if drift * first_drift <= 0 or time_left <= 0:
+                break
+            span = min(time_left, _STEP * abs(w / drift))
+            w = float(np.clip(w + span * drift, *kinetics.bounds))
+            time_left -= span
+    return w
