@@ -27,7 +27,7 @@ from brian2.parsing.rendering import NumpyNodeRenderer
 from brian2.synapses.synapses import SynapticPathway
 
 # So that stored files and messages name units as Brian2 does.
-from brian2.units.fundamentalunits import DIMENSIONLESS, get_unit, get_unit_for_display
+from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension, get_unit, get_unit_for_display
 
 # Renames whole identifiers, by the rule that Brian2's generators use.
 from brian2.utils.stringtools import word_substitute
@@ -37,6 +37,7 @@ from ._types import Group
 __all__ = [
     "DEFAULT_UNITS",
     "DIMENSIONLESS",
+    "Dimension",
     "get_unit",
     "get_unit_for_display",
     "word_substitute",
