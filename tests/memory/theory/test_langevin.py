@@ -16,26 +16,26 @@ def dense():
     return theory.memory(DENSE, "langevin")
 
 
-def agrees(found, other):
+def agrees(memory, other):
     """In the accuracy at some ages, to four standard errors."""
     ages = [0, 10, 25, 40]
-    error = np.hypot(found.accuracy_error, other.accuracy_error[: len(found.accuracy)])[ages]
-    return (abs(found.accuracy[ages] - other.accuracy[ages]) < 4 * error).all()
+    error = np.hypot(memory.accuracy_error, other.accuracy_error[: len(memory.accuracy)])[ages]
+    return (abs(memory.accuracy[ages] - other.accuracy[ages]) < 4 * error).all()
 
 
 @pytest.mark.parametrize("index", [0, 2])
 def test_it_meets_the_independent_simulation(reference, index):
     row = reference("memory_simulation")[index]
-    found = theory.memory(Model(**row["changes"]), "langevin")
-    assert found.capacity == pytest.approx(row["capacity"], rel=0.05)
-    assert 0 < found.capacity_error < 0.0101 * found.capacity
+    memory = theory.memory(Model(**row["changes"]), "langevin")
+    assert memory.capacity == pytest.approx(row["capacity"], rel=0.05)
+    assert 0 < memory.capacity_error < 0.0101 * memory.capacity
     ages = [int(age) for age in row["accuracy"]]
-    assert_allclose(found.accuracy[ages], list(row["accuracy"].values()), atol=0.03)
+    assert_allclose(memory.accuracy[ages], list(row["accuracy"].values()), atol=0.03)
     # The other tolerances are those that the file gives for a simulation.
-    assert_allclose(found.trace_mean[ages], list(row["trace_mean"].values()), rtol=0.025)
-    assert_allclose(found.trace_variance[ages], list(row["trace_variance"].values()), rtol=0.1)
-    assert_allclose(found.mean_rates, list(row["rate"].values()), rtol=0.05)
-    assert found.stationary_variance == pytest.approx(row["total_variance"], rel=0.1)
+    assert_allclose(memory.trace_mean[ages], list(row["trace_mean"].values()), rtol=0.025)
+    assert_allclose(memory.trace_variance[ages], list(row["trace_variance"].values()), rtol=0.1)
+    assert_allclose(memory.mean_rates, list(row["rate"].values()), rtol=0.05)
+    assert memory.stationary_variance == pytest.approx(row["total_variance"], rel=0.1)
 
 
 def test_the_seed_alone_decides_the_sample(dense):
@@ -50,8 +50,8 @@ def test_the_seed_alone_decides_the_sample(dense):
 
 
 def test_independent_patterns_give_the_same_memory_and_overlapping_cues_a_shorter_one(dense):
-    found = theory.memory(DENSE, patterns=bs.draw_patterns(DENSE, 150, seed=1), precision=0.1)
-    assert found.method == "langevin" and len(found.accuracy) == 126 and agrees(found, dense)
+    memory = theory.memory(DENSE, patterns=bs.draw_patterns(DENSE, 150, seed=1), precision=0.1)
+    assert memory.method == "langevin" and len(memory.accuracy) == 126 and agrees(memory, dense)
     cues, targets = bs.draw_patterns(DENSE, 90, cue_overlap=0.7, seed=1)
     shorter = theory.memory(DENSE, patterns=(cues[None], targets), precision=0.1)
     assert shorter.capacity < 0.7 * dense.capacity
@@ -78,27 +78,27 @@ def test_a_response_table_stands_in_for_the_neuron_within_its_range(dense):
 def test_weights_that_only_decay_and_diffuse_follow_ornstein_and_uhlenbeck():
     rule = Rule("dw/dt = (0.05 - w)/(200*tau_m) + 1e-3*xi/sqrt(tau_m) : 1")
     model = DENSE.replace(rule=rule)
-    found = theory.memory(model)
-    assert found.method == default_method(model) == "langevin" and found.capacity == 0
+    memory = theory.memory(model)
+    assert memory.method == default_method(model) == "langevin" and memory.capacity == 0
     # Homeostasis removes the variance of a neuron's mean weight.
-    assert found.stationary_variance == pytest.approx(1e-6 * 200 / 2 * (1 - 1 / 50), rel=0.03)
-    assert found.forgetting_rate == pytest.approx(1 - np.exp(-50 / 200), rel=0.05)
-    assert abs(found.early_accuracy - model.f_s) < 4 * found.early_accuracy_error
+    assert memory.stationary_variance == pytest.approx(1e-6 * 200 / 2 * (1 - 1 / 50), rel=0.03)
+    assert memory.forgetting_rate == pytest.approx(1 - np.exp(-50 / 200), rel=0.05)
+    assert abs(memory.early_accuracy - model.f_s) < 4 * memory.early_accuracy_error
 
 
 @pytest.mark.filterwarnings("ignore::brianstdp.ValidityWarning")
 def test_weights_may_rest_at_a_soft_bound_that_single_precision_rounds_up():
     rule = STDP(3e-3, 1e-3, potentiation="delta_c*(1 - w/w_max)**0.4", w_max=0.1)
     assert float(np.float32(0.1)) > 0.1
-    found = theory.memory(DENSE.replace(rule=rule, m_0=0.09, T=20), "langevin", precision=0.1)
-    assert 0.09 < found.trace_mean[0, 1] <= 0.1
+    memory = theory.memory(DENSE.replace(rule=rule, m_0=0.09, T=20), "langevin", precision=0.1)
+    assert 0.09 < memory.trace_mean[0, 1] <= 0.1
 
 
 def test_without_learning_recall_is_chance():
-    found = theory.memory(DENSE.replace(nu_hi=0), "langevin")
-    assert found.capacity == 0 and found.forgetting_rate == 0
-    assert_allclose(found.accuracy, DENSE.f_s, atol=4 * found.accuracy_error.max() + 1e-12)
-    assert found.stationary_variance == pytest.approx(0, abs=1e-15)
+    memory = theory.memory(DENSE.replace(nu_hi=0), "langevin")
+    assert memory.capacity == 0 and memory.forgetting_rate == 0
+    assert_allclose(memory.accuracy, DENSE.f_s, atol=4 * memory.accuracy_error.max() + 1e-12)
+    assert memory.stationary_variance == pytest.approx(0, abs=1e-15)
 
 
 def test_a_curve_takes_one_method_for_all_its_points(dense):

@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from brianstdp import EIF, LIF, STDP, ParameterError, Rule, Triplet, theory
-from brianstdp.memory.theory.langevin.lookup import Grid, Neurons
-from brianstdp.memory.theory.langevin.tallies import Statistics, Tallies, discounted_spikes
+from brianstdp.memory.theory.langevin.lookup import LookupGrid, Neurons
+from brianstdp.memory.theory.langevin.ring import discounted_spikes
+from brianstdp.memory.theory.langevin.tallies import Tallies, TallyStatistics
 from brianstdp.model import kinetics_of, units_of
 
 TRACES = "dx/dt = -x/tau_m : 1\ndy/dt = -y/tau_m : 1"
@@ -20,13 +21,13 @@ def tallied(rule, w, mu, D, nu=1.0, neuron=LIF()):  # noqa: B008
     kinetics = kinetics_of(rule, units_of(neuron))
     tallies, neurons = Tallies(kinetics), Neurons(neuron, kinetics.pair and 1 / kinetics.pair.tau_c)
     x = neurons(np.array([mu + nu * w]), np.array([D + nu * w * w / 2]))
-    found = tallies.statistics(nu, x.rate, x.fano, neurons.s, x.alpha, x.beta)
-    return Statistics(*(y[0] for y in found)), tallies, x
+    statistics = tallies.statistics(nu, x.rate, x.fano, neurons.s, x.alpha, x.beta)
+    return TallyStatistics(*(y[0] for y in statistics)), tallies, x
 
 
-def drifts(found, tallies, w):
+def drifts(statistics, tallies, w):
     sizes = np.array([term.coefficient(w) for term in tallies.terms])
-    return sizes * (found.mean + w * found.by_jump + w * w / 2 * found.by_square)
+    return sizes * (statistics.mean + w * statistics.by_jump + w * w / 2 * statistics.by_square)
 
 
 def test_the_papers_kind_of_rule_has_the_papers_drift():
@@ -34,16 +35,16 @@ def test_the_papers_kind_of_rule_has_the_papers_drift():
     for k in range(12):
         w, mu, D, nu, tau_c = rng.uniform([0, 0, 0.05, 0.1, 0.2], [0.2, 2, 0.5, 3, 3])
         rule, neuron = STDP(tau_c=tau_c), (LIF(), LIF(t_ref=0.1), EIF())[k % 3]
-        found, tallies, _ = tallied(rule, w, mu, D, nu, neuron)
+        statistics, tallies, _ = tallied(rule, w, mu, D, nu, neuron)
         expected = theory.drift(w, mu, D, nu, rule=rule, neuron=neuron)
-        assert drifts(found, tallies, w).sum() == pytest.approx(expected, rel=1e-6)
-        assert_allclose([found.by_input, found.by_count], 1, rtol=1e-6)
-        assert_allclose(found.shared, 0, atol=1e-7)
+        assert drifts(statistics, tallies, w).sum() == pytest.approx(expected, rel=1e-6)
+        assert_allclose([statistics.by_input, statistics.by_count], 1, rtol=1e-6)
+        assert_allclose(statistics.shared, 0, atol=1e-7)
 
 
 def test_a_postsynaptic_trace_lags_by_its_time_constant():
-    found = tallied(STDP(), 0.05, 0.5, 0.1, nu=2.0)[0]
-    assert_allclose(found.by_rise, [-2 * 1.685**2, 0], atol=1e-7)  # depression, potentiation
+    statistics = tallied(STDP(), 0.05, 0.5, 0.1, nu=2.0)[0]
+    assert_allclose(statistics.by_rise, [-2 * 1.685**2, 0], atol=1e-7)  # depression, potentiation
 
 
 @pytest.mark.parametrize("rule", RULES, ids=range(len(RULES)))
@@ -57,20 +58,20 @@ def test_other_rules_have_the_exact_drift(rule):
 @pytest.mark.parametrize("rule", RULES, ids=range(len(RULES)))
 def test_the_four_noises_add_up_to_the_exact_diffusion(rule):
     for mu, D in INPUTS:  # a weight of 0 leaves the neuron alone, so the noises are independent
-        found, tallies, x = tallied(rule, 0.0, mu, D)
+        statistics, tallies, x = tallied(rule, 0.0, mu, D)
         sizes = np.array([term.coefficient(0.0) for term in tallies.terms])
-        total = sizes @ (found.own + found.shared) @ sizes
-        total += np.dot([term.coefficient(0.0) for term in tallies.squares], found.squares)
-        total += (sizes * found.mean @ found.by_count) ** 2 * x.fano[0] / x.rate[0]
-        total += (sizes * found.mean @ found.by_input) ** 2
+        total = sizes @ (statistics.own + statistics.shared) @ sizes
+        total += np.dot([term.coefficient(0.0) for term in tallies.squares], statistics.squares)
+        total += (sizes * statistics.mean @ statistics.by_count) ** 2 * x.fano[0] / x.rate[0]
+        total += (sizes * statistics.mean @ statistics.by_input) ** 2
         exact = theory.diffusion(0.0, mu, D, 1.0, lag=None, rule=rule, method="exact")
         assert total / 2 == pytest.approx(exact, rel=0.02)
 
 
 def test_the_renewal_neuron_has_the_fano_factor_asked_for():
     fano = np.array([0.2, 0.5, 0.95, 1.0, 3.0])
-    found = 1 + 2 * discounted_spikes(np.full(5, 0.3), fano, 1e-5)
-    assert_allclose(found, fano, rtol=1e-3)
+    of_counts = 1 + 2 * discounted_spikes(np.full(5, 0.3), fano, 1e-5)
+    assert_allclose(of_counts, fano, rtol=1e-3)
 
 
 def test_traces_without_a_stationary_mean_are_refused():
@@ -80,8 +81,8 @@ def test_traces_without_a_stationary_mean_are_refused():
 
 def test_the_grid_grows_and_interpolates_without_bias():
     rng = np.random.default_rng(1)
-    grid = Grid(lambda mu, D: theory.rate(mu, D)[:, None], 0.1, 1.0)
+    grid = LookupGrid(lambda mu, D: theory.rate(mu, D)[:, None], 0.1, 1.0)
     for mu, D in rng.uniform([0.1, 0.08], [2, 0.4], (8, 2)):
-        found = grid(np.full(4000, mu), np.full(4000, D), rng.random((2, 4000), np.float32))
-        error = found.std() / np.sqrt(4000)
-        assert abs(found.mean() - theory.rate(mu, D)) < 4 * error + 1e-3 * found.mean()
+        rates = grid(np.full(4000, mu), np.full(4000, D), rng.random((2, 4000), np.float32))
+        error = rates.std() / np.sqrt(4000)
+        assert abs(rates.mean() - theory.rate(mu, D)) < 4 * error + 1e-3 * rates.mean()

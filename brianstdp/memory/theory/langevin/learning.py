@@ -1,7 +1,10 @@
-"""An episode for a sample of neurons. Weights are [cue neuron, neuron], in single precision."""
+"""An episode for a sample of neurons. Weights are [cue neuron, neuron], in single precision.
+
+See docs/theory-network.md, "Sampling". The *bend* of an episode is the largest change of the
+drift within one of its steps, relative to the drift's size.
+"""
 
 import math
-from functools import lru_cache, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -9,277 +12,271 @@ import numpy as np
 from ...._errors import ConvergenceError, OutOfRange
 from ...._types import Array
 from ....model import kinetics_of, units_of
-from ....model.rule.polynomials import Coefficient
 from ...model import Model
 from ..rates import START, Network
-from .lookup import Grid, Neurons, Responses
-from .recurrent import RATE, Activity, Echo, Recurrent, channels
-from .tallies import LEAST_RATE, Statistics, Tallies
+from .lookup import LookupGrid, Neurons
+from .motion import DrawnInputs, Motion, Plasticity
+from .recurrent import (
+    EXCITATORY,
+    INHIBITORY,
+    RATE,
+    TINY_RATE,
+    Activity,
+    Recurrent,
+    SampleWiring,
+    channels,
+)
 
-_BEND = 0.2  # by how much the drift may change within a usual step, relative to its size
+_FEWEST_STEPS, _MOST_STEPS = 2, 1024  # in an episode
+_USUAL_BEND = 0.2  # where the running mean exceeds this, later episodes take more steps
+_BEND_MEMORY = 8  # the episodes in that running mean
+_REPEATED_BEND = 3 * _USUAL_BEND  # beyond which an episode is repeated with more steps
+_UNSTABLE_BEND = 1.5  # Heun's method diverges from 2 on
+_SHORTEST_STEP = 2  # in tau_m, unless it is unstable; a step should outlast the traces
 _RUNAWAY = 12  # the most that learning may add to an input, in units of its size or the threshold
-_MOST_STEPS = 1024
-_BEYOND = 0.15  # the share of spikes that may come from beyond a response table
-_F = np.float32
+_BEYOND_TABLE = 0.15  # the share of spikes that may come from beyond a response table
+_LEAST_COUNTED_RATE = 1e-3  # added to each rate in that share, so that silence counts too
+_REPORTED_QUANTILES = 0.002, 0.998  # of the inputs, as the range that a table should cover
 
 
-class _Rows(NamedTuple):
-    """The synapses from the cue, or those from the rest of its layer."""
+class _Stimulus(NamedTuple):
+    """What stays the same throughout an episode."""
 
-    sources: Array
-    level: int  # into `Learning.levels`
-    nu: Array  # the rate that each input realises in this episode
-    excess: Array  # its relative departure from the nominal one, as a column
-
-
-class _Motion(NamedTuple):
-    """Per unit time, for each synapse."""
-
-    drift: Array
-    by_count: Array  # the drift's change with the relative spike count of the neuron
-    by_rise: Array  # the weight's change with a rise of the neuron's rate
-    variance: Array  # its own, which follows the spike count
-    shared: list[Array]  # the amplitudes of further noises that are common to a neuron
-    intrinsic: Array | float  # the variance from dw/dt
+    inputs: list[DrawnInputs]  # of each level
+    mu: Array  # of each neuron, from the background and the supervision
+    D: Array
+    wiring: SampleWiring
 
 
-@lru_cache(maxsize=256)
-def _constant(coefficient: Coefficient) -> Array:
-    return coefficient(0.0).astype(_F)
+class _Instant(NamedTuple):
+    """The sample at the start or the end of a step."""
+
+    activity: Activity
+    motions: list[Motion]  # of each level
+    fano: Array  # of each neuron's spike count
 
 
-def _value(coefficient: Coefficient, w: Array) -> Array:
-    return _constant(coefficient) if coefficient.constant else coefficient(w).astype(_F)
+class _Attempt(NamedTuple):
+    """An episode with some number of steps."""
+
+    weights: list[Array]  # of each level, at the end
+    course: list[Activity]
+    bend: float
 
 
-class Learning:
-    """Changes the weights as an episode of `train` does."""
+def mean_rates(course: list[Activity], target: Array) -> Array:
+    """Of non-target, target and inhibitory neurons in an episode, by the trapezoidal rule."""
+    shares = np.ones(len(course))
+    shares[[0, -1]] = 0.5
+    shares /= len(course) - 1
+    sample = shares @ [activity.firing[EXCITATORY] for activity in course]
+    inhibitory = shares @ [activity.firing[INHIBITORY] for activity in course]
+    return np.array([sample[~target].mean(), sample[target].mean(), inhibitory.mean()]).clip(0)
+
+
+class SampleLearning:
+    """Changes the weights as an episode of `train` does.
+
+    Each episode hands three things to the next: the number of steps, the `Surroundings` at each
+    of their ends, and the first rates as a guess.
+    """
 
     def __init__(self, model: Model, rng: np.random.Generator) -> None:
-        self._model, self._rng, network = model, rng, Network(model)
-        self._kinetics = kinetics = kinetics_of(model.rule, units_of(model.neuron))
-        self._tallies = Tallies(kinetics)
+        self._model, self._rng = model, rng
+        kinetics = kinetics_of(model.rule, units_of(model.neuron))
+        self._bounds = kinetics.bounds
         window = None if kinetics.pair is None else 1 / kinetics.pair.tau_c
-        self.neurons = Neurons(model.neuron, window)
+        self._neurons = neurons = Neurons(model.neuron, window)
+
+        # The working point with all weights at m_0 sets the scales.
+        network = Network(model)
         drive = network.drive(np.full((2, 2), model.m_0), np.zeros((2, 2)))
         point = network.solve(drive, np.full(3, START))
-        self._start = np.array([network.targets @ point.rates[:2], point.rates[2]])
+        non_target_D, target_D, inhibitory_D = point.D
+        of_target = neurons(point.mu[1:2], np.array([target_D]))
+        self._plasticity = Plasticity(model, kinetics, neurons.s, of_target)
+        grids = [
+            LookupGrid(self._excitatory_channels, non_target_D, neurons.gap),
+            LookupGrid(self._inhibitory_channels, inhibitory_D, neurons.gap),
+        ]
+        self._recurrent = Recurrent(model, grids, point.D.min(), neurons.s)
+        external_mu = drive[0]
+        input_size = max(neurons.gap, np.ptp(external_mu), external_mu[0] - model.mu_E)
+        self._runaway_mu = external_mu.max() + _RUNAWAY * input_size
 
-        # Synapses without input need no work, unless the rule changes them all the same.
-        probe = self._statistics(0.0, self.neurons(point.mu[1:2], point.D[1:2]), 1.0)
-        self._needs_input = (
-            not (abs(probe.mean) > 1e-12).any() and not (abs(probe.squares) > 1e-12).any()
+        self._first_rates = np.array([network.targets @ point.rates[:2], point.rates[2]])
+        self._surroundings = [self._recurrent.plain] * (_FEWEST_STEPS + 1)
+        self._mean_bend = 0.0
+
+    def _excitatory_channels(self, mu: Array, D: Array) -> Array:
+        responses = self._neurons(mu, D)
+        of_network = channels(responses, self._neurons.s)
+        return np.hstack([of_network, *self._plasticity.channels(responses)])
+
+    def _inhibitory_channels(self, mu: Array, D: Array) -> Array:
+        return channels(self._neurons(mu, D), self._neurons.s)
+
+    @property
+    def _steps(self) -> int:
+        return len(self._surroundings) - 1
+
+    def episode(self, weights: Array, cue: Array, target: Array) -> list[Activity]:
+        """Learn a pair and rescale, in place. Returns the network at the ends of each step."""
+        stimulus = self._draw_stimulus(cue, target)
+        if self._mean_bend > _USUAL_BEND:
+            self._refine(self._mean_bend)
+        while True:
+            attempt = self._attempt([weights[level.sources] for level in stimulus.inputs], stimulus)
+            if attempt.bend <= _REPEATED_BEND or not self._refine(attempt.bend):
+                break
+        self._mean_bend += (attempt.bend - self._mean_bend) / _BEND_MEMORY
+        for inputs, learned in zip(stimulus.inputs, attempt.weights, strict=True):
+            weights[inputs.sources] = learned
+        self._rescale(weights)
+        return attempt.course
+
+    def _draw_stimulus(self, cue: Array, target: Array) -> _Stimulus:
+        """Each input neuron fires at ``Poisson(nu T)/T`` throughout the episode."""
+        model = self._model
+        inputs = []
+        for level, (in_cue, nu) in enumerate(self._plasticity.levels):
+            sources = np.flatnonzero(cue == in_cue)
+            realised = (self._rng.poisson(nu * model.T, len(sources)) / model.T).astype(np.float32)
+            excess = realised / nu - 1 if nu else realised
+            inputs.append(DrawnInputs(sources, level, realised, excess[:, None]))
+        supervision = target * np.float32(model.nu_s * model.J_s)
+        return _Stimulus(
+            inputs,
+            mu=model.mu_E + supervision,
+            D=model.D_E + supervision * (model.J_s / 2),
+            wiring=self._recurrent.draw(self._rng, len(target)),
         )
-        idle = self._needs_input and kinetics.flow is None
-        #: Whether it is the cue, and the nominal rate, of each set of inputs that matters.
-        self.levels = [x for x in ((True, model.nu_hi), (False, model.nu_lo)) if x[1] or not idle]
-        self._shapes = [x.shape[1:] for x in probe]
-        excitatory, inhibitory = (
-            Grid(partial(self._channels, plastic), D, self.neurons.gap)
-            for plastic, D in ((True, point.D[0]), (False, point.D[2]))
-        )
-        self._recurrent = Recurrent(model, excitatory, inhibitory, point.D.min(), self.neurons.s)
-        self._around = [self._recurrent.plain] * 3
-        self._bend = 0.0  # a running mean
-        self._runaway = drive[0].max() + _RUNAWAY * max(
-            self.neurons.gap, np.ptp(drive[0]), drive[0, 0] - model.mu_E
-        )
-        #: The network at the ends of each step of the last episode.
-        self.course: list[Activity] = []
 
-    def _statistics(self, nu: float, x: Responses, T: float) -> Statistics:
-        """Those of `Tallies`, less what the drawn counts of both sides supply by themselves."""
-        found = self._tallies.statistics(nu, x.rate, x.fano, self.neurons.s, x.alpha, x.beta)
-        both = found.mean * found.by_input * found.by_count
-        own = found.own
-        if nu:
-            product = x.fano / (np.maximum(x.rate, LEAST_RATE) * nu * T)
-            own = own - product[:, None, None] * both[:, None] * both[..., None]
-        sizes, modes = np.linalg.eigh(found.shared)
-        scale = abs(found.own).max((1, 2), initial=0)[:, None]
-        sizes = np.where(sizes > 1e-6 * scale, sizes, 0) * (x.rate > 1e-5)[:, None]
-        return found._replace(
-            by_jump=found.by_jump - both * x.alpha[:, :1] / T,
-            own=own,
-            shared=modes * np.sqrt(sizes)[:, None] @ modes.swapaxes(1, 2),
-        )
+    def _attempt(self, weights: list[Array], stimulus: _Stimulus) -> _Attempt:
+        """Integrate over the episode by Heun's method.
 
-    def _channels(self, plastic: bool, mu: Array, D: Array) -> Array:
-        x = self.neurons(mu, D)
-        parts = [channels(x, self.neurons.s)]
-        for _, nu in self.levels if plastic else ():
-            parts += [y.reshape(len(mu), -1) for y in self._statistics(nu, x, self._model.T)]
-        return np.hstack(parts)
+        After each `_euler_step` of the length ``h``, the drift at its end corrects the weights by::
 
-    def _unpacked(self, values: Array, level: int) -> Statistics:
-        """With the neuron as the last axis."""
-        sizes = [math.prod(shape) for shape in self._shapes]
-        start, parts = self._recurrent.channels + level * sum(sizes), []
-        for size, shape in zip(sizes, self._shapes, strict=True):
-            parts.append(values[start : start + size].reshape(*shape, values.shape[1]))
-            start += size
-        return Statistics(*parts)
+            h/2 (drift at the end - drift at the start) + by_rise (rise of the neuron's rate)
+        """
+        h = self._model.T / self._steps
+        start = self._instant(0, weights, stimulus, self._first_rates)
+        self._first_rates = start.activity.rates
+        course = [start.activity]
+        largest_change = largest_drift = 0.0  # as sums of squares
+        for node in range(1, self._steps + 1):
+            moved = self._euler_step(weights, start, h)
+            guess = [w.clip(*self._bounds) for w in moved]
+            end = self._instant(node, guess, stimulus, start.activity.rates)
+            rise = end.activity.firing[EXCITATORY] - start.activity.firing[EXCITATORY]
 
-    def _motion(self, w: Array, rows: _Rows, x: Statistics, echo: Echo, noise: bool) -> _Motion:
-        terms, flow = self._tallies.terms, self._kinetics.flow
-        jump, square = w + echo.mu, w * w * 0.5 + echo.D
-        # Rounding must not carry a weight over a soft bound, beyond which a rule has no value.
-        precise = self._clipped(w.astype(float))
-        c = [_value(term.coefficient, precise) for term in terms]
-        drift, by_count, by_rise, variance = np.zeros((4, *w.shape), _F)
-        for k in range(len(terms)):
-            tally = x.by_jump[k] * jump
-            tally += x.by_square[k] * square
-            tally += x.mean[k]
-            tally *= 1 + x.by_input[k] * rows.excess
-            tally *= c[k]
-            drift += tally
-            if noise:
-                by_count += tally * x.by_count[k]
-                if abs(x.by_rise[k]).max() > 1e-9:
-                    by_rise += c[k] * x.by_rise[k] * (1 + x.by_input[k] * rows.excess)
-                for m in range(k + 1):
-                    own, caused = x.own[k, m], x.own_by_jump[k, m]
-                    own = own + caused * jump if caused.any() else own
-                    variance += c[k] * c[m] * own * (1 if m == k else 2)
-        for term, mean in zip(self._tallies.squares, x.squares, strict=True):
-            variance += _value(term.coefficient, precise) * mean
-        if self._needs_input:
-            variance *= 1 + rows.excess
-        shared: list[Array] = []
-        if noise and x.shared.any():
-            shared = [reduce(np.add, map(np.multiply, c, row)) for row in x.shared]
-        intrinsic: Array | float = 0.0
-        if flow is not None:
-            drift += _value(flow.drift, precise)
-            intrinsic = _value(flow.noise, precise) ** 2
-        return _Motion(drift, by_count, by_rise, variance, shared, intrinsic)
+            weights = []
+            squared_change = squared_drift = 0.0
+            for w, before, after in zip(moved, start.motions, end.motions, strict=True):
+                change = after.drift - before.drift
+                weights.append((w + h / 2 * change + before.by_rise * rise).clip(*self._bounds))
+                squared_change += float(np.vdot(change, change))
+                squared_drift += float(np.vdot(before.drift, before.drift))
+            largest_change = max(largest_change, squared_change)
+            largest_drift = max(largest_drift, squared_drift)
+            course.append(end.activity)
+            start = end
+        bend = math.sqrt(largest_change / largest_drift) if largest_drift else 0.0
+        return _Attempt(weights, course, bend)
 
-    def _moment(
-        self,
-        k: int,
-        weights: list[Array],
-        inputs: list[_Rows],
-        base: tuple[Array, Array],
-        rates: Array,
-    ) -> tuple[Activity, list[_Motion], Array]:
-        """The network at node ``k``, the weights' motion, and the neurons' Fano factors."""
-        recurrent, around = self._recurrent, self._around[k]
-        mu, cue_noise = base[0], np.zeros_like(base[1])
-        squares = [w * w * 0.5 for w in weights]
-        for w, square, rows in zip(weights, squares, inputs, strict=True):
-            mu, cue_noise = mu + rows.nu @ w, cue_noise + rows.nu @ square
-        if not (largest := mu.max()) < self._runaway:
+    def _euler_step(self, weights: list[Array], start: _Instant, h: float) -> list[Array]:
+        """The weights after the time ``h``, with the motion that they have at its start.
+
+        A neuron fires ``F Poisson(r h/F)`` spikes, which is ``count`` times their mean. With
+        standard normal numbers ``x`` for each synapse and ``y`` for each neuron, the change is::
+
+            h (drift + by_count (count - 1)) + sqrt(h (variance count + intrinsic)) x
+                + sqrt(h) shared . y
+        """
+        rng = self._rng
+        expected = np.maximum(start.activity.values[RATE], TINY_RATE) * h / start.fano
+        count = (rng.poisson(expected) / expected).astype(np.float32)
+        tallies = len(self._plasticity.tallies.terms)
+        common = rng.standard_normal((tallies, len(count)), np.float32) * math.sqrt(h)
+        moved = []
+        for w, motion in zip(weights, start.motions, strict=True):
+            change = rng.standard_normal(w.shape, np.float32)
+            change *= np.sqrt(np.maximum(motion.variance, 0) * (h * count) + h * motion.intrinsic)
+            change += motion.by_count * (h * (count - 1))
+            change += h * motion.drift
+            for amplitude, noise in zip(motion.shared, common, strict=False):
+                change += amplitude * noise
+            moved.append(w + change)
+        return moved
+
+    def _instant(
+        self, node: int, weights: list[Array], stimulus: _Stimulus, rates: Array
+    ) -> _Instant:
+        """The sample after ``node`` steps. ``rates`` are a guess at those of the populations.
+
+        The weights add ``sum_j nu_j w_j`` to a neuron's ``mu`` and ``sum_j nu_j w_j**2/2`` to its
+        ``D``. This also renews the node's surroundings for the next episode.
+        """
+        recurrent, around = self._recurrent, self._surroundings[node]
+        half_squares = [w * w * 0.5 for w in weights]
+        mu = stimulus.mu
+        cue_noise = np.zeros_like(stimulus.D)
+        for w, half_square, inputs in zip(weights, half_squares, stimulus.inputs, strict=True):
+            mu = mu + inputs.nu @ w
+            cue_noise = cue_noise + inputs.nu @ half_square
+        if not mu.max() < self._runaway_mu:
             raise ConvergenceError(
-                f"The weights run away: the input of a neuron reaches mu = {largest:.3g}. Set the "
+                f"The weights run away: the input of a neuron reaches mu = {mu.max():.3g}. Set the "
                 "rule's w_max, let depression grow with w, or shorten T."
             )
-        activity = recurrent.solve(mu, base[1] + cue_noise, rates, around)
-        motions, echo_noise, last = [], np.zeros(2), k == len(self._around) - 1
-        for w, square, rows in zip(weights, squares, inputs, strict=True):
-            echo = recurrent.echo(activity, w, square, rows.nu)
+        activity = recurrent.solve(mu, stimulus.D + cue_noise, rates, around, stimulus.wiring)
+
+        of_tallies = activity.values[recurrent.channels :]
+        starts_a_step = node < self._steps
+        motions = []
+        echo_noise = np.zeros(2)
+        for w, half_square, inputs in zip(weights, half_squares, stimulus.inputs, strict=True):
+            echo = recurrent.echo(activity, w, half_square, inputs.nu)
             echo_noise += echo.noise
-            x = self._unpacked(activity.values, rows.level)
-            motions.append(self._motion(w, rows, x, echo, not last))
-        self._around[k] = recurrent.surroundings(activity, echo_noise)
-        return activity, motions, recurrent.fano(activity, around, cue_noise)
-
-    def _steps(
-        self, weights: list[Array], inputs: list[_Rows], base: tuple[Array, Array]
-    ) -> tuple[list[Array], float]:
-        """The final weights, and how much the drift changed in a step. This is Heun's method."""
-        rng, steps = self._rng, len(self._around) - 1
-        h, n = self._model.T / steps, len(base[0])
-        activity, motions, fano = self._moment(0, weights, inputs, base, self._start)
-        self.course, self._start = [activity], activity.rates
-        bend = size = 0.0
-        for k in range(1, steps + 1):
-            expected = np.maximum(activity.values[RATE], 1e-12) * h / fano
-            count = (rng.poisson(expected) / expected).astype(_F)
-            common = rng.standard_normal((len(self._tallies.terms), n), _F) * math.sqrt(h)
-            moved = []
-            for w, x in zip(weights, motions, strict=True):
-                change = rng.standard_normal(w.shape, _F)
-                change *= np.sqrt(np.maximum(x.variance, 0) * (h * count) + h * x.intrinsic)
-                change += x.by_count * (h * (count - 1))
-                change += h * x.drift
-                for amplitude, z in zip(x.shared, common, strict=False):
-                    change += amplitude * z
-                moved.append(w + change)
-            before = motions
-            guess = [self._clipped(w) for w in moved]
-            activity, motions, fano = self._moment(k, guess, inputs, base, activity.rates)
-            self.course.append(activity)
-            changes = [b.drift - a.drift for a, b in zip(before, motions, strict=True)]
-            rise = activity.firing[0] - self.course[-2].firing[0]
-            weights = [
-                self._clipped(w + h / 2 * change + x.by_rise * rise)
-                for w, change, x in zip(moved, changes, before, strict=True)
-            ]
-            bend = max(bend, sum(float(np.vdot(x, x)) for x in changes))
-            size = max(size, sum(float(np.vdot(x.drift, x.drift)) for x in before))
-        return weights, math.sqrt(bend / size) if size else 0.0
-
-    def _clipped(self, w: Array) -> Array:
-        low, high = self._kinetics.bounds
-        return w.clip(low, high)
+            motions.append(self._plasticity.motion(w, inputs, of_tallies, echo, starts_a_step))
+        self._surroundings[node] = recurrent.surroundings(activity, echo_noise)
+        return _Instant(activity, motions, recurrent.fano(activity, around, cue_noise))
 
     def _refine(self, bend: float) -> bool:
-        """Take more steps from here on. Only instability shortens them below 2 ``tau_m``."""
-        steps = len(self._around) - 1
-        if steps >= min(self._model.T / 2, _MOST_STEPS) and bend < 1.5:
+        """Take about a quarter more steps from here on, if that is of use. Returns whether."""
+        steps = self._steps
+        if steps >= min(self._model.T / _SHORTEST_STEP, _MOST_STEPS) and bend < _UNSTABLE_BEND:
             return False
         if steps >= _MOST_STEPS:
             raise ConvergenceError("The weights change too abruptly for so long an episode.")
-        nodes = np.linspace(0, steps, steps + 2 + steps // 4).round().astype(int)
-        self._around, self._bend = [self._around[k] for k in nodes], self._bend / 2
+        more_steps = steps + 1 + steps // 4
+        nearest_nodes = np.linspace(0, steps, more_steps + 1).round().astype(int)
+        self._surroundings = [self._surroundings[node] for node in nearest_nodes]
+        self._mean_bend /= 2
         return True
 
-    def episode(self, weights: Array, cue: Array, target: Array) -> None:
-        """Learn a pair and rescale, in place."""
-        model, rng = self._model, self._rng
-        inputs = []
-        for level, (in_cue, nu) in enumerate(self.levels):
-            index = np.flatnonzero(cue == in_cue)
-            realised = (rng.poisson(nu * model.T, len(index)) / model.T).astype(_F)
-            inputs.append(
-                _Rows(index, level, realised, (realised / nu - 1 if nu else realised)[:, None])
-            )
-        supervision = target * _F(model.nu_s * model.J_s)
-        base = model.mu_E + supervision, model.D_E + supervision * (model.J_s / 2)
-        self._recurrent.draw(rng, len(target))
-        if self._bend > _BEND:
-            self._refine(self._bend)
-        while True:
-            learned, bend = self._steps([weights[x.sources] for x in inputs], inputs, base)
-            if bend <= 3 * _BEND or not self._refine(bend):
-                break
-        self._bend += (bend - self._bend) / 8
-        for rows, w in zip(inputs, learned, strict=True):
-            weights[rows.sources] = w
-        total = np.ones(len(weights), _F) @ weights
-        weights *= np.divide(model.M * model.m_0, total, out=np.ones_like(total), where=total > 0)
-        low, high = self._kinetics.bounds
-        if low not in (0, -math.inf) or high < math.inf:
+    def _rescale(self, weights: Array) -> None:
+        """Bring each neuron's mean weight back to ``m_0``, as in the paper's "Training scheme"."""
+        total = np.ones(len(weights), np.float32) @ weights
+        wanted = self._model.M * self._model.m_0
+        weights *= np.divide(wanted, total, out=np.ones_like(total), where=total > 0)
+        low, high = self._bounds
+        if low not in (0, -math.inf) or high < math.inf:  # a positive factor crosses no others
             weights.clip(low, high, out=weights)
 
-    def mean_rates(self, target: Array) -> Array:
-        """Of non-target, target and inhibitory neurons during the last episode."""
-        shares = np.array([0.5, *[1] * (len(self.course) - 2), 0.5]) / (len(self.course) - 1)
-        sample, inhibitory = (shares @ [x.firing[k] for x in self.course] for k in range(2))
-        return np.array([sample[~target].mean(), sample[target].mean(), inhibitory.mean()]).clip(0)
-
-    def check_range(self) -> None:
-        """Refuse a response table beyond which many spikes of the last episode were fired."""
-        for k in range(2):
-            inputs = np.concatenate([x.inputs[k] for x in self.course], axis=1, dtype=float)
-            firing = np.concatenate([x.firing[k] for x in self.course]) + 1e-3
-            outside = (inputs != np.array(self.neurons.inside(*inputs))).any(0)
-            if (share := firing @ outside / firing.sum()) > _BEYOND:
-                mu, D = np.quantile(inputs, [0.002, 0.998], axis=1).T
+    def check_range(self, course: list[Activity]) -> None:
+        """Refuse a response table beyond which many spikes of an episode were fired."""
+        for population, name in ((EXCITATORY, "excitatory"), (INHIBITORY, "inhibitory")):
+            at_each_node = [activity.inputs[population] for activity in course]
+            inputs = np.concatenate(at_each_node, axis=1, dtype=float)  # mu and D
+            firing = np.concatenate([activity.firing[population] for activity in course])
+            firing += _LEAST_COUNTED_RATE
+            outside = (inputs != np.array(self._neurons.inside(*inputs))).any(0)
+            share = firing @ outside / firing.sum()
+            if share > _BEYOND_TABLE:
+                mu, D = np.quantile(inputs, _REPORTED_QUANTILES, axis=1).T
                 raise OutOfRange(
-                    f"{share:.0%} of the {('excitatory', 'inhibitory')[k]} spikes come from "
-                    "neurons outside the response table. Their inputs span "
-                    f"mu = {mu[0]:.3g} to {mu[1]:.3g} and D = {D[0]:.3g} to {D[1]:.3g}: widen it "
-                    "in measure_response."
+                    f"{share:.0%} of the {name} spikes come from neurons outside the response "
+                    f"table. Their inputs span mu = {mu[0]:.3g} to {mu[1]:.3g} and "
+                    f"D = {D[0]:.3g} to {D[1]:.3g}: widen it in measure_response."
                 )

@@ -1,11 +1,12 @@
 """The recurrent input, which follows from the rates of the sample and of inhibitory neurons.
 
-Arrays of two run over excitatory and inhibitory neurons.
+An axis called "population" runs over excitatory and inhibitory neurons.
 
 Neither regular spikes nor the network's echo of the cue are white noise. Such an input counts as
 the white noise that changes the rate as much. Its intensity is the integral of the autocovariance
 times the kernel ``k(t)``: the integral of ``exp(-u) alpha(t + u)`` over ``u``, over that at 0.
-For the leaky neuron that is exact to second order in the input.
+For the leaky neuron that is exact to second order in the input. See docs/theory-network.md,
+"The network".
 """
 
 from typing import NamedTuple
@@ -17,21 +18,44 @@ from ...._errors import ConvergenceError
 from ...._types import Array
 from ...model import Model
 from ..rates import RUNAWAY
-from .lookup import Grid, Responses
-from .tallies import discounted_spikes, kernels
+from .lookup import LookupGrid, Responses
+from .ring import discounted_spikes, kernel_decays, kernel_sizes
 
-_INHIBITORY = 32  # neurons, at even quantiles of their input
-_ITERATIONS = 300
+EXCITATORY, INHIBITORY = POPULATIONS = 0, 1
 #: The first channels of a grid. Three more sets follow, whose length depends on the neuron.
-RATE, SLOW_NOISE, BY_MU, BY_D = range(4)
+RATE, SLOW_NOISE, BY_MU, BY_D = _FIRST_CHANNELS = range(4)
+#: Keeps a ratio finite where neurons are silent.
+TINY_RATE = 1e-12
+
+_INHIBITORY_NEURONS = 32  # at even quantiles of their input
+_MOST_ITERATIONS = 300
+# The solver measures a step by its change of mu, in units of sqrt(D) or at least this.
+_LEAST_SCALE = 0.01
+_SETTLED = 2e-3  # a step that is too small to take
+_LAST_STEP = 0.15  # Newton's next error is about a tenth of its square, and so about `_SETTLED`
+_LEAST_OWN_NOISE = 0.1  # the share of a count's variance that stays, where linear response fails
 
 
-def channels(x: Responses, s: Array) -> Array:
-    """[point, channel]. The last sets are the spikes' noise, ``alpha`` and ``beta``, by kernel."""
-    decays, (alpha, beta) = kernels(s, np.stack([x.alpha, x.beta]))
-    noise = [1 + 2 * discounted_spikes(x.rate, x.fano, decay) for decay in decays]
-    first = np.ones(len(alpha)), x.fano, x.alpha[:, 0], x.beta[:, 0]
-    return x.rate[:, None] * np.column_stack([*first, *noise, alpha, beta])
+def channels(responses: Responses, s: Array) -> Array:
+    """What the network needs of a neuron, as [point, channel].
+
+    The first channels are the rate ``r``, the spikes' power ``r CV**2`` at low frequencies, and the
+    rate's derivatives. Three sets follow, with a channel for each decay of the kernels: the spikes'
+    power as that exponential weighs it, and its sizes in ``alpha`` and in ``beta``.
+    """
+    rate, fano, alpha, beta = responses
+    noise = [1 + 2 * discounted_spikes(rate, fano, decay) for decay in kernel_decays(s)]
+    alpha_sizes, beta_sizes = kernel_sizes(s, np.stack([alpha, beta]))
+    first = np.ones(len(rate)), fano, alpha[:, 0], beta[:, 0]
+    return rate[:, None] * np.column_stack([*first, *noise, alpha_sizes, beta_sizes])
+
+
+class SampleWiring(NamedTuple):
+    """What is drawn anew for each episode, since a new pair changes whose partners fire."""
+
+    deviations: Array  # of each sampled neuron's recurrent mu, in standard deviations
+    offsets: list[Array]  # with which each population's neurons round in their grid
+    shares: list[Array]  # of each neuron in its population's means
 
 
 class Surroundings(NamedTuple):
@@ -45,7 +69,7 @@ class Surroundings(NamedTuple):
 class Echo(NamedTuple):
     """The recurrent input that follows a spike of each cue neuron, read at the rule's window."""
 
-    mu: Array
+    mu: Array  # [input, 1]
     D: Array
     noise: Array  # its part of `Surroundings.echo_noise`
 
@@ -53,113 +77,182 @@ class Echo(NamedTuple):
 class Activity(NamedTuple):
     """The network at one moment."""
 
-    rates: Array
+    rates: Array  # [population]
     inputs: list[tuple[Array, Array]]  # mu and D of each population's neurons
     firing: list[Array]  # and their rates
     values: Array  # of the sample, as [channel, neuron]
     means: Array  # [population, channel]
 
 
-class Recurrent:
-    """The self-consistent activity of the network."""
+def _step_to_steady(gain: Array, mismatch: Array) -> tuple[Array, bool]:
+    """A step of the two rates, and whether the network is stable where it starts.
 
-    def __init__(
-        self, model: Model, excitatory: Grid, inhibitory: Grid, D: float, s: Array
-    ) -> None:
-        self._model, self._grids = model, (excitatory, inhibitory)
-        inputs = np.array([model.C_E, model.C_I])
-        J = model.J * np.array([[1, -model.g], [model.h, -model.g]])
-        self._mu_by_rate, self._D_by_rate = inputs * J, inputs * J * J / 2
-        self._unshared = 1 - inputs / np.array([model.N_E, model.N_I])
-        z = ndtri((np.arange(_INHIBITORY) + 0.5) / _INHIBITORY)
-        self._quantiles = z / z.std()
-        self._scale = max(np.sqrt(D), 0.01)
-        self._noise, self._alpha, self._beta = (
-            slice(4 + k * len(s), 4 + (k + 1) * len(s)) for k in range(3)
-        )
+    ``gain`` is the derivative of the output rates by the input rates, and ``mismatch`` is their
+    difference. Where it is stable, this is Newton's step ``(1 - gain)**-1 mismatch``. Elsewhere the
+    step follows the relaxation of the rates away from there.
+    """
+    (ee, ei), (ie, ii) = gain.tolist()  # plain numbers are faster for so small a matrix
+    of_E, of_I = mismatch.tolist()
+    determinant = (1 - ee) * (1 - ii) - ei * ie
+    if ee + ii < 2 and determinant > 0:
+        step = np.array([(1 - ii) * of_E + ei * of_I, (1 - ee) * of_I + ie * of_E])
+        return step / determinant, True
+    return mismatch / (1 + abs(gain).sum(1).max()), False
+
+
+class Recurrent:
+    """The self-consistent activity of the network.
+
+    With ``C`` inputs of the weight ``J`` from each population, the rates ``r`` add ``C J r`` to
+    ``mu`` and, as Poisson spikes, ``C J**2 r/2`` to ``D``. See the paper's appendix "Mean-field
+    theory of the recurrent network". ``grids`` has a grid for each population that begins with
+    `channels` at ``s``. ``D`` is a typical noise.
+    """
+
+    def __init__(self, model: Model, grids: list[LookupGrid], D: float, s: Array) -> None:
+        self._model, self._grids = model, grids
+        partners = np.array([model.C_E, model.C_I])
+        J = model.J * np.array([[1, -model.g], [model.h, -model.g]])  # [to, from]
+        self._mu_by_rate = partners * J
+        self._D_by_rate = partners * J * J / 2
+        self._unshared = 1 - partners / np.array([model.N_E, model.N_I])
+        quantiles = ndtri((np.arange(_INHIBITORY_NEURONS) + 0.5) / _INHIBITORY_NEURONS)
+        self._inhibitory_deviations = quantiles / quantiles.std()
+        self._scale = max(np.sqrt(D), _LEAST_SCALE)
+
+        self._noise = slice(len(_FIRST_CHANNELS), len(_FIRST_CHANNELS) + len(s))
+        self._alpha = slice(self._noise.stop, self._noise.stop + len(s))
+        self._beta = slice(self._alpha.stop, self._alpha.stop + len(s))
         #: How many of a grid's channels are those of `channels`.
-        self.channels, self._decays = self._beta.stop, kernels(s, s)[0]
+        self.channels = self._beta.stop
+        self._decays = kernel_decays(s)
         # From the kernels' sizes to the responses at s = 0, at the rule's window and at the decays.
         self._transform = 1 / (self._decays[:, None] + [*s[:2], *self._decays])
         #: Those of independent Poisson inputs.
         self.plain = Surroundings(self._D_by_rate, np.zeros(2), np.zeros(2))
 
-    def draw(self, rng: np.random.Generator, neurons: int) -> None:
-        """A new pair changes whose partners fire, so each episode has its own wiring."""
-        self._wiring = rng.standard_normal(neurons, np.float32)
-        self._offsets = [rng.random((2, n), np.float32) for n in (neurons, _INHIBITORY)]
-        self._shares = [np.full(n, 1 / n, np.float32) for n in (neurons, _INHIBITORY)]
+    @staticmethod
+    def draw(rng: np.random.Generator, neurons: int) -> SampleWiring:
+        """The wiring of one episode, for a sample of so many neurons."""
+        sizes = neurons, _INHIBITORY_NEURONS
+        return SampleWiring(
+            deviations=rng.standard_normal(neurons, np.float32),
+            offsets=[rng.random((2, size), np.float32) for size in sizes],
+            shares=[np.full(size, 1 / size, np.float32) for size in sizes],
+        )
 
-    def solve(self, mu: Array, D: Array, rates: Array, around: Surroundings) -> Activity:
-        """From ``rates``, for a sample whose inputs without the recurrent one are given."""
-        model, (spread, inhibitory_spread) = self._model, around.spread.tolist()
-        mus = mu + spread * self._wiring, model.mu_I + inhibitory_spread * self._quantiles
-        Ds = D, np.full(_INHIBITORY, model.D_I)
-        done = False
-        for _ in range(_ITERATIONS):
+    def solve(
+        self, mu: Array, D: Array, rates: Array, around: Surroundings, wiring: SampleWiring
+    ) -> Activity:
+        """The activity whose rates reproduce themselves, searched from ``rates``.
+
+        ``mu`` and ``D`` are the inputs of the sample's neurons without the recurrent one.
+        """
+        spread, inhibitory_spread = around.spread.tolist()
+        inhibitory_mu = self._model.mu_I + inhibitory_spread * self._inhibitory_deviations
+        fixed_mu = mu + spread * wiring.deviations, inhibitory_mu
+        fixed_D = D, np.full(_INHIBITORY_NEURONS, self._model.D_I)
+        took_last_step = False
+        for _ in range(_MOST_ITERATIONS):
             more_mu = (self._mu_by_rate @ rates).tolist()
             more_D = (around.D_by_rate @ rates + around.echo_noise).tolist()
-            inputs = [(mus[k] + more_mu[k], Ds[k] + more_D[k]) for k in range(2)]
-            found = [self._grids[k](*inputs[k], self._offsets[k]) for k in range(2)]
+            inputs = [(fixed_mu[k] + more_mu[k], fixed_D[k] + more_D[k]) for k in POPULATIONS]
+            values = [self._grids[k](*inputs[k], wiring.offsets[k]) for k in POPULATIONS]
             means = np.array(
-                [self._shares[k] @ found[k][:, : self.channels] for k in range(2)], float
+                [wiring.shares[k] @ values[k][:, : self.channels] for k in POPULATIONS], float
             )
+
             gain = means[:, BY_MU, None] * self._mu_by_rate
             gain += means[:, BY_D, None] * around.D_by_rate
-            (a, b), (c, d) = gain.tolist()
-            x, y = (means[:, RATE] - rates).tolist()
-            determinant = (1 - a) * (1 - d) - b * c
-            if stable := a + d < 2 and determinant > 0:  # Newton's step
-                step = np.array([(1 - d) * x + b * y, (1 - a) * y + c * x]) / determinant
-            else:  # follow the relaxation away from there
-                step = np.array([x, y]) / (1 + abs(gain).sum(1).max())
+            step, stable = _step_to_steady(gain, means[:, RATE] - rates)
             size = max(map(abs, (self._mu_by_rate @ step).tolist())) / self._scale
-            if stable and (size < 2e-3 or done):
-                values = found[0].T.copy()
-                firing = [values[RATE], found[1][:, RATE]]
-                return Activity(means[:, RATE], inputs, firing, values, means)
-            done = stable and size < 0.15  # Newton's next error is about a tenth of its square
+            if stable and (size < _SETTLED or took_last_step):
+                of_sample = values[EXCITATORY].T.copy()
+                firing = [of_sample[RATE], values[INHIBITORY][:, RATE]]
+                return Activity(means[:, RATE], inputs, firing, of_sample, means)
+            took_last_step = stable and size < _LAST_STEP
             rates = np.maximum(rates + step / max(1, size), 0)
-            if rates[0] + rates[1] > RUNAWAY:
+            if rates[EXCITATORY] + rates[INHIBITORY] > RUNAWAY:
                 break
         raise ConvergenceError(
             f"The network has no steady activity near the rates {np.round(rates, 4).tolist()} of "
             "its excitatory and inhibitory neurons: they run away or oscillate."
         )
 
-    def echo(self, activity: Activity, w: Array, squares: Array, nu: Array) -> Echo:
-        """The network's answer to each spike of the inputs with weights ``w`` and rates ``nu``."""
-        means, values, n = activity.means, activity.values, w.shape[1]
-        alpha, beta = (means[:, None, x] @ self._transform for x in (self._alpha, self._beta))
-        (a, b), (c, d) = alpha * self._mu_by_rate[..., None] + beta * self._D_by_rate[..., None]
-        by_direct = np.array([1 - d, c]) / ((1 - a) * (1 - d) - b * c)
-        direct = (w @ values[self._alpha].T + squares @ values[self._beta].T) @ self._transform / n
-        mu = (self._mu_by_rate @ by_direct)[:, None] * direct  # [population, input, s]
-        slow, jump = mu[..., 0], np.outer([1, 0], w.sum(1) / n)
+    def echo(self, activity: Activity, w: Array, half_squares: Array, nu: Array) -> Echo:
+        """The network's answer to each spike of the inputs with weights ``w`` and rates ``nu``.
+
+        The spike changes the excitatory rate directly, and the recurrent loop spreads that change
+        over both populations. At each Laplace variable::
+
+            direct = mean over the neurons of (w alpha + w**2 beta/2)
+            gain = alpha C J + beta C J**2/2
+            change of the rates = (1 - gain)**-1 (direct, 0)
+        """
+        means, values = activity.means, activity.values
+        neurons = w.shape[1]
+        alpha = means[:, None, self._alpha] @ self._transform  # [to, 1, s]
+        beta = means[:, None, self._beta] @ self._transform
+        gain = alpha * self._mu_by_rate[..., None] + beta * self._D_by_rate[..., None]
+        (ee, ei), (ie, ii) = gain
+        rates_by_direct = np.array([1 - ii, ie]) / ((1 - ee) * (1 - ii) - ei * ie)
+        direct_sizes = w @ values[self._alpha].T + half_squares @ values[self._beta].T
+        direct = direct_sizes @ self._transform / neurons  # [input, s]
+
+        mu = (self._mu_by_rate @ rates_by_direct)[:, None] * direct  # [population, input, s]
+        window = 1  # the place of the rule's window among the values of s
+        D = self._D_by_rate[EXCITATORY] @ rates_by_direct[:, window] * direct[:, window, None]
+        return Echo(
+            mu=mu[EXCITATORY, :, window, None].astype(np.float32),
+            D=D.astype(np.float32),
+            noise=self._echo_noise(activity, mu, w.sum(1) / neurons) @ nu,
+        )
+
+    def _echo_noise(self, activity: Activity, mu: Array, mean_weights: Array) -> Array:
+        """What the echo ``mu(t)`` adds to ``D`` per input spike, as [population, input].
+
+        It covaries with the spike's own jump, which inhibitory neurons lack, and with itself. For
+        an echo that is brief against the kernel, with the integral ``total``, that gives::
+
+            (jump + total/2) * integral of mu(t) k(t)
+        """
+        total, at_decays = mu[..., 0], mu[..., 2:]
+        jump = np.outer([1, 0], mean_weights)
         kernel = self._kernel(activity)
-        # The echo's covariance with the spike itself, which inhibitory neurons lack, and its own.
-        noise = (mu[..., 2:] @ kernel[..., None])[..., 0] * (jump + slow / 2)
-        # The slowest fluctuations are in the drawn rates already.
-        noise -= (jump + slow) ** 2 * (kernel @ (1 / self._decays))[:, None] / (self._model.T + 2)
-        D = self._D_by_rate[0] @ by_direct[:, 1] * direct[:, 1:2]
-        return Echo(mu[0, :, 1:2].astype(np.float32), D.astype(np.float32), noise @ nu)
+        noise = (at_decays @ kernel[..., None])[..., 0] * (jump + total / 2)
+        # The slowest fluctuations, those of an episode's whole count, are in the drawn rates.
+        kernel_duration = kernel @ (1 / self._decays)
+        noise -= (jump + total) ** 2 * kernel_duration[:, None] / (self._model.T + 2)
+        return noise
 
     def _kernel(self, activity: Activity) -> Array:
-        """The sizes [population, decay] of the exponentials in ``k(t)``."""
-        sizes = activity.means[:, self._alpha] / (1 + self._decays) + 1e-12
+        """The sizes [population, decay] of the exponentials in ``k(t)``, which add up to 1."""
+        sizes = activity.means[:, self._alpha] / (1 + self._decays) + TINY_RATE
         return sizes / sizes.sum(1, keepdims=True)
 
     def surroundings(self, activity: Activity, echo_noise: Array) -> Surroundings:
-        """For the next episode."""
-        noise = self._kernel(activity) @ activity.means[:, self._noise].T
-        regularity = (noise + 1e-12) / (activity.rates + 1e-12)
-        variances = np.array([x @ x / len(x) for x in activity.firing]) - activity.rates**2
-        spread = np.sqrt(2 * self._D_by_rate @ (self._unshared * np.maximum(variances, 0)))
-        return Surroundings(self._D_by_rate * regularity, spread, echo_noise)
+        """For the next episode.
+
+        A neuron draws ``C`` of a population's ``N`` neurons, so the variance of its ``mu`` is the
+        sum of ``C J**2 (1 - C/N)`` times the variance of their rates.
+        """
+        power = self._kernel(activity) @ activity.means[:, self._noise].T  # [to, from]
+        over_poisson = (power + TINY_RATE) / (activity.rates + TINY_RATE)
+        mean_squares = np.array([rates @ rates / len(rates) for rates in activity.firing])
+        variances = np.maximum(mean_squares - activity.rates**2, 0)
+        spread = np.sqrt(2 * self._D_by_rate @ (self._unshared * variances))
+        return Surroundings(self._D_by_rate * over_poisson, spread, echo_noise)
 
     def fano(self, activity: Activity, around: Surroundings, cue_noise: Array) -> Array:
-        """Of each neuron's spike count, from the noise that is slow and its own."""
-        slow = self._D_by_rate[0] @ activity.means[:, SLOW_NOISE]
-        rest = cue_noise + float(around.D_by_rate[0] @ activity.rates + around.echo_noise[0] - slow)
-        rate, power = np.maximum(activity.values[[RATE, SLOW_NOISE]], 1e-12)
-        return np.maximum(power - 2 * rest * activity.values[BY_MU] ** 2, 0.1 * power) / rate
+        """The Fano factor of each neuron's spike count, from the noise that is slow and its own.
+
+        ``D`` also holds a part that is drawn elsewhere or averages out. By linear response::
+
+            F = CV**2 - 2 part (dr/dmu)**2 / r
+        """
+        recurrent = around.D_by_rate[EXCITATORY] @ activity.rates + around.echo_noise[EXCITATORY]
+        slow = self._D_by_rate[EXCITATORY] @ activity.means[:, SLOW_NOISE]
+        counted_elsewhere = cue_noise + float(recurrent - slow)
+        rate, power = np.maximum(activity.values[[RATE, SLOW_NOISE]], TINY_RATE)
+        own_power = power - 2 * counted_elsewhere * activity.values[BY_MU] ** 2
+        return np.maximum(own_power, _LEAST_OWN_NOISE * power) / rate
