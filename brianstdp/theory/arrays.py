@@ -1,22 +1,31 @@
 """Broadcasting the arguments of the theory's functions."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import ParameterError
+from .._types import Array, Numbers
 
 
-def broadcast(**arguments: Any) -> tuple[tuple[int, ...], list[np.ndarray]]:
-    """The arguments' common shape, and each of them as a flat array."""
+class FlatArguments(NamedTuple):
+    """Arguments as flat arrays of one length, and the shape that their result should have."""
+
+    shape: tuple[int, ...]
+    arrays: list[Array]
+
+
+def broadcast(**arguments: ArrayLike) -> FlatArguments:
+    """Broadcast the arguments against each other. Their names serve the error message."""
     try:
         arrays = np.broadcast_arrays(*arguments.values())
     except ValueError:
-        shapes = ", ".join(f"{name} {np.shape(x)}" for name, x in arguments.items())
+        shapes = ", ".join(f"{name} {np.shape(value)}" for name, value in arguments.items())
         raise ParameterError(f"The shapes do not broadcast: {shapes}.") from None
-    return arrays[0].shape, [x.flatten() for x in arrays]
+    return FlatArguments(arrays[0].shape, [array.flatten() for array in arrays])
 
 
-def shaped(values: np.ndarray, shape: tuple[int, ...]) -> Any:
-    """An array of that shape, or a float if the arguments were single values."""
+def shaped(values: Array, shape: tuple[int, ...]) -> Numbers:
+    """An array of that shape, or a plain number if the arguments were single values."""
     return values.reshape(shape) if shape else values.item()

@@ -1,21 +1,16 @@
 """The base of the theory's results."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
 
-def _short(value: Any) -> str:
-    value = value.tolist() if isinstance(value, np.generic) else value
-    return f"{value:.5g}" if isinstance(value, float | complex) else repr(value)
-
-
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Result:
-    """Has read-only arrays, and prints one line a field: of one with "axes", only the shape.
+    """A record with read-only arrays, which prints one line a field.
 
-    Standard errors that are 0 are not printed.
+    Of a field whose metadata names its ``"axes"``, only the shape is printed. Private fields, and
+    standard errors that are 0, are left out.
     """
 
     def __post_init__(self) -> None:
@@ -27,14 +22,28 @@ class Result:
         lines = []
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
-            if field.name.startswith("_") or (field.name.endswith("_error") and not np.any(value)):
+            is_private = field.name.startswith("_")
+            is_zero_error = field.name.endswith("_error") and not np.any(value)
+            if is_private or is_zero_error:
                 continue
             if "axes" in field.metadata:
-                axes = zip(field.metadata["axes"], value.shape, strict=True)
-                shown = f"array[{', '.join(f'{axis}: {size}' for axis, size in axes)}]"
+                shown = _named_shape(field.metadata["axes"], value.shape)
             elif isinstance(value, np.ndarray | tuple):
                 shown = f"[{', '.join(map(_short, value))}]"
             else:
                 shown = _short(value)
             lines.append(f"    {field.name}={shown},\n")
         return f"{type(self).__name__}(\n{''.join(lines)})"
+
+
+def _named_shape(axes: tuple[str, ...], shape: tuple[int, ...]) -> str:
+    """Such as ``array[t: 101, target: 2]``."""
+    sizes = [f"{axis}: {size}" for axis, size in zip(axes, shape, strict=True)]
+    return f"array[{', '.join(sizes)}]"
+
+
+def _short(value: object) -> str:
+    """A number to five digits, and anything else as Python prints it."""
+    if isinstance(value, np.generic):
+        value = value.tolist()
+    return f"{value:.5g}" if isinstance(value, float | complex) else repr(value)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from ..._checks import check_type
-from ..._errors import ConvergenceError, NotCovered, ParameterError
-from ..._types import Complexes, Numbers, Rates, Variances, Voltages
-from ...model import LIF, Neuron, ResponseTable, dynamics_of, measured_in, resolved_in, units_of
+from ..._errors import ConvergenceError, NotCovered
+from ..._types import Array, Complexes, Numbers, Rates, Variances, Voltages
+from ...model import LIF, Neuron, ResponseTable, dynamics_of, units_of
+from ..arrays import broadcast, shaped
 from .general import GeneralResponse
 from .leaky import LeakyResponse
 from .perfect import PerfectResponse
@@ -18,16 +18,13 @@ from .response import Response
 from .table import TableResponse
 
 DEFAULT_NEURON = LIF()
-_general = lru_cache(maxsize=16)(GeneralResponse)  # surveys each equation once
+_general_response = lru_cache(maxsize=16)(GeneralResponse)  # surveys each equation once
 
 
 def response_of(neuron: Neuron) -> Response:
     """The one place that decides which theory describes a neuron."""
     if isinstance(neuron, ResponseTable):
-        table = TableResponse(neuron)
-        grid = np.meshgrid(measured_in(neuron)["mu"], measured_in(neuron)["D"], indexing="ij")
-        table.span, table.known = dynamics_of(neuron).span, np.dstack(grid)[resolved_in(neuron)]
-        return table
+        return TableResponse(neuron)
     check_type("neuron", neuron, Neuron, "LIF()")
     dynamics = dynamics_of(neuron)
     if len(dynamics.variables) > 1:
@@ -37,78 +34,196 @@ def response_of(neuron: Neuron) -> Response:
             "table = brianstdp.measure_response(neuron, mu=..., D=...), and pass the table as "
             "the neuron."
         )
-    if dynamics.linear is None or dynamics.linear[0] > 0:
-        return _general(dynamics)
-    slope, offset = dynamics.linear
+    if dynamics.linear is None:
+        return _general_response(dynamics)
+    slope, offset = dynamics.linear  # f(v) = slope v + offset
+    if slope > 0:
+        return _general_response(dynamics)
     if slope == 0:
         return PerfectResponse(dynamics.v_t - dynamics.v_r, dynamics.t_ref, offset)
-    return LeakyResponse(dynamics.v_t, dynamics.v_r, dynamics.t_ref, -slope, offset)
-
-
-def _evaluate(what: str, neuron: Neuron, mu: Voltages, D: Variances, **more: Any) -> Any:
-    """Check and broadcast the arguments, call the neuron's method, and restore their shape."""
-    method = getattr(response_of(neuron), what)
-    arguments = {name: _laplace_variable(name, x, neuron) for name, x in more.items()}
-    arguments["mu"] = units_of(neuron).plain("mu", mu, "voltage")
-    arguments["D"] = units_of(neuron).plain("D", D, "variance", minimum=0)
-    try:
-        arrays = np.broadcast_arrays(*arguments.values())
-    except ValueError:
-        shapes = ", ".join(f"{name} {np.shape(x)}" for name, x in arguments.items())
-        raise ParameterError(f"The shapes do not broadcast: {shapes}.") from None
-    with np.errstate(all="ignore"):
-        values = np.asarray(method(*(x.ravel() for x in arrays)))
-    if not np.isfinite(values).all():
-        index = np.nonzero(~np.isfinite(values))[-1][0]
-        raise ConvergenceError(
-            f"The {what} at mu = {arrays[-2].flat[index]:g}, D = {arrays[-1].flat[index]:g} is "
-            "beyond the range of floating-point numbers."
-        )
-    values = values.reshape(values.shape[:-1] + arrays[0].shape)
-    return values if arrays[0].ndim else values.tolist()
-
-
-def _laplace_variable(name: str, omega: complex | Rates, neuron: Neuron) -> Any:
-    try:
-        is_complex = np.iscomplexobj(omega)
-    except ValueError:  # a ragged list, which `plain` refuses by name
-        is_complex = False
-    if not is_complex:
-        return -1j * units_of(neuron).plain(name, omega, "rate")
-    parts = [
-        [part(x) for x in omega] if isinstance(omega, list | tuple) else part(omega)
-        for part in (np.real, np.imag)
-    ]
-    real, imaginary = (units_of(neuron).plain(name, part, "rate") for part in parts)
-    return imaginary - 1j * real
+    return LeakyResponse(dynamics.v_t, dynamics.v_r, dynamics.t_ref, leak=-slope, offset=offset)
 
 
 def rate(mu: Voltages, D: Variances, *, neuron: Neuron = DEFAULT_NEURON) -> Numbers:
-    """The stationary firing rate, in ``1/tau_m``, under the input ``mu + sqrt(2 D) xi(t)``.
+    """The stationary firing rate of a neuron under white noise.
 
-    ``mu`` is in ``v_unit`` and the noise intensity ``D >= 0`` in ``v_unit**2``; they broadcast.
-    A rate below about 1e-308 is returned as 0.
+    The voltage obeys ``dv/dt = f(v) + mu + sqrt(2 D) xi(t)``, and the rate is one over the mean
+    interval between spikes. For the LIF that is Siegert's formula, as in the paper's section
+    "Drift coefficient", plus any refractory period::
+
+        1/r = refractory + sqrt(pi) * integral of exp(x**2) (1 + erf(x)) dx
+
+    from ``(v_r - mu)/sqrt(2 D)`` to ``(v_t - mu)/sqrt(2 D)``.
+
+    Parameters
+    ----------
+    mu : float, array or Quantity
+        The mean input, in ``v_unit``.
+    D : float, array or Quantity
+        The noise intensity, at least 0, in ``v_unit**2``. All arguments broadcast.
+    neuron : Neuron, optional
+        A neuron whose only variable is ``v``, or a table from `measure_response`. The default is
+        ``LIF()``.
+
+    Returns
+    -------
+    float or ndarray
+        The rate, in ``1/tau_m``. One below about 1e-308 is returned as 0.
+
+    Raises
+    ------
+    ParameterError
+        If the neuron has further variables, the input lies outside its table, or its voltage
+        escapes to minus infinity.
+    ConvergenceError
+        If the result cannot be computed accurately.
+
+    Examples
+    --------
+    Without noise, the LIF takes the time ``log(mu/(mu - 1))`` to reach its threshold.
+
+    >>> import brianstdp as bs
+    >>> print(f"{1 / bs.theory.rate(mu=2, D=0):.4f}")
+    0.6931
+    >>> bs.theory.rate(mu=[0.6, 1.0], D=0.2).round(3)
+    array([0.35 , 0.658])
     """
-    return _evaluate("rate", neuron, mu, D)
+    response = response_of(neuron)
+    shape, (mu, D) = broadcast(**_plain_input(neuron, mu, D))
+    with np.errstate(all="ignore"):
+        rates = response.rate(mu, D)
+    _check_finite("rate", rates, mu, D)
+    return shaped(rates, shape)
 
 
 def cv(mu: Voltages, D: Variances, *, neuron: Neuron = DEFAULT_NEURON) -> Numbers:
-    """The coefficient of variation of the interspike intervals. Arguments as for `rate`.
+    """The coefficient of variation of a neuron's interspike intervals under white noise.
 
-    A neuron that is silent at ``D = 0`` gets the limit of weak noise: 1 below threshold, 0 at it.
+    It is their standard deviation over their mean: 0 for a clock and 1 for a Poisson process.
+
+    Parameters
+    ----------
+    mu : float, array or Quantity
+        The mean input, in ``v_unit``.
+    D : float, array or Quantity
+        The noise intensity, at least 0, in ``v_unit**2``. All arguments broadcast.
+    neuron : Neuron, optional
+        A neuron whose only variable is ``v``, or a table from `measure_response`. The default is
+        ``LIF()``.
+
+    Returns
+    -------
+    float or ndarray
+        The CV, which has no unit. An LIF that is silent at ``D = 0`` gets the limit of weak
+        noise: 1 below threshold, and 0 at it.
+
+    Raises
+    ------
+    ParameterError
+        As for `rate`.
+    ConvergenceError
+        If the mean interval is infinite, or the result cannot be computed accurately.
+
+    Examples
+    --------
+    The perfect integrator has the CV ``sqrt(2 D/mu)``.
+
+    >>> import brianstdp as bs
+    >>> print(f"{bs.theory.cv(mu=0.8, D=0.1, neuron=bs.PIF()):.3f}")
+    0.500
     """
-    return _evaluate("cv", neuron, mu, D)
+    response = response_of(neuron)
+    shape, (mu, D) = broadcast(**_plain_input(neuron, mu, D))
+    with np.errstate(all="ignore"):
+        cvs = response.cv(mu, D)
+    _check_finite("cv", cvs, mu, D)
+    return shaped(cvs, shape)
 
 
 def susceptibility(
     omega: complex | Rates, mu: Voltages, D: Variances, *, neuron: Neuron = DEFAULT_NEURON
 ) -> tuple[Complexes, Complexes]:
-    """The complex linear responses ``(alpha, beta)`` of the rate to ``mu`` and to ``D``.
+    """The complex linear responses of a neuron's rate to its mean input and to its noise.
 
     A modulation ``eps exp(-i omega t)`` of ``mu`` changes the rate by ``alpha`` times as much,
-    and one of ``D`` by ``beta`` times as much. The angular frequency ``omega``, in ``1/tau_m``,
-    may be complex: STDP reads the responses at ``1j/tau_c``, where they are real. At 0 they are
-    the derivatives of `rate`. ``mu`` and ``D`` are as for `rate`; all three broadcast.
+    and one of ``D`` by ``beta`` times as much. At ``omega = 0`` they are the derivatives of
+    `rate`. The paper's appendix "Response functions of the LIF neuron" has their closed forms.
+
+    Parameters
+    ----------
+    omega : complex, array or Quantity
+        The angular frequency, in ``1/tau_m``. It may be complex: STDP reads the responses at
+        ``1j/tau_c``, where they are real. A table answers only there and at 0.
+    mu : float, array or Quantity
+        The mean input, in ``v_unit``.
+    D : float, array or Quantity
+        The noise intensity, at least 0, in ``v_unit**2``. All arguments broadcast.
+    neuron : Neuron, optional
+        A neuron whose only variable is ``v``, or a table from `measure_response`. The default is
+        ``LIF()``.
+
+    Returns
+    -------
+    alpha : complex or ndarray
+        The response to ``mu``, in ``1/(tau_m v_unit)``.
+    beta : complex or ndarray
+        The response to ``D``, in ``1/(tau_m v_unit**2)``.
+
+    Raises
+    ------
+    ParameterError
+        As for `rate`, and at an ``omega`` where the table or the formulas have no value.
+    ConvergenceError
+        If the result cannot be computed accurately, as at a resonance without noise.
+
+    Examples
+    --------
+    The perfect integrator fires at the rate ``mu``, so its static response is 1.
+
+    >>> import brianstdp as bs
+    >>> alpha, beta = bs.theory.susceptibility(0, mu=0.8, D=0.1, neuron=bs.PIF())
+    >>> print(f"{alpha.real:.3f}")
+    1.000
     """
-    alpha, beta = _evaluate("susceptibility", neuron, mu, D, omega=omega)
-    return alpha, beta
+    response = response_of(neuron)
+    laplace_variable = _laplace_variable(neuron, omega)
+    shape, (s, mu, D) = broadcast(omega=laplace_variable, **_plain_input(neuron, mu, D))
+    with np.errstate(all="ignore"):
+        alpha, beta = response.susceptibility(s, mu, D)
+    for values in (alpha, beta):
+        _check_finite("susceptibility", values, mu, D)
+    return shaped(alpha, shape), shaped(beta, shape)
+
+
+def _plain_input(neuron: Neuron, mu: Voltages, D: Variances) -> dict[str, Numbers]:
+    """``mu`` and ``D`` by name, checked and in the neuron's units."""
+    units = units_of(neuron)
+    return {"mu": units.plain("mu", mu, "voltage"), "D": units.plain("D", D, "variance", minimum=0)}
+
+
+def _laplace_variable(neuron: Neuron, omega: complex | Rates) -> Complexes:
+    """``s = -i omega``, in ``1/tau_m``."""
+    units = units_of(neuron)
+    try:
+        is_complex = np.iscomplexobj(omega)
+    except ValueError:  # a ragged list, which `plain` refuses by name
+        is_complex = False
+    if not is_complex:
+        return -1j * units.plain("omega", omega, "rate")
+
+    # Only real numbers can be converted, and a list of quantities keeps its units item by item.
+    parts = []
+    for part_of in (np.real, np.imag):
+        part = list(map(part_of, omega)) if isinstance(omega, list | tuple) else part_of(omega)
+        parts.append(units.plain("omega", part, "rate"))
+    real, imaginary = parts
+    return imaginary - 1j * real
+
+
+def _check_finite(name: str, values: Array, mu: Array, D: Array) -> None:
+    finite = np.isfinite(values)
+    if not finite.all():
+        raise ConvergenceError(
+            f"The {name} at mu = {mu[~finite][0]:g}, D = {D[~finite][0]:g} is "
+            "beyond the range of floating-point numbers."
+        )

@@ -6,166 +6,218 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..._errors import ParameterError
-from ..._types import Numbers, Rates, Variances
+from ..._errors import OutOfRange, ParameterError
+from ..._types import Array, Numbers, Rates, Variances
 from ...model import Neuron, ResponseTable, dynamics_of, measured_in, units_of
 from ..arrays import broadcast, shaped
 from .firing import DEFAULT_NEURON, response_of
+from .roots import rising_roots
 
-_TOLERANCE = 1e-6  # the largest relative miss of a rate or CV that is returned
-_NOISES = 1e-14, 1e4  # the range of D that is searched, in (v_t - v_r)**2
-# Starts, in steps from the first guess. All but the first serve tables with silent regions.
-_STARTS = sorted(np.arange(-4, 4.1, 0.5), key=abs)
-
-Miss = Callable[[np.ndarray, np.ndarray], np.ndarray]
-
-
-def _solve(miss: Miss, guess: np.ndarray, step: float, goal: float) -> np.ndarray:
-    """Roots of a rising ``miss(x, indices)``, which is NaN outside its domain; NaN for none."""
-    a, fa = guess.copy(), np.full(len(guess), np.nan)
-    for offset in _STARTS:
-        if not (i := np.flatnonzero(np.isnan(fa))).size:
-            break
-        a[i] = guess[i] + offset * step
-        fa[i] = miss(a[i], i)
-
-    # Walk toward the root, in steps that grow until they first leave the domain and then shrink.
-    b, fb = a.copy(), fa.copy()
-    stride, growth = -np.sign(fa) * step, np.full(len(a), 2.0)
-    for _ in range(60):
-        walking = (fa * fb > 0) & (abs(fb) > goal) & (abs(stride) > 1e-6 * step)
-        if not (i := np.flatnonzero(walking)).size:
-            break
-        value = miss(b[i] + stride[i], i)
-        inside = ~np.isnan(value)
-        j = i[inside]
-        a[j], fa[j], b[j], fb[j] = b[j], fb[j], b[j] + stride[j], value[inside]
-        growth[i[~inside]] = 0.5
-        stride[i] *= growth[i]
-
-    # The Illinois method, with a bisection now and then for the plateau of a silent neuron.
-    for count in range(200):
-        wide = abs(a - b) > 4e-16 * abs(b)
-        if not (i := np.flatnonzero((fa * fb < 0) & (abs(fb) > goal) & wide)).size:
-            break
-        share = fb[i] / (fb[i] - fa[i]) if count < 8 or count % 2 else 0.5
-        x = b[i] + share * (a[i] - b[i])
-        value = miss(x, i)
-        crossed = value * fb[i] < 0
-        a[i], fa[i] = np.where(crossed, b[i], a[i]), np.where(crossed, fb[i], fa[i] / 2)
-        b[i], fb[i] = x, value
-    return np.where(abs(fb) <= _TOLERANCE, b, np.nan)
-
-
-class _Search:
-    """Asks one neuron, and remembers why it last declined to answer."""
-
-    def __init__(self, neuron: Neuron) -> None:
-        self.response = response_of(neuron)
-        self.dynamics = dynamics_of(neuron)
-        self.gap = self.dynamics.span
-        self.refusal = ""
-        self.mu_start: float | None = None
-        self.mu_step, self.log_D_start, self.log_D_step = (
-            self.gap / 4,
-            np.log(self.gap**2 / 20),
-            1.0,
-        )
-        if isinstance(neuron, ResponseTable):
-            mu, log_D = (
-                measured_in(neuron)["mu"][[0, -1]],
-                np.log(measured_in(neuron)["D"][[0, -1]]),
-            )
-            self.mu_start, self.mu_step = mu.mean(), np.ptp(mu) / 8.000001
-            self.log_D_start, self.log_D_step = log_D.mean(), np.ptp(log_D) / 8.000001
-
-    def check_rate(self, rate: np.ndarray) -> None:
-        if (rate * self.dynamics.t_ref >= 1).any():
-            raise ParameterError(
-                f"rate must lie below 1/t_ref = {1 / self.dynamics.t_ref:g}, got {rate.max():g}."
-            )
-
-    def log(self, what: str, mu: np.ndarray, D: np.ndarray) -> np.ndarray:
-        """The logarithm of the rate or CV; NaN where the neuron's theory has none."""
-        if not mu.size:
-            return mu
-        try:
-            with np.errstate(all="ignore"):
-                return np.log(np.clip(getattr(self.response, what)(mu, D), 1e-305, 1e305))
-        except ParameterError as error:
-            self.refusal = f" The search ended at a limit of the neuron's theory: {error}"
-            if len(mu) == 1:
-                return np.full(1, np.nan)
-            halves = zip(np.array_split(mu, 2), np.array_split(D, 2), strict=True)
-            return np.concatenate([self.log(what, *half) for half in halves])
-
-    def guess(self, rate: np.ndarray) -> np.ndarray:
-        """A drive that carries the voltage over its slowest point."""
-        if self.mu_start is not None:
-            return np.full(len(rate), self.mu_start)
-        slowest = self.dynamics.f(np.linspace(self.dynamics.v_r, self.dynamics.v_t, 33)).min()
-        return np.minimum(rate, 1e6) * self.gap / 2 - slowest
-
-    def drive(self, rate: np.ndarray, D: np.ndarray, guess: np.ndarray) -> np.ndarray:
-        def miss(mu: np.ndarray, i: np.ndarray) -> np.ndarray:
-            return self.log("rate", mu, D[i]) - np.log(rate[i])
-
-        return _solve(miss, guess, self.mu_step, 1e-11)
+# Relative misses at which a search stops. That for mu runs inside that for D, so it is tighter.
+_RATE_GOAL, _CV_GOAL = 1e-11, 1e-9
+# In units of the span from reset to threshold, or of its square.
+_LOWEST_NOISE, _HIGHEST_NOISE = 1e-14, 1e4
+_STEPS_IN_SPAN = 4  # the first stride in mu is a quarter of the span
+_START_NOISE_DIVISOR = 20  # the search for D starts at span**2/20, where firing is irregular
+_STEPS_IN_TABLE = 8.000001  # a little over 8, so that four steps from its middle stay inside
+_GUESS_SAMPLES = 33  # of f between reset and threshold; a guess may be rough
+_FASTEST_GUESS = 1e6  # a higher rate is guessed as this one, so that the guess stays finite
+_LOGARITHM_RANGE = 1e-305, 1e305  # a silent neuron's rate must have a finite logarithm
 
 
 def drive_for_rate(rate: Rates, D: Variances, *, neuron: Neuron = DEFAULT_NEURON) -> Numbers:
-    """The ``mu``, in ``v_unit``, at which the neuron fires at ``rate`` under the noise ``D``.
+    """The mean input at which a neuron fires at a given rate.
 
-    ``rate > 0`` is in ``1/tau_m`` and ``D`` in ``v_unit**2``; they broadcast. This inverts `rate`,
-    so the input is the total one, with that of any synapse.
+    This solves ``theory.rate(mu, D) = rate`` for ``mu``. So the input is the total one, with that
+    of any synapse.
+
+    Parameters
+    ----------
+    rate : float, array or Quantity
+        The firing rate, above 0, in ``1/tau_m``.
+    D : float, array or Quantity
+        The noise intensity, at least 0, in ``v_unit**2``. It broadcasts with ``rate``.
+    neuron : Neuron, optional
+        A neuron whose only variable is ``v``, or a table from `measure_response`. The default is
+        ``LIF()``.
+
+    Returns
+    -------
+    float or ndarray
+        ``mu``, in ``v_unit``. It gives the rate to a relative error of 1e-6 or less.
+
+    Raises
+    ------
+    ParameterError
+        If no ``mu`` in the range of the neuron's theory gives that rate.
+
+    Examples
+    --------
+    >>> import brianstdp as bs
+    >>> mu = bs.theory.drive_for_rate(0.25, D=0.2)
+    >>> print(f"{bs.theory.rate(mu, D=0.2):.6f}")
+    0.250000
     """
-    search = _Search(neuron)
+    search = _InputSearch(neuron)
     shape, (rate, D) = broadcast(
         rate=units_of(neuron).plain("rate", rate, "rate", above=0),
         D=units_of(neuron).plain("D", D, "variance", minimum=0),
     )
     search.check_rate(rate)
-    mu = search.drive(rate, D, search.guess(rate))
-    if (bad := np.isnan(mu)).any():
-        reason = search.refusal or " The rate jumps past that value, or never reaches it."
-        raise ParameterError(f"No mu gives rate = {rate[bad][0]:g} at D = {D[bad][0]:g}.{reason}")
+    mu = search.drive(rate, D, search.guess_drive(rate))
+    failed = np.isnan(mu)
+    if failed.any():
+        reason = search.refusal or "The rate jumps past that value, or never reaches it."
+        raise ParameterError(
+            f"No mu gives rate = {rate[failed][0]:g} at D = {D[failed][0]:g}. {reason}"
+        )
     return shaped(mu, shape)
 
 
 def input_for(
     rate: Rates, cv: Numbers | Sequence[float], *, neuron: Neuron = DEFAULT_NEURON
 ) -> tuple[Numbers, Numbers]:
-    """The total input ``(mu, D)`` at which the neuron has this ``rate`` and ``cv``.
+    """The total input at which a neuron has a given rate and irregularity.
 
-    ``rate > 0`` is in ``1/tau_m``; it broadcasts with ``cv``. ``mu`` is in ``v_unit`` and ``D`` in
-    ``v_unit**2``. The search takes the CV to rise with ``D`` at a fixed rate.
+    This solves ``theory.rate(mu, D) = rate`` and ``theory.cv(mu, D) = cv`` together. The search
+    takes the CV to rise with ``D`` at a fixed rate.
+
+    Parameters
+    ----------
+    rate : float, array or Quantity
+        The firing rate, above 0, in ``1/tau_m``.
+    cv : float or array
+        The coefficient of variation of the intervals, at least 0. It broadcasts with ``rate``.
+    neuron : Neuron, optional
+        A neuron whose only variable is ``v``, or a table from `measure_response`. The default is
+        ``LIF()``.
+
+    Returns
+    -------
+    mu : float or ndarray
+        The mean input, in ``v_unit``.
+    D : float or ndarray
+        The noise intensity, in ``v_unit**2``.
+
+    Raises
+    ------
+    ParameterError
+        If no input in the range of the neuron's theory gives that rate and CV.
+
+    Examples
+    --------
+    The perfect integrator needs ``mu = rate`` and ``D = rate cv**2/2``.
+
+    >>> import brianstdp as bs
+    >>> mu, D = bs.theory.input_for(rate=0.8, cv=0.5, neuron=bs.PIF())
+    >>> print(f"{mu:.3f} {D:.3f}")
+    0.800 0.100
     """
-    search = _Search(neuron)
+    search = _InputSearch(neuron)
     shape, (rate, cv) = broadcast(
         rate=units_of(neuron).plain("rate", rate, "rate", above=0),
         cv=units_of(neuron).plain("cv", cv, "number", minimum=0),
     )
     search.check_rate(rate)
-    low, high = (x * search.gap**2 for x in _NOISES)
-    latest, noisy = search.guess(rate), np.flatnonzero(cv > 0)
-
-    def miss(log_D: np.ndarray, i: np.ndarray) -> np.ndarray:
-        D, i, out = np.exp(log_D), noisy[i], np.full(len(i), np.nan)
-        j = np.flatnonzero((low <= D) & (high >= D))
-        mu = search.drive(rate[i[j]], D[j], latest[i[j]])
-        j, mu = j[~np.isnan(mu)], mu[~np.isnan(mu)]
-        latest[i[j]] = mu
-        out[j] = search.log("cv", mu, D[j]) - np.log(cv[i[j]])
-        return out
-
+    guess = search.guess_drive(rate)
     D = np.zeros(len(rate))
-    start = np.full(len(noisy), search.log_D_start)
-    D[noisy] = np.exp(_solve(miss, start, search.log_D_step, 1e-9))
-    mu, found = np.full(len(rate), np.nan), ~np.isnan(D)
-    mu[found] = search.drive(rate[found], D[found], latest[found])
-    if (bad := np.isnan(mu)).any():
-        reason = search.refusal or f" The search covered D from {low:g} to {high:g}."
+    noisy = cv > 0
+    D[noisy], guess[noisy] = search.noise(rate[noisy], cv[noisy], guess[noisy])
+
+    mu = np.full(len(rate), np.nan)
+    solved = ~np.isnan(D)
+    mu[solved] = search.drive(rate[solved], D[solved], guess[solved])
+    failed = np.isnan(mu)
+    if failed.any():
+        covered = f"The search covered D from {search.lowest_D:g} to {search.highest_D:g}."
         raise ParameterError(
-            f"No input gives rate = {rate[bad][0]:g} and cv = {cv[bad][0]:g}.{reason}"
+            f"No input gives rate = {rate[failed][0]:g} and cv = {cv[failed][0]:g}. "
+            f"{search.refusal or covered}"
         )
     return shaped(mu, shape), shaped(D, shape)
+
+
+class _InputSearch:
+    """One call's search among a neuron's inputs. Arrays are [point], and NaN marks a failure."""
+
+    def __init__(self, neuron: Neuron) -> None:
+        self._response = response_of(neuron)
+        self._dynamics = dynamics_of(neuron)
+        span = self._dynamics.span
+        self.lowest_D = _LOWEST_NOISE * span**2
+        self.highest_D = _HIGHEST_NOISE * span**2
+        #: Why the neuron last declined to answer, for the message if the search fails.
+        self.refusal = ""
+
+        self._mu_start: float | None = None
+        if isinstance(neuron, ResponseTable):
+            mu_ends = measured_in(neuron)["mu"][[0, -1]]
+            log_D_ends = np.log(measured_in(neuron)["D"][[0, -1]])
+            self._mu_start = mu_ends.mean()
+            self._mu_step = np.ptp(mu_ends) / _STEPS_IN_TABLE
+            self._log_D_start = log_D_ends.mean()
+            self._log_D_step = np.ptp(log_D_ends) / _STEPS_IN_TABLE
+        else:
+            self._mu_step = span / _STEPS_IN_SPAN
+            self._log_D_start = np.log(span**2 / _START_NOISE_DIVISOR)
+            self._log_D_step = 1.0
+
+    def check_rate(self, rate: Array) -> None:
+        """Refuse a rate that the refractory period forbids."""
+        t_ref = self._dynamics.t_ref
+        if (rate * t_ref >= 1).any():
+            raise ParameterError(
+                f"rate must lie below 1/t_ref = {1 / t_ref:g}, got {rate.max():g}."
+            )
+
+    def guess_drive(self, rate: Array) -> Array:
+        """The middle of a table, or else a drive that carries ``v`` over its slowest point."""
+        if self._mu_start is not None:
+            return np.full(len(rate), self._mu_start)
+        dynamics = self._dynamics
+        slowest = dynamics.f(np.linspace(dynamics.v_r, dynamics.v_t, _GUESS_SAMPLES)).min()
+        return np.minimum(rate, _FASTEST_GUESS) * dynamics.span / 2 - slowest
+
+    def drive(self, rate: Array, D: Array, guess: Array) -> Array:
+        """The ``mu`` that gives this rate under the noise ``D``."""
+
+        def miss(mu: Array, which: Array) -> Array:
+            return self._logarithm(self._response.rate, mu, D[which]) - np.log(rate[which])
+
+        return rising_roots(miss, guess, self._mu_step, _RATE_GOAL)
+
+    def noise(self, rate: Array, cv: Array, guess: Array) -> tuple[Array, Array]:
+        """The ``D`` that gives this CV where ``mu`` keeps the rate, and the last such ``mu``."""
+        latest_mu = guess.copy()  # each search for mu starts where the last one ended
+
+        def miss(log_D: Array, which: Array) -> Array:
+            D = np.exp(log_D)
+            in_range = (self.lowest_D <= D) & (self.highest_D >= D)
+            searched = which[in_range]
+            mu = np.full(len(which), np.nan)
+            mu[in_range] = self.drive(rate[searched], D[in_range], latest_mu[searched])
+
+            solved = ~np.isnan(mu)
+            latest_mu[which[solved]] = mu[solved]
+            log_cv = np.full(len(which), np.nan)
+            log_cv[solved] = self._logarithm(self._response.cv, mu[solved], D[solved])
+            return log_cv - np.log(cv[which])
+
+        start = np.full(len(rate), self._log_D_start)
+        log_D = rising_roots(miss, start, self._log_D_step, _CV_GOAL)
+        return np.exp(log_D), latest_mu
+
+    def _logarithm(self, quantity: Callable[[Array, Array], Array], mu: Array, D: Array) -> Array:
+        """The logarithm of the rate or CV; NaN outside the range of the neuron's theory."""
+        if not mu.size:
+            return mu
+        try:
+            with np.errstate(all="ignore"):
+                return np.log(np.clip(quantity(mu, D), *_LOGARITHM_RANGE))
+        except OutOfRange as error:
+            self.refusal = f"The search ended at a limit of the neuron's theory: {error}"
+        if len(mu) == 1:
+            return np.full(1, np.nan)
+        # One point out of range fails them all, so ask about each half by itself.
+        halves = np.array_split(np.arange(len(mu)), 2)
+        return np.concatenate([self._logarithm(quantity, mu[half], D[half]) for half in halves])

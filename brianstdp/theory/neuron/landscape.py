@@ -1,175 +1,195 @@
 """The potential ``U``, with ``U' = -(f + mu)``, in which a one-variable neuron's voltage diffuses.
 
-It tells how far below the reset the voltage goes, and whether the neuron fires at all.
+The voltage's density falls like ``exp(-U/D)``. So ``U`` tells how far below the reset the voltage
+goes, and whether the neuron fires at all (docs/theory-neurons.md, "Limits").
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import sympy
 
 from ..._errors import OutOfRange, ParameterError
+from ..._types import Array
 from ...model.neuron.dynamics import Dynamics
+from .features import find_kinks, mean_between, slowest_point, split_where_rough
 
 # Heights of the potential, in units of D.
 _NEGLIGIBLE = 40.0  # the density has fallen below rounding
 _WALL = 700.0  # the voltage never gets past it
 _SILENT = 760.0  # the rate underflows
+_RIVAL = 0.95  # a barrier with this share of the highest one's height also delays the spike
 
-_X, _W = np.polynomial.legendre.leggauss(10)
+# Distances below the reset, in gaps from reset to threshold. They reach 1e12.
+_GRID_BELOW = 2 ** np.r_[-30:-6, -6:6:0.125, 6:41]  # finest where the density usually ends
+_EDGES_BELOW = 4.0 ** np.arange(21)
+_CHECKED_BELOW = 16  # only so far down are panels searched for narrow features
+_GRID_POINTS_ABOVE = 129  # from reset to threshold
+_NEAR_SLOWEST = 2.0 ** np.arange(-36, -6)  # in gaps; a barrier is arbitrarily narrow at onset
+_KINK_SAMPLES = 17  # in each interval of the grid
+
+_FAR_INTERVALS = 12  # the lowest of the grid, which show how f behaves toward minus infinity
+_GROWING_PULL = 1.1  # a pull that grows by this factor over them does not saturate
+_KINK_ROUNDING = 2e-15  # relative, of a kink's place
+_ONSET_ROUNDING, _LEAST_BLUR = 1e-15, 1e-30  # relative and absolute, of the drive at onset
+_HUGE, _TINY = 1e300, 1e-300  # keep sums finite, and quotients defined at D = 0
 
 
 class Survey(NamedTuple):
-    """What the potential says of each point ``(mu, D)``."""
+    """What the potential says of each point ``(mu, D)``. The first axis is the point."""
 
-    fires: np.ndarray
-    lost: np.ndarray  # the voltage drifts off below, so the mean interval is infinite
-    lower: np.ndarray  # where the integration starts
-    barrier: np.ndarray  # the highest one, in units of D
-    depth: np.ndarray  # [point, grid below the reset]: errors there count exp(-depth) times
-    potential: np.ndarray  # [point, grid], infinite where the voltage never is
+    #: Whether the rate is above 0.
+    fires: Array
+    #: Whether the voltage drifts off below, so that the mean interval is infinite.
+    lost: Array
+    #: The voltage at which the integration starts.
+    lower: Array
+    #: The height of the highest barrier, in units of D.
+    barrier: Array
+    #: [point, grid up to the reset]: errors there count ``exp(-depth)`` times.
+    depth: Array
+    #: [point, grid]: ``U``, which is 0 at the reset and infinite where the voltage never is.
+    potential: Array
 
-
-def _mean(f: Callable, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    return f(left[..., None] + (right - left)[..., None] * (_X + 1) / 2) @ _W / 2
-
-
-def _kinks(expression: sympy.Expr, v: Any, grid: np.ndarray) -> np.ndarray:
-    """Where ``abs``, ``sign``, ``clip`` or ``int`` change branch."""
-    switches = {x.args[0] for x in expression.atoms(sympy.Abs, sympy.sign)}
-    switches |= {x.lhs - x.rhs for x in expression.atoms(sympy.Rel)}
-    found = [np.empty(0)]
-    for switch in switches:
-        function = sympy.lambdify(v, switch, "numpy")
-        side = np.sign(function(grid) + np.zeros(len(grid)))
-        i = np.flatnonzero(abs(np.diff(side)) > 0)
-        low, high = grid[i], grid[i + 1]
-        for _ in range(60):
-            middle = (low + high) / 2
-            same = np.sign(function(middle)) == side[i]
-            low, high = np.where(same, middle, low), np.where(same, high, middle)
-        found.append(high)
-    return np.concatenate(found)
-
-
-def _slowest(f: Callable, low: float, high: float) -> float:
-    """Where ``f`` is smallest: there the first barrier appears as ``mu`` falls."""
-    for _ in range(8):
-        v = np.linspace(low, high, 257)
-        i = int(np.argmin(f(v)))
-        low, high = v[max(i - 1, 0)], v[min(i + 1, 256)]
-    return float(v[i])
+    def at(self, points: Array) -> "Survey":
+        """The same for some of the points."""
+        return Survey(*(field[points] for field in self))
 
 
 class Landscape:
-    """``f`` on a grid that reaches far below the reset, and panels on which it is smooth."""
+    """``f`` on a ``grid`` that reaches far below the reset, and ``edges`` of smooth panels."""
 
     def __init__(self, dynamics: Dynamics) -> None:
-        self.f, self.v_r, self.v_t = f, v_r, v_t = dynamics.f, dynamics.v_r, dynamics.v_t
-        gap = v_t - v_r
-        ladder = v_r - gap * 2 ** np.r_[-30:-6, -6:6:0.125, 6:41]
-        grid = np.unique(np.r_[ladder, np.linspace(v_r, v_t, 129)])
-        dense = np.unique(np.linspace(grid[:-1], grid[1:], 17))
-        kinks = _kinks(dynamics.rhs[0], dynamics.symbols[0], dense)
-        slowest = _slowest(f, v_r, v_t)
-        near = slowest + gap * np.outer([-1, 1], 2.0 ** np.arange(-36, -6)).ravel()
-        grid = np.unique(np.r_[grid, kinks, slowest, near[(near > v_r) & (near < v_t)]])
-        means = _mean(f, grid[:-1], grid[1:])
-        if not np.isfinite(means[grid[:-1] >= v_r]).all():
+        self.f = dynamics.f
+        self.v_r, self.v_t = dynamics.v_r, dynamics.v_t
+        self._gap = self.v_t - self.v_r
+        above = np.linspace(self.v_r, self.v_t, _GRID_POINTS_ABOVE)
+        grid = np.unique(np.r_[self.v_r - self._gap * _GRID_BELOW, above])
+        kinks = find_kinks(dynamics, np.unique(np.linspace(grid[:-1], grid[1:], _KINK_SAMPLES)))
+        slowest = slowest_point(self.f, self.v_r, self.v_t)
+        grid = np.unique(np.r_[grid, kinks, slowest, self._around(slowest)])
+
+        means = mean_between(self.f, grid[:-1], grid[1:])
+        if not np.isfinite(means[grid[:-1] >= self.v_r]).all():
             raise ParameterError("The equations are not finite between reset and threshold.")
+        # The grid starts above the highest interval in which f has no value.
         first = np.flatnonzero(np.r_[True, np.isnan(means)])[-1]
-        self.grid, self._means, self._undefined = grid[first:], means[first:], first > 0
-        self._reset = int(np.searchsorted(self.grid, v_r))
-        # Without noise the neuron fires if mu exceeds this by more than rounding.
-        self._onset = -float(f(slowest))
-        self._blur = 1e-15 * (abs(self._onset) + abs(slowest)) + 1e-30
-        # A pull downward that keeps growing, unlike that of a leak that saturates.
-        far = self._means[: self._reset][:12]
-        self._escapes = len(far) > 0 and bool(far[0] < 0 and far[0] <= 1.1 * far[-1])
-        edges = np.r_[v_r - gap * 4.0 ** np.arange(21), v_r, v_r + gap / 2, v_t]
-        # A kink within rounding of an edge, or of another kink, shares that edge.
+        self._undefined_below = first > 0
+        self.grid = grid[first:]
+        self._mean_f = means[first:]  # [interval of the grid]
+        self._reset_index = int(np.searchsorted(self.grid, self.v_r))
+
+        # Without noise the neuron fires if mu exceeds the onset by more than the blur.
+        self._onset = -float(self.f(slowest))
+        self._blur = _ONSET_ROUNDING * (abs(self._onset) + abs(slowest)) + _LEAST_BLUR
+
+        edges = self._edges_with(kinks)
+        on_kink = abs(edges[:, None] - kinks) <= self._rounding(kinks) / 2  # [edge, kink]
+        self._edges_at_kinks = edges[on_kink.any(axis=1)]
+        lowest_checked = self.v_r - _CHECKED_BELOW * self._gap
+        self.edges = split_where_rough(self.f, np.unique(edges), lowest_checked)
+
+    def _around(self, slowest: float) -> Array:
+        """Voltages between reset and threshold that close in on this one from both sides."""
+        near = slowest + self._gap * np.outer([-1, 1], _NEAR_SLOWEST).ravel()
+        return near[(near > self.v_r) & (near < self.v_t)]
+
+    def _edges_with(self, kinks: Array) -> Array:
+        """The first panels' edges. A kink within rounding of an edge shares that edge."""
+        below = self.v_r - self._gap * _EDGES_BELOW
+        edges = np.r_[below, self.v_r, self.v_r + self._gap / 2, self.v_t]
         for kink in kinks:
             if abs(edges - kink).min() > self._rounding(kink) / 2:
                 edges = np.append(edges, kink)
-        self._at_kinks = edges[
-            (abs(edges[:, None] - kinks) <= self._rounding(kinks) / 2).any(axis=1)
-        ]
-        self.edges = self._resolve(np.unique(edges))
-
-    def inset(self, edges: np.ndarray) -> np.ndarray | float:
-        """How far to keep from each edge to be sure of one branch of ``f``."""
-        if not len(self._at_kinks):
-            return 0.0
-        return self._rounding(edges) * np.isin(edges, self._at_kinks)
-
-    def _rounding(self, v: np.ndarray) -> np.ndarray:
-        return 2e-15 * (abs(v) + abs(self.v_r) + abs(self.v_t))
-
-    def _resolve(self, edges: np.ndarray) -> np.ndarray:
-        """Halve panels that hide a feature of ``f`` between their nodes."""
-        for _ in range(8):
-            left, right = edges[:-1], edges[1:]
-            parts = np.linspace(left, right, 65)
-            fine = _mean(self.f, parts[:-1], parts[1:])
-            error = abs(fine.mean(axis=0) - _mean(self.f, left, right))
-            rough = error > 1e-9 * abs(fine).max(axis=0) + 1e-13
-            rough &= left >= self.v_r - 16 * (self.v_t - self.v_r)
-            if not rough.any():
-                break
-            edges = np.unique(np.r_[edges, (left + right)[rough] / 2])
         return edges
 
-    def survey(self, mu: np.ndarray, D: np.ndarray, s: np.ndarray) -> Survey:
-        """Raises `ParameterError` if the voltage gets to where the equation makes no sense."""
-        n, widths, noise = self._reset, np.diff(self.grid), D[:, None]
-        drift = self._means + mu[:, None]
-        if (s.real < 0).any():  # a growing mode forgets its start more slowly
-            slower = np.sqrt(drift[:, :n] ** 2 + 4 * noise * s[:, None] + 0j).real
-            drift[:, :n] = np.fmin(drift[:, :n], slower)
-        steps = np.clip(drift * widths, -1e300, 1e300)
-        down = np.zeros((len(mu), n + 1))  # from the reset downward
-        down[:, 1:] = np.cumsum(steps[:, :n][:, ::-1], axis=1)
-        walled = down - np.minimum.accumulate(down, axis=1) > _WALL * noise
-        down[np.logical_or.accumulate(walled, axis=1)] = np.inf
-        potential = np.hstack([down[:, ::-1], -np.cumsum(steps[:, n:], axis=1)])
-        floor = np.minimum.accumulate(potential, axis=1)
-        depth = (floor[:, : n + 1] - floor[:, n, None]) / np.maximum(noise, 1e-300)
+    def _rounding(self, v: Array) -> Array:
+        return _KINK_ROUNDING * (abs(v) + abs(self.v_r) + abs(self.v_t))
+
+    def inset(self, edges: Array) -> Array | float:
+        """How far to keep from each edge to be sure of one branch of ``f``."""
+        if not len(self._edges_at_kinks):
+            return 0.0
+        return self._rounding(edges) * np.isin(edges, self._edges_at_kinks)
+
+    def survey(self, mu: Array, D: Array, s: Array) -> Survey:
+        """Raises `OutOfRange` if the voltage gets to where the equation makes no sense."""
+        reset = self._reset_index
+        noise = np.maximum(D[:, None], _TINY)
+        falls = self._falls(mu, D, s)
+        potential = self._potential(falls, D)
+        deepest = np.minimum.accumulate(potential, axis=1)  # the lowest U at or below each v
+        heights = np.nan_to_num(potential - deepest, nan=0.0) / noise
+
+        # Start at the highest voltage below which the density is negligible; -1 if there is none.
+        depth = (deepest[:, : reset + 1] - deepest[:, reset, None]) / noise
         start = (depth > _NEGLIGIBLE).sum(axis=1) - 1
         # Past the first well, an unresolved error could outlast the value that it belongs to.
-        rising = (steps[:, :n] < 0) & (np.arange(n) >= start[:, None])
-        depth[:, :n][np.logical_or.accumulate(rising, axis=1)] = 0
-        blocked = (D == 0) & (mu <= self._onset + self._blur)
+        rising = (falls[:, :reset] < 0) & (np.arange(reset) >= start[:, None])
+        past_first_well = np.logical_or.accumulate(rising, axis=1)
+        depth[:, :reset][past_first_well] = 0
+
         lost = (start < 0) & ((D > 0) | (potential[:, 0] < 0))
         if lost.any() and (s[lost].real >= 0).all():
-            self._refuse(mu[lost][0], D[lost][0])
-        heights = np.nan_to_num(potential - floor, nan=0.0) / np.maximum(noise, 1e-300)
-        fires = ~lost & ~blocked & (heights[:, n:].max(axis=1) <= _SILENT)
-        lower = np.where(D > 0, self.grid[start], self.v_r)
-        return Survey(fires, lost, lower, heights.max(axis=1), depth, potential)
+            self._check_far_below(mu[lost][0], D[lost][0])
+        blocked = (D == 0) & (mu <= self._onset + self._blur)
+        surmountable = heights[:, reset:].max(axis=1) <= _SILENT
+        return Survey(
+            fires=~lost & ~blocked & surmountable,
+            lost=lost,
+            lower=np.where(D > 0, self.grid[start], self.v_r),
+            barrier=heights.max(axis=1),
+            depth=depth,
+            potential=potential,
+        )
 
-    def _refuse(self, mu: float, D: float) -> None:
+    def _falls(self, mu: Array, D: Array, s: Array) -> Array:
+        """By how much ``U`` falls across each interval of the grid, as [point, interval]."""
+        drift = self._mean_f + mu[:, None]
+        if (s.real < 0).any():
+            # A growing mode forgets its start as if the drift g were Re sqrt(g**2 + 4 D s).
+            below = drift[:, : self._reset_index]
+            slower = np.sqrt(below**2 + 4 * D[:, None] * s[:, None] + 0j).real
+            drift[:, : self._reset_index] = np.fmin(below, slower)
+        return np.clip(drift * np.diff(self.grid), -_HUGE, _HUGE)
+
+    def _potential(self, falls: Array, D: Array) -> Array:
+        """``U`` [point, grid], summed outward from the reset, and infinite behind a wall below."""
+        reset = self._reset_index
+        downward = np.zeros((len(D), reset + 1))
+        downward[:, 1:] = np.cumsum(falls[:, :reset][:, ::-1], axis=1)
+        climb = downward - np.minimum.accumulate(downward, axis=1)
+        behind_wall = np.logical_or.accumulate(climb > _WALL * D[:, None], axis=1)
+        downward[behind_wall] = np.inf
+        upward = -np.cumsum(falls[:, reset:], axis=1)
+        return np.hstack([downward[:, ::-1], upward])
+
+    def _check_far_below(self, mu: float, D: float) -> None:
+        """A voltage may drift off, as the PIF's does, but not run away or leave its equation."""
         where = f"At mu = {mu:g}, D = {D:g}, the neuron's voltage"
-        if self._escapes:
+        far = self._mean_f[: self._reset_index][:_FAR_INTERVALS]
+        if len(far) and far[0] < 0 and far[0] <= _GROWING_PULL * far[-1]:
             raise OutOfRange(
                 f"{where} escapes to minus infinity, so it has no stationary state. Give its "
                 "equation a term that pushes v back up from far below the reset."
             )
-        if self._undefined:
+        if self._undefined_below:
             raise OutOfRange(
                 f"{where} falls below {self.grid[0]:.3g}, where its equation has no value. "
                 "Define it for every v below threshold, with clip for example."
             )
 
-    def poissonian(self, potential: np.ndarray, mu: float, D: float) -> bool:
+    def poissonian(self, potential: Array, mu: float, D: float) -> bool:
         """Whether every interval of a nearly silent neuron is one escape from the same well."""
-        floor = np.minimum.accumulate(potential)
-        heights = (potential - floor)[self._reset :]
-        top = self._reset + int(np.argmax(heights))
-        bottom = int(np.argmin(potential[: top + 1]))
-        rivals = floor[self._reset :][heights > 0.95 * heights.max()]
-        at_onset = D == 0 and mu >= self._onset - self._blur
-        if at_onset or (rivals != floor[top]).any():
+        if D == 0 and mu >= self._onset - self._blur:
+            return False  # at onset there is no barrier
+        reset = self._reset_index
+        deepest = np.minimum.accumulate(potential)
+        heights = (potential - deepest)[reset:]
+        top = reset + int(np.argmax(heights))
+        wells_of_rivals = deepest[reset:][heights > _RIVAL * heights.max()]
+        if (wells_of_rivals != deepest[top]).any():
             return False
-        on_the_way = potential[bottom : self._reset + 1].max(initial=-np.inf)
-        return bool(potential[top] - on_the_way > _NEGLIGIBLE / 2 * D)
+        # From the reset, the voltage must be sure to fall into the well before it fires again.
+        bottom = int(np.argmin(potential[: top + 1]))
+        highest_on_the_way = potential[bottom : reset + 1].max(initial=-np.inf)
+        return bool(potential[top] - highest_on_the_way > _NEGLIGIBLE / 2 * D)

@@ -1,12 +1,17 @@
-"""The perfect integrate-and-fire neuron: the equations of `general`, solved by exponentials."""
+"""The perfect integrate-and-fire neuron: the equations of `backward`, solved by exponentials.
+
+Its drift ``g = mu + offset`` does not depend on ``v``, and ``gap = v_t - v_r``.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._errors import ConvergenceError
-from .general import delay, no_intervals
-from .response import Response
+from ..._types import Array
+from .response import Response, decay_integral, no_intervals
+
+_RESONANCE = 1e-9  # a denominator this far below its terms has too few digits left
 
 
 @dataclass(frozen=True)
@@ -17,28 +22,36 @@ class PerfectResponse(Response):
     t_ref: float
     offset: float = 0.0
 
-    def rate(self, mu: np.ndarray, D: np.ndarray) -> np.ndarray:
-        g = np.maximum(mu + self.offset, 0)
-        return g / (self.gap + g * self.t_ref)
+    def rate(self, mu: Array, D: Array) -> Array:
+        """``r = 1/(gap/g + t_ref)``, whatever the noise."""
+        drift = np.maximum(mu + self.offset, 0)
+        return drift / (self.gap + drift * self.t_ref)
 
-    def cv(self, mu: np.ndarray, D: np.ndarray) -> np.ndarray:
-        g = mu + self.offset
-        for i in np.flatnonzero(g <= 0):
-            raise no_intervals(mu[i], D[i])
-        return np.sqrt(2 * D * self.gap / g) / (self.gap + g * self.t_ref)
+    def cv(self, mu: Array, D: Array) -> Array:
+        """``r sqrt(2 D gap/g**3)``, where the root is the deviation of the time to threshold."""
+        drift = mu + self.offset
+        if (drift <= 0).any():
+            point = np.argmax(drift <= 0)
+            raise no_intervals(mu[point], D[point])
+        return np.sqrt(2 * D * self.gap / drift) / (self.gap + drift * self.t_ref)
 
-    def susceptibility(
-        self, s: np.ndarray, mu: np.ndarray, D: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        out = np.zeros((2, len(mu)), complex)
-        i = mu + self.offset > 0
-        r, g, s = self.rate(mu, D)[i], mu[i] + self.offset, s[i]
-        z = 2 / (g + np.sqrt(g * g + 4 * D[i] * s))  # psi = exp(s z (v - v_t))
-        phi = z * delay(s * z, self.gap)
-        N = phi + np.exp(-s * z * self.gap) * delay(s, self.t_ref)
-        # Without a refractory period N is phi, also where both vanish.
-        if self.t_ref and (abs(N) < 1e-9 * abs(phi)).any():
+    def susceptibility(self, s: Array, mu: Array, D: Array) -> tuple[Array, Array]:
+        """``alpha = r z [phi]/N`` and ``beta = s z alpha``.
+
+        They follow from ``psi = exp(s z (v - v_t))``, with ``z = 2/(g + sqrt(g**2 + 4 D s))``.
+        """
+        fires = mu + self.offset > 0
+        rate = self.rate(mu, D)[fires]
+        drift = mu[fires] + self.offset
+        s = s[fires]
+        z = 2 / (drift + np.sqrt(drift * drift + 4 * D[fires] * s))
+        phi_integral = z * decay_integral(s * z, self.gap)
+        N = phi_integral + np.exp(-s * z * self.gap) * decay_integral(s, self.t_ref)
+        if self.t_ref and (abs(N) < _RESONANCE * abs(phi_integral)).any():
             raise ConvergenceError("The susceptibility diverges at a multiple of the firing rate.")
-        alpha = r * z * (phi / N if self.t_ref else 1)
-        out[:, i] = alpha, alpha * s * z
-        return out[0], out[1]
+        # Without a refractory period N is [phi], also where both vanish.
+        share = phi_integral / N if self.t_ref else 1
+        alpha, beta = np.zeros((2, len(mu)), complex)
+        alpha[fires] = rate * z * share
+        beta[fires] = alpha[fires] * s * z
+        return alpha, beta

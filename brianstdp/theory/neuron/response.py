@@ -5,19 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._errors import ConvergenceError
+from ..._types import Array, Numbers
+
+_NEAR_ZERO = 1e-100  # added to x, it makes (1 - exp(-x))/x equal 1 at x = 0
+
 
 class Linearisation(NamedTuple):
-    """The rate, its two derivatives, and the two susceptibilities at one real ``s``."""
+    """The rate, its two derivatives, and the two susceptibilities at one ``s``. Each is [point]."""
 
-    rate: np.ndarray
-    by_mu: np.ndarray
-    by_D: np.ndarray
-    alpha: np.ndarray
-    beta: np.ndarray
+    rate: Array
+    by_mu: Array
+    by_D: Array
+    alpha: Array
+    beta: Array
 
 
 class Response(ABC):
-    """A neuron under white noise. Arguments are checked, flat arrays of one length.
+    """A neuron under white noise. Arguments are checked, flat arrays [point] of one length.
 
     ``s = -i omega`` is the Laplace variable, so the STDP window reads ``s = 1/tau_c``.
     """
@@ -28,22 +33,34 @@ class Response(ABC):
     known = np.empty((0, 2))
 
     @abstractmethod
-    def rate(self, mu: np.ndarray, D: np.ndarray) -> np.ndarray:
+    def rate(self, mu: Array, D: Array) -> Array:
         """The stationary rate."""
 
     @abstractmethod
-    def cv(self, mu: np.ndarray, D: np.ndarray) -> np.ndarray:
+    def cv(self, mu: Array, D: Array) -> Array:
         """The coefficient of variation of the intervals."""
 
     @abstractmethod
-    def susceptibility(
-        self, s: np.ndarray, mu: np.ndarray, D: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def susceptibility(self, s: Array, mu: Array, D: Array) -> tuple[Array, Array]:
         """``alpha`` and ``beta`` at complex ``s``."""
 
-    def linearise(self, s: float, mu: np.ndarray, D: np.ndarray) -> Linearisation:
+    def linearise(self, s: float, mu: Array, D: Array) -> Linearisation:
         """The network's inner loop. Override it where the five values can share their work."""
         zero = np.zeros(mu.shape, complex)
-        static = self.susceptibility(zero, mu, D)
-        filtered = self.susceptibility(zero + s, mu, D) if s else static
-        return Linearisation(self.rate(mu, D), *(x.real for x in (*static, *filtered)))
+        by_mu, by_D = self.susceptibility(zero, mu, D)
+        alpha, beta = self.susceptibility(zero + s, mu, D) if s else (by_mu, by_D)
+        return Linearisation(self.rate(mu, D), by_mu.real, by_D.real, alpha.real, beta.real)
+
+
+def decay_integral(s: Numbers, length: float) -> Array:
+    """``(1 - exp(-s length))/s``, the integral of ``exp(-s x)`` up to ``length``; also at 0."""
+    exponent = s * length + _NEAR_ZERO
+    return -np.expm1(-exponent) / exponent * length
+
+
+def no_intervals(mu: float, D: float) -> ConvergenceError:
+    """The error for the CV of a neuron whose voltage is not pushed back up."""
+    return ConvergenceError(
+        f"At mu = {mu:g}, D = {D:g} the voltage drifts away below the reset, so the mean interval "
+        "is infinite and there is no CV."
+    )

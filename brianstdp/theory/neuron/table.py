@@ -1,90 +1,131 @@
 """The response of a neuron, interpolated from a measured table."""
 
+from __future__ import annotations
+
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..._errors import NotCovered, OutOfRange, SilentInTable
-from ...model import ResponseTable, measured_in, resolved_in
+from ..._types import Array
+from ...model import ResponseTable, dynamics_of, measured_in, resolved_in
 from .response import Response
+
+if TYPE_CHECKING:
+    from scipy.interpolate import RectBivariateSpline
+
+_SAME_WINDOW = 1e-9  # s and 1/tau_c may differ by this share, through a conversion of units
+
+
+class _TableSplines(NamedTuple):
+    """Splines over ``(mu, log D)``, of quantities that vary gently even at low rates."""
+
+    log_rate: RectBivariateSpline
+    cv: RectBivariateSpline
+    alpha_per_spike: RectBivariateSpline
+    beta_per_spike: RectBivariateSpline
 
 
 @lru_cache(maxsize=8)
-def _splines(table: ResponseTable) -> dict[str, Any]:
-    """Of the log rate and of the responses per spike, which vary gently even at low rates."""
+def _splines(table: ResponseTable) -> _TableSplines:
     from scipy.interpolate import RectBivariateSpline
 
-    values, resolved = measured_in(table), resolved_in(table)
-    rate = np.where(resolved, values["rate"], 1)
-    smooth = {"rate": np.log(rate), "cv": values["cv"].copy()}
-    smooth |= {name: values[name] / rate for name in ("alpha", "beta")}
-    for name, grid in smooth.items():
-        # No answer comes from where the neuron was silent, but a spline needs a full grid.
-        for column, known in zip(grid.T, resolved.T, strict=True):
-            mu, y = values["mu"][known], column[known]
-            if len(mu) > 1:
-                slope = (y[1] - y[0]) / (mu[1] - mu[0]) if name == "rate" else 0
-                column[:] = np.interp(values["mu"], mu, y) + slope * np.minimum(
-                    values["mu"] - mu[0], 0
-                )
-        usable = np.flatnonzero(resolved.sum(0) > 1)
-        for k in set(range(len(values["D"]))) - set(usable) if len(usable) else ():
-            grid[:, k] = grid[:, usable[np.argmin(abs(usable - k))]]
-    return {k: RectBivariateSpline(values["mu"], np.log(values["D"]), x) for k, x in smooth.items()}
+    measured = measured_in(table)
+    resolved = resolved_in(table)
+
+    def spline(values: Array, falls_off: bool = False) -> RectBivariateSpline:
+        filled = _filled(values, resolved, measured["mu"], falls_off)
+        return RectBivariateSpline(measured["mu"], np.log(measured["D"]), filled)
+
+    rate = np.where(resolved, measured["rate"], 1)
+    return _TableSplines(
+        log_rate=spline(np.log(rate), falls_off=True),
+        cv=spline(measured["cv"]),
+        alpha_per_spike=spline(measured["alpha"] / rate),
+        beta_per_spike=spline(measured["beta"] / rate),
+    )
+
+
+def _filled(values: Array, resolved: Array, mu: Array, falls_off: bool) -> Array:
+    """``values`` [mu, D] with smooth stand-ins where the neuron was silent.
+
+    No answer comes from there, but a spline needs a full grid. Below the lowest resolved ``mu``,
+    a quantity that ``falls_off`` keeps its slope, and any other keeps its value.
+    """
+    filled = values.copy()
+    usable = resolved.sum(axis=0) > 1  # [D]: a slope needs two points
+    usable_columns = np.flatnonzero(usable)
+    for column in usable_columns:
+        known_mu = mu[resolved[:, column]]
+        known = values[resolved[:, column], column]
+        slope = (known[1] - known[0]) / (known_mu[1] - known_mu[0]) if falls_off else 0
+        below = np.minimum(mu - known_mu[0], 0)
+        filled[:, column] = np.interp(mu, known_mu, known) + slope * below
+    if usable.any():
+        for column in np.flatnonzero(~usable):
+            nearest = usable_columns[np.argmin(abs(usable_columns - column))]
+            filled[:, column] = filled[:, nearest]
+    return filled
 
 
 class TableResponse(Response):
     """Answers inside the measured range, at ``s = 0`` and at the table's own ``s = 1/tau_c``."""
 
     def __init__(self, table: ResponseTable) -> None:
-        self._table, self._resolved, self._splines = (
-            measured_in(table),
-            resolved_in(table),
-            _splines(table),
-        )
+        self._measured = measured_in(table)
+        self._resolved = resolved_in(table)
+        self._splines = _splines(table)
+        self.span = dynamics_of(table).span
+        inputs = np.meshgrid(self._measured["mu"], self._measured["D"], indexing="ij")
+        self.known = np.dstack(inputs)[self._resolved]
 
-    def _check(self, mu: np.ndarray, D: np.ndarray) -> None:
-        cells = []
-        for name, values in (("mu", mu), ("D", D)):
-            axis = self._table[name]
-            outside = (values < axis[0]) | (values > axis[-1])
-            if outside.any():
-                raise OutOfRange(
-                    f"{name} = {values[outside][0]:.4g} lies outside the response table, which "
-                    f"covers {axis[0]:g} to {axis[-1]:g}. Widen {name} in measure_response."
-                )
-            cells.append(
-                [np.searchsorted(axis, values, "right") - 1, np.searchsorted(axis, values)]
-            )
-        known = np.all([self._resolved[i, j] for i in cells[0] for j in cells[1]], axis=0)
-        if not known.all():
-            raise SilentInTable(
-                f"Near mu = {mu[~known][0]:.4g}, D = {D[~known][0]:.4g} the neuron hardly fired "
-                "in the response table. Call measure_response with a longer duration."
-            )
+    def rate(self, mu: Array, D: Array) -> Array:
+        """The interpolated rate."""
+        self._check_measured(mu, D)
+        return np.exp(self._splines.log_rate.ev(mu, np.log(D)))
 
-    def _at(self, name: str, mu: np.ndarray, D: np.ndarray, **order: int) -> np.ndarray:
-        return self._splines[name].ev(mu, np.log(D), **order)
+    def cv(self, mu: Array, D: Array) -> Array:
+        """The interpolated coefficient of variation."""
+        self._check_measured(mu, D)
+        return self._splines.cv.ev(mu, np.log(D))
 
-    def rate(self, mu: np.ndarray, D: np.ndarray) -> np.ndarray:
-        self._check(mu, D)
-        return np.exp(self._at("rate", mu, D))
-
-    def cv(self, mu: np.ndarray, D: np.ndarray) -> np.ndarray:
-        self._check(mu, D)
-        return self._at("cv", mu, D)
-
-    def susceptibility(
-        self, s: np.ndarray, mu: np.ndarray, D: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        tau_c = self._table["tau_c"]
-        if not ((s == 0) | (abs(s * tau_c - 1) < 1e-9)).all():
+    def susceptibility(self, s: Array, mu: Array, D: Array) -> tuple[Array, Array]:
+        """The slopes of the rate's spline at ``s = 0``, and else the measured responses."""
+        tau_c = self._measured["tau_c"]
+        static = s == 0
+        if not (static | (abs(s * tau_c - 1) < _SAME_WINDOW)).all():
             raise NotCovered(
                 f"The response table was measured for tau_c = {tau_c:g}, so it answers at "
                 "omega = 0 and 1j/tau_c alone. Call measure_response with the rule that you use."
             )
         rate = self.rate(mu, D) + 0j
-        alpha = np.where(s == 0, self._at("rate", mu, D, dx=1), self._at("alpha", mu, D))
-        beta = np.where(s == 0, self._at("rate", mu, D, dy=1) / D, self._at("beta", mu, D))
-        return rate * alpha, rate * beta
+        splines = self._splines
+        log_D = np.log(D)
+        log_rate_by_mu = splines.log_rate.ev(mu, log_D, dx=1)
+        log_rate_by_D = splines.log_rate.ev(mu, log_D, dy=1) / D
+        alpha_per_spike = np.where(static, log_rate_by_mu, splines.alpha_per_spike.ev(mu, log_D))
+        beta_per_spike = np.where(static, log_rate_by_D, splines.beta_per_spike.ev(mu, log_D))
+        return rate * alpha_per_spike, rate * beta_per_spike
+
+    def _check_measured(self, mu: Array, D: Array) -> None:
+        """Refuse an input unless the neuron fired at all four grid points around it."""
+        rows = self._neighbours("mu", mu)
+        columns = self._neighbours("D", D)
+        silent = ~self._resolved[rows[:, None], columns].all(axis=(0, 1))
+        if silent.any():
+            raise SilentInTable(
+                f"Near mu = {mu[silent][0]:.4g}, D = {D[silent][0]:.4g} the neuron hardly fired "
+                "in the response table. Call measure_response with a longer duration."
+            )
+
+    def _neighbours(self, name: str, values: Array) -> Array:
+        """Indices [below or above, point] on the axis ``name``. At a grid point they are equal."""
+        axis = self._measured[name]
+        outside = (values < axis[0]) | (values > axis[-1])
+        if outside.any():
+            raise OutOfRange(
+                f"{name} = {values[outside][0]:.4g} lies outside the response table, which "
+                f"covers {axis[0]:g} to {axis[-1]:g}. Widen {name} in measure_response."
+            )
+        return np.array([np.searchsorted(axis, values, "right") - 1, np.searchsorted(axis, values)])

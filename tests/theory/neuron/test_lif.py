@@ -65,8 +65,8 @@ def test_reference(row):
     assert_allclose(theory.rate(mu, D, neuron=neuron), row["rate"], rtol=1e-8)
     assert_allclose(theory.cv(mu, D, neuron=neuron), row["cv"], rtol=1e-8)
     for entry in row["response"]:
-        found = theory.susceptibility(complex(*entry["omega"]), mu, D, neuron=neuron)
-        assert_allclose(found, [complex(*entry["alpha"]), complex(*entry["beta"])], rtol=1e-8)
+        computed = theory.susceptibility(complex(*entry["omega"]), mu, D, neuron=neuron)
+        assert_allclose(computed, [complex(*entry["alpha"]), complex(*entry["beta"])], rtol=1e-8)
 
 
 def test_rate_and_cv_at_random_points():
@@ -93,9 +93,9 @@ def test_sharp_resonance():
 
 
 def test_rare_spikes_burst_when_the_reset_is_near_threshold():
-    found = theory.cv(-11, 1, neuron=LIF(v_r=0.95))
-    assert found > 1.5
-    assert_allclose(found, interval_cv(-11, 1, v_r=0.95), rtol=1e-10)
+    computed = theory.cv(-11, 1, neuron=LIF(v_r=0.95))
+    assert computed > 1.5
+    assert_allclose(computed, interval_cv(-11, 1, v_r=0.95), rtol=1e-10)
 
 
 def test_whole_range_is_finite_and_ordered():
@@ -137,8 +137,8 @@ def test_static_responses_are_the_derivatives_of_the_rate(mu, D, t_ref):
         h = mp.mpf(10) ** -9 * D
         by_mu = (siegert(mu + h, D, t_ref) - siegert(mu - h, D, t_ref)) / (2 * h)
         by_D = (siegert(mu, D + h, t_ref) - siegert(mu, D - h, t_ref)) / (2 * h)
-    found = theory.susceptibility(0, mu, D, neuron=LIF(t_ref=t_ref))
-    assert_allclose(found, [float(by_mu), float(by_D)], rtol=1e-9)
+    computed = theory.susceptibility(0, mu, D, neuron=LIF(t_ref=t_ref))
+    assert_allclose(computed, [float(by_mu), float(by_D)], rtol=1e-9)
 
 
 def test_D_is_the_free_membrane_variance():

@@ -97,8 +97,8 @@ def test_reference(row):
     for entry in row["response"]:
         expected = [row["rate"], row["cv"], complex(*entry["alpha"]), complex(*entry["beta"])]
         for method in (public, numerical):
-            found = method(neuron, complex(*entry["omega"]), row["mu"], row["D"])
-            assert_allclose(found, expected, rtol=1e-8)
+            computed = method(neuron, complex(*entry["omega"]), row["mu"], row["D"])
+            assert_allclose(computed, expected, rtol=1e-8)
 
 
 @pytest.mark.parametrize("direction", [0, 1, -1, 1j, 0.6 + 0.8j, 1 - 0.02j])
@@ -124,23 +124,25 @@ def test_inner_loop_on_many_points():
     rng = np.random.default_rng(4)
     mu, D, neuron = rng.uniform(-2, 3, 300), 10 ** rng.uniform(-4, 1, 300), LIF(t_ref=0.1)
     for s in (0.0, 1.2):
-        found = GeneralResponse(neuron._dynamics).linearise(s, mu, D)
-        assert_allclose(found, response_of(neuron).linearise(s, mu, D), rtol=1e-9, atol=1e-300)
+        computed = GeneralResponse(neuron._dynamics).linearise(s, mu, D)
+        assert_allclose(computed, response_of(neuron).linearise(s, mu, D), rtol=1e-9, atol=1e-300)
 
 
 def test_inner_loop_is_smooth_where_the_mesh_changes():
     x = np.linspace(0, 1, 400)
-    found = np.array(response_of(EIF()).linearise(1.2, 0.3 + x, 0.1 + 0.1 * x)).T
-    series = np.polynomial.chebyshev.chebfit(2 * x - 1, found, 30)
-    assert_allclose(np.polynomial.chebyshev.chebval(2 * x - 1, series).T, found, atol=1e-10, rtol=0)
+    computed = np.array(response_of(EIF()).linearise(1.2, 0.3 + x, 0.1 + 0.1 * x)).T
+    series = np.polynomial.chebyshev.chebfit(2 * x - 1, computed, 30)
+    assert_allclose(
+        np.polynomial.chebyshev.chebval(2 * x - 1, series).T, computed, atol=1e-10, rtol=0
+    )
 
 
 def test_memory_through_the_solver_is_that_of_the_lif():
     hidden = custom("-clip(v, -1000, 1000)")
     assert isinstance(response_of(hidden), GeneralResponse)
-    found, expected = theory.memory(Model(neuron=hidden)), theory.memory(Model())
-    assert found.capacity == expected.capacity
-    assert_allclose(found.accuracy, expected.accuracy, rtol=1e-6)
+    computed, expected = theory.memory(Model(neuron=hidden)), theory.memory(Model())
+    assert computed.capacity == expected.capacity
+    assert_allclose(computed.accuracy, expected.accuracy, rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -242,10 +244,10 @@ def test_steep_spike_without_noise():
 @pytest.mark.parametrize("omega", [0, 1j, 2])
 def test_kinks_have_a_limit_of_weak_noise(name, omega):
     text, _, v_t, v_r, *_ = INVENTED[name]
-    found = np.array(
+    computed = np.array(
         theory.susceptibility(omega, 2, [0, 1e-15, 1e-9], neuron=custom(text, v_t, v_r))
     )
-    assert_allclose(found[:, :2], found[:, [2, 2]], rtol=1e-6)
+    assert_allclose(computed[:, :2], computed[:, [2, 2]], rtol=1e-6)
 
 
 @pytest.mark.parametrize("neuron", [EIF(), QIF(), custom("-v - v**3")])
@@ -262,8 +264,8 @@ def test_whole_range_is_finite_and_ordered(neuron):
 
 def test_rate_fades_into_underflow():
     D = 0.5 / np.array([600, 690, 730, 759, 761, 1e4])
-    found = GeneralResponse(LIF()._dynamics).rate(0 * D, D)
-    assert_allclose(found, theory.rate(0, D), rtol=1e-9, atol=1e-320)
+    computed = GeneralResponse(LIF()._dynamics).rate(0 * D, D)
+    assert_allclose(computed, theory.rate(0, D), rtol=1e-9, atol=1e-320)
 
 
 @pytest.mark.parametrize("nonlinear", [False, True])
@@ -279,8 +281,8 @@ def test_physical_units(nonlinear):
     )
     plain = EIF(t_ref=0.1) if nonlinear else LIF(v_t=1.5, t_ref=0.1)
     for omega, mu, D in ((1j, 0.6, 0.2), (2, 1.7, 1e-4), (0, 1.7, 0), (5, -1, 0.01)):
-        found = public(neuron, omega * 50 * b2.Hz, mu * 20 * b2.mV, D * 400 * b2.mV**2)
-        assert_allclose(found, public(plain, omega, mu, D), rtol=1e-8)
+        computed = public(neuron, omega * 50 * b2.Hz, mu * 20 * b2.mV, D * 400 * b2.mV**2)
+        assert_allclose(computed, public(plain, omega, mu, D), rtol=1e-8)
 
 
 @pytest.mark.parametrize("mu, D", [(0.5, 0.1), (1e-2, 1), (3, 1e-4), (2, 0), (1, 100)])
