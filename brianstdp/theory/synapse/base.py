@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, overload
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..._types import Array, Numbers, Rates, Time, Variances, Voltages
 from ...model import (
     LIF,
     STDP,
+    Kinetics,
     Neuron,
     Rule,
     check_weights,
@@ -22,21 +23,69 @@ from ...model import (
 )
 from ..neuron.chain import Driven
 from .exact import Exact
+from .statistics import TermStatistics
 from .terms import Terms, terms_of
 from .white_noise import WhiteNoise
 
 DEFAULT_NEURON, DEFAULT_RULE = LIF(), STDP()
+#: See docs/theory-synapse.md, "Methods".
 METHODS = ("diffusion", "rate", "exact")
+
+#: In ``v_t - v_r``: how far a grid of weights may pass a bound by rounding.
+_ROUNDING = 1e-12
+#: In ``v_t - v_r``: a weight of this size has run away.
+_RUNAWAY = 1e6
+#: The neuron's response changes much over ``v_t - v_r`` divided by this.
+_LENGTHS_IN_GAP = 10
+
+
+def _check_method(method: str, terms: Terms, neuron: Neuron) -> None:
+    """Refuse a method that does not cover this rule or this neuron."""
+    check_choice("method", method, METHODS)
+    variables = dynamics_of(neuron).variables
+    listed = ", ".join(variables)
+    if method == "exact" and len(variables) > 1:
+        raise NotCovered(
+            f"method='exact' needs a neuron with one variable, but this one has {listed}; use "
+            "method='diffusion'."
+        )
+    if method == "diffusion" and not terms.of_pairs:
+        advice = "Use method='exact'."
+        if len(variables) > 1:
+            advice = (
+                f"The exact theory needs a neuron with one variable, but this one has {listed}. "
+                "Simulate it, or let method='rate' take both trains as independent Poisson spikes."
+            )
+        raise NotCovered(
+            "The linear response, which method='diffusion' uses and a response table holds, "
+            "describes only a rule in which all pairs of spikes add up, besides a change per "
+            f"spike. This rule multiplies traces, or does more than count with them. {advice}"
+        )
+
+
+def _check_delayed_traces(kinetics: Kinetics) -> None:
+    """Refuse a trace that a delay cannot shift, since both spike trains act on it."""
+    for trace, side in zip(kinetics.traces, kinetics.sides, strict=True):
+        if not side:
+            raise NotCovered(
+                "The theory with a dendritic_delay needs traces that each follow the spikes of "
+                f"one side, but {trace} depends on both."
+            )
 
 
 @dataclass(frozen=True)
 class Synapse:
-    """Methods that compute take checked, flat arrays, and return statistics as in `terms`."""
+    """A rule on a neuron, with the method that finds the statistics of its terms.
+
+    Methods that compute take checked weights [point], and inputs that broadcast to them.
+    """
 
     neuron: Neuron
     terms: Terms
     method: str
+    #: The dendritic delay, one way.
     delay: float
+    #: Whether the methods other than "exact" take the paper's formula for ``D2``.
     by_paper: bool
 
     @classmethod
@@ -48,60 +97,51 @@ class Synapse:
         dendritic_delay: Time = 0.0,
         by_paper: bool = True,
     ) -> "Synapse":
-        """With ``by_paper``, the paper's kind of rule gets the paper's equations by default."""
+        """Check a user's arguments, and choose the method if it is left out.
+
+        With ``by_paper``, the paper's kind of rule gets the paper's equations by default.
+        """
         check_type("neuron", neuron, Neuron, "LIF()")
         check_type("rule", rule, Rule, "STDP()")
-        units, variables = units_of(neuron), dynamics_of(neuron).variables
-        terms = terms_of(kinetics := kinetics_of(rule, units))
+        units = units_of(neuron)
+        several_variables = len(dynamics_of(neuron).variables) > 1
+        kinetics = kinetics_of(rule, units)
+        terms = terms_of(kinetics)
         delay = units.scalar("dendritic_delay", dendritic_delay, "time", minimum=0)
         by_paper = by_paper and kinetics.pair is not None
         if method is None:
-            method = "diffusion" if by_paper or len(variables) > 1 else "exact"
-        check_choice("method", method, METHODS)
-        if method == "exact" and len(variables) > 1:
-            raise NotCovered(
-                "method='exact' needs a neuron with one variable, but this one has "
-                f"{', '.join(variables)}; use method='diffusion'."
-            )
-        if method == "diffusion" and not terms.of_pairs:
-            advice = "Use method='exact'." if len(variables) == 1 else (
-                f"The exact theory needs a neuron with one variable, but this one has "
-                f"{', '.join(variables)}. Simulate it, or let method='rate' take both trains "
-                "as independent Poisson spikes."
-            )  # fmt: skip
-            raise NotCovered(
-                "The linear response, which method='diffusion' uses and a response table holds, "
-                "describes only a rule in which all pairs of spikes add up, besides a change per "
-                f"spike. This rule multiplies traces, or does more than count with them. {advice}"
-            )
-        shared = [x for x, side in zip(kinetics.traces, kinetics.sides, strict=True) if not side]
-        if delay and shared and method != "rate":
-            raise NotCovered(
-                "The theory with a dendritic_delay needs traces that each follow the spikes of "
-                f"one side, but {shared[0]} depends on both."
-            )
+            method = "diffusion" if by_paper or several_variables else "exact"
+        _check_method(method, terms, neuron)
+        if delay and method != "rate":
+            _check_delayed_traces(kinetics)
         return cls(neuron, terms, method, delay, by_paper)
 
+    @classmethod
+    def diffusing(
+        cls,
+        neuron: Neuron,
+        rule: Rule,
+        method: str | None,
+        dendritic_delay: Time,
+        by_paper: bool = True,
+    ) -> "Synapse":
+        """`of`, for a function that needs drift and diffusion."""
+        synapse = cls.of(neuron, rule, method, dendritic_delay, by_paper)
+        if method is not None:
+            synapse.refuse_exact_diffusion()
+        return synapse
+
     def refuse_exact_diffusion(self) -> None:
-        """For a user who asks for it by name, with a delay."""
+        """Refuse the exact diffusion with a delay, to a user who asks for it by name."""
         if self.method == "exact" and self.delay:
             raise NotCovered(
                 "No exact diffusion is known with a dendritic_delay. Where method is left out, "
                 "moments, paths and densities take the diffusion without the delay."
             )
 
-    @classmethod
-    def diffusing(
-        cls, neuron: Neuron, rule: Rule, method: str | None, dendritic_delay: Time
-    ) -> "Synapse":
-        """`of`, for a function that needs drift and diffusion."""
-        synapse = cls.of(neuron, rule, method, dendritic_delay)
-        if method is not None:
-            synapse.refuse_exact_diffusion()
-        return synapse
-
     @property
     def bounds(self) -> tuple[float, float]:
+        """The rule's ``w_min`` and ``w_max``, infinite where it has none."""
         return self.terms.kinetics.bounds
 
     @property
@@ -112,26 +152,27 @@ class Synapse:
     @property
     def length(self) -> float:
         """A change of the weight over which drift and diffusion can differ much."""
-        return min(self.gap / 10, self.bounds[1] - self.bounds[0])
+        w_min, w_max = self.bounds
+        return min(self.gap / _LENGTHS_IN_GAP, w_max - w_min)
 
-    def weights(self, name: str, value: Any) -> Any:
-        """Check a user's weights."""
+    def weights(self, name: str, value: Voltages) -> Array:
+        """Check a user's weights against the rule and the neuron. They keep their shape."""
         w = self.bounded(name, value)
         self.check_sign(name, np.min(w, initial=0))
         return w
 
-    def bounded(self, name: str, value: Any) -> Any:
-        """Check weights against the rule alone."""
+    def bounded(self, name: str, value: Voltages) -> Array:
+        """Check a user's weights against the rule alone."""
         w = units_of(self.neuron).plain(name, value, "voltage")
-        low, high = self.bounds
-        inside = np.clip(w, low, high)
-        outside = np.abs(w - inside) > 1e-12 * self.gap  # a grid may overshoot by rounding
+        w_min, w_max = self.bounds
+        clipped = np.clip(w, w_min, w_max)
+        outside = np.abs(w - clipped) > _ROUNDING * self.gap
         if outside.any():
             raise ParameterError(
-                f"{name} must lie within the rule's bounds, w_min = {low:g} and "
-                f"w_max = {high:g}, got {np.asarray(w)[outside][0]:g}."
+                f"{name} must lie within the rule's bounds, w_min = {w_min:g} and "
+                f"w_max = {w_max:g}, got {np.asarray(w)[outside][0]:g}."
             )
-        return inside
+        return clipped
 
     def check_sign(self, what: str, lowest: float) -> None:
         """Refuse inhibitory weights where they do not act on the input that a table describes."""
@@ -139,9 +180,20 @@ class Synapse:
             check_weights(self.neuron, what, lowest)
             require_one_input(self.neuron, "The theory of an inhibitory weight")
 
-    def inputs(self, mu: Voltages, D: Variances, nu: Rates, single: bool = False) -> dict[str, Any]:
-        """Check a user's description of the input."""
-        check = units_of(self.neuron).scalar if single else units_of(self.neuron).plain
+    @overload
+    def inputs(self, mu: Voltages, D: Variances, nu: Rates) -> dict[str, Numbers]: ...
+
+    @overload
+    def inputs(
+        self, mu: Voltages, D: Variances, nu: Rates, single: Literal[True]
+    ) -> dict[str, float]: ...
+
+    def inputs(
+        self, mu: Voltages, D: Variances, nu: Rates, single: bool = False
+    ) -> dict[str, Numbers] | dict[str, float]:
+        """Check a user's description of the input, which may have to be ``single`` values."""
+        units = units_of(self.neuron)
+        check = units.scalar if single else units.plain
         return {
             "mu": check("mu", mu, "voltage"),
             "D": check("D", D, "variance", minimum=0),
@@ -150,17 +202,19 @@ class Synapse:
 
     def check_growth(self, size: float) -> None:
         """Stop an ensemble that runs away."""
-        if not size < 1e6 * self.gap:
+        if not size < _RUNAWAY * self.gap:
             raise ConvergenceError("The weights grow without limit; set the rule's w_max or w_min.")
 
     def white_noise(self, w: Array, mu: Numbers, D: Numbers, nu: Numbers) -> WhiteNoise:
         """The theory of the methods "diffusion" and "rate"."""
-        options = self.method == "diffusion", self.by_paper, self.delay
-        arrays = np.broadcast_arrays(w, mu, D, nu)
-        return WhiteNoise(self.terms, self.neuron, *options, *arrays)
+        correlated = self.method == "diffusion"
+        points = np.broadcast_arrays(w, mu, D, nu)
+        return WhiteNoise(self.terms, self.neuron, correlated, self.by_paper, self.delay, *points)
 
-    def _exact(self, mu: float, D: float, nu: float, lag: float | None) -> Exact:
-        return Exact(self.terms, Driven(dynamics_of(self.neuron), mu, D, nu), self.delay, lag)
+    def _exact(self, mu: float, D: float, nu: float, lag: float | None = None) -> Exact:
+        """The theory of the method "exact", which takes one input at a time."""
+        driven = Driven(dynamics_of(self.neuron), mu, D, nu)
+        return Exact(self.terms, driven, self.delay, lag)
 
     def statistics(
         self,
@@ -170,23 +224,32 @@ class Synapse:
         nu: Numbers,
         lag: Numbers | None = math.inf,
         for_curve: bool = False,
-    ) -> Array:
-        """With ``lag=None``, those of the drift alone. Only the exact method reads its value."""
+    ) -> TermStatistics:
+        """The statistics of the drift and, unless ``lag`` is None, of the diffusion.
+
+        Only the exact method reads the lag's value, and `Exact.at` explains ``for_curve``.
+        """
         if self.method != "exact":
-            return self.white_noise(w, mu, D, nu).statistics(lag is not None)
-        points = np.broadcast(w, mu, D, nu, np.asarray(lag))
-        found = [self._exact(*point[1:]).at(point[0], for_curve) for point in points]
-        spread = 0 if lag is None else len(self.terms.squares) + len(self.terms.means) ** 2
-        return np.reshape(found, (len(w), self.terms.first_order + spread))
+            return self.white_noise(w, mu, D, nu).statistics(spread=lag is not None)
+        columns = self.terms.first_order
+        if lag is not None:
+            columns += len(self.terms.squares) + len(self.terms.means) ** 2
+        table = np.empty((len(w), columns))
+        for point, (weight, *inputs) in enumerate(np.broadcast(w, mu, D, nu, np.asarray(lag))):
+            table[point] = self._exact(*inputs).at(weight, for_curve).table
+        return self.terms.named(table)
 
     def with_slopes(self, w: Array, mu: Numbers, D: Numbers, nu: Numbers) -> Array:
-        """The statistics of the drift and their total derivatives by ``w``."""
+        """[2, point, column]: the table of the drift's statistics, and its derivative by ``w``."""
         if self.method != "exact":
             return self.white_noise(w, mu, D, nu).with_slopes()
-        points = np.broadcast(w, mu, D, nu)
-        found = [self._exact(m, d, n, None).with_slopes(x) for x, m, d, n in points]
-        return np.reshape(found, (len(w), 2, self.terms.first_order)).transpose(1, 0, 2)
+        tables = np.empty((2, len(w), self.terms.first_order))
+        for point, (weight, *inputs) in enumerate(np.broadcast(w, mu, D, nu)):
+            tables[:, point] = self._exact(*inputs).with_slopes(weight)
+        return tables
 
-    def slope(self, w: Array, statistics: Array, slopes: Array) -> Array:
-        """The total derivative of ``D1``."""
-        return self.terms.drift(w, statistics, 1) + self.terms.change(w, slopes)
+    def slope(
+        self, w: Array, statistics: TermStatistics | Array, slopes: TermStatistics | Array
+    ) -> Array:
+        """``dD1/dw``: the change of the rule's coefficients, and that of the statistics."""
+        return self.terms.drift(w, statistics, order=1) + self.terms.change(w, slopes)

@@ -1,4 +1,8 @@
-"""The statistics of a rule's terms where the output is independent of the Poisson input."""
+"""The statistics of a rule's terms where the output is independent of the Poisson input.
+
+This is ``method="rate"`` of docs/theory-synapse.md, "Methods". For the paper's rule it gives the
+drift by chance pairs, ``nu r (tau_c P - tau_ac Q)``. The rates ``nu`` and ``r`` are arrays [point].
+"""
 
 from itertools import product
 
@@ -6,71 +10,99 @@ import numpy as np
 
 from ..._types import Array
 from .monomials import POST, PRE, Basis
+from .statistics import Spread, TermStatistics
 from .terms import Terms, read
+
+#: A step along the imaginary axis gives a derivative without a difference, so it can be tiny.
+_IMAGINARY_STEP = 1e-30
+#: The formula for gamma-distributed intervals divides by the squared CV.
+_LEAST_CV_SQUARED = 1e-12
+#: Two windows closer than this share are moved apart by it, as their difference is a divisor.
+_WINDOW_SPLIT = 1e-3
 
 
 def _steady(basis: Basis, nu: Array, r: Array, constant: float, source: Array) -> Array:
-    """The means [point, monomial, column] that a ``source`` of that shape sustains."""
+    """The ``z`` [point, monomial, column] that a ``source`` of that shape sustains.
+
+    It solves ``(nu + r + decay) z = (nu pre + r post) z + source``, given the value of the
+    ``constant`` monomial.
+    """
     nu, r = nu[:, None, None], r[:, None, None]
-    found = np.zeros(source.shape, np.result_type(r, source))
-    found[:, 0] = constant
+    z = np.zeros(source.shape, np.result_type(r, source))
+    z[:, 0] = constant
     # Block by block, since a general solver would lose the digits of a tiny rate.
-    for block in basis.blocks:
-        if block[0] == 0:
-            continue
+    for block in basis.trace_blocks:
         gains = nu * basis.pre[block] + r * basis.post[block]
         loss = (nu + r + basis.decay[block]) * np.eye(len(block)) - gains[:, :, block]
         if basis.amplifies(block) and (np.linalg.eigvals(loss).real <= 0).any():
             raise basis.diverging(block)
-        inflow = gains @ found + source[:, block]
-        found[:, block] = inflow / loss if len(block) == 1 else np.linalg.solve(loss, inflow)
-    return found
+        inflow = gains @ z + source[:, block]
+        z[:, block] = inflow / loss if len(block) == 1 else np.linalg.solve(loss, inflow)
+    return z
 
 
 def _means(basis: Basis, nu: Array, r: Array) -> Array:
-    """[monomial, point]"""
-    return _steady(basis, nu, r, 1.0, np.zeros((len(r), len(basis), 1)))[:, :, 0].T
+    """[monomial, point]: the stationary means, which are also what a Poisson spike meets."""
+    no_source = np.zeros((len(r), len(basis), 1))
+    return _steady(basis, nu, r, 1.0, no_source)[:, :, 0].T
 
 
-def by_chance(terms: Terms, nu: Array, r: Array) -> Array:
-    """The statistics of the drift, for Poisson spikes at the rates ``nu`` and ``r``."""
+def by_chance(terms: Terms, nu: Array, r: Array) -> TermStatistics:
+    """The statistics of the drift: each sum is its side's rate times the mean of its monomial."""
     means = _means(terms.basis, nu, r)
-    return np.vstack([r, read(terms.means, terms.basis, nu * means, r * means)]).T
+    sums = read(terms.means, terms.basis, nu * means, r * means)
+    return TermStatistics.of_drift(r, sums.T)
 
 
-def by_rate(terms: Terms, nu: Array, r: Array) -> Array:
-    """The derivative of `by_chance` by ``r``."""
-    return by_chance(terms, nu, r + 1e-30j).imag / 1e-30
+def by_rate(terms: Terms, nu: Array, r: Array) -> TermStatistics:
+    """The derivative of `by_chance` by ``r``, as ``Im by_chance(r + i h) / h``."""
+    stepped = by_chance(terms, nu, r + _IMAGINARY_STEP * 1j)
+    return stepped.like(stepped.table.imag / _IMAGINARY_STEP)
 
 
-def spread_by_chance(terms: Terms, nu: Array, r: Array) -> Array:
-    """The further statistics of the diffusion."""
-    wide = _means(terms.wide_basis, nu, r)
-    squares = read(terms.squares, terms.wide_basis, nu * wide, r * wide)
-    source = terms.products[PRE] @ (nu * wide) + terms.products[POST] @ (r * wide)
-    source -= source[:, :1] * wide[terms.narrowing]
-    joint = _steady(terms.basis, nu, r, 0.0, source.T).transpose(1, 2, 0)
-    covariances = read(terms.means, terms.basis, nu * joint, r * joint)
-    return np.vstack([squares, covariances.reshape(len(terms.means) ** 2, len(r))]).T
+def spread_by_chance(terms: Terms, nu: Array, r: Array) -> Spread:
+    """The further statistics of the diffusion.
+
+    The covariance ``y`` of each monomial with a term's running sum obeys the equation of the means,
+    with the source ``B z - <B z> z``: what the term's spikes leave, less what is expected anyway.
+    """
+    means = _means(terms.wide_basis, nu, r)
+    at_pre, at_post = nu * means, r * means
+    squares = read(terms.squares, terms.wide_basis, at_pre, at_post)
+
+    # [earlier term, monomial, point]. Its constant monomial is the term's own sum.
+    source = terms.products[PRE] @ at_pre + terms.products[POST] @ at_post
+    source -= source[:, :1] * means[terms.narrowing]
+    y = _steady(terms.basis, nu, r, 0.0, source.T).transpose(1, 2, 0)
+    covariances = read(terms.means, terms.basis, nu * y, r * y)
+    return Spread(squares.T, covariances.transpose(2, 0, 1))
 
 
 def by_regularity(terms: Terms, nu: Array, r: Array, cv: Array) -> Array:
-    """What gamma-distributed intervals add to the covariances [point, term, term] of pairs."""
-    square = np.maximum(cv * cv, 1e-12)
+    """What gamma-distributed intervals add to the covariances [point, term, term] of pairs.
 
-    def correlation(s: float) -> Array:
-        """The Laplace transform of the covariance of two different output spikes."""
-        interval = np.exp(-np.log1p(square * s / r) / square)
-        return r * (interval / (1 - interval) - r / s)
+    The intervals have the Laplace transform ``F(s) = (1 + cv**2 s/r)**(-1/cv**2)``. So the
+    covariance of two different output spikes has ``c(s) = r (F/(1 - F) - r/s)``, which is 0 for
+    Poisson spikes. See docs/theory-synapse.md, "The paper's equations", for where this is used.
+    """
+    cv_squared = np.maximum(cv * cv, _LEAST_CV_SQUARED)
 
-    # The count of output spikes acts on all pairs together.
-    gain = by_rate(terms, nu, r)[:, 1:]
-    found = (r * (square - 1) / 2)[:, None, None] * gain[:, :, None] * gain[:, None]
-    # One input spike pairs with two output spikes: both after it, both before it, or one each.
-    after, before = ({j: 1 / x for j, x in terms.windows(side).items()} for side in (POST, PRE))
-    for (j, a), (k, b) in (*product(after.items(), repeat=2), *product(before.items(), repeat=2)):
-        found[:, j, k] += nu * correlation(b) / (a + b)
-    for (j, a), (k, b) in product(after.items(), before.items()):
-        a, b = (a * 1.001, b * 0.999) if abs(a - b) < 1e-3 * a else (a, b)
-        found[:, j, k] += nu * (correlation(b) - correlation(a)) / (a - b)
-    return found
+    def c(s: float) -> Array:
+        F = np.exp(-np.log1p(cv_squared * s / r) / cv_squared)
+        return r * (F / (1 - F) - r / s)
+
+    # The count of output spikes acts on all pairs together, through c(0) = r (cv**2 - 1)/2.
+    gain = by_rate(terms, nu, r).sums
+    covariances = (r * (cv_squared - 1) / 2)[:, None, None] * gain[:, :, None] * gain[:, None]
+
+    # One input spike pairs with two output spikes, through windows that decay at rates a and b.
+    causal = [(term, 1 / tau) for term, tau in terms.windows(POST).items()]
+    acausal = [(term, 1 / tau) for term, tau in terms.windows(PRE).items()]
+    for same_side in (causal, acausal):
+        for (term, a), (other, b) in product(same_side, repeat=2):
+            covariances[:, term, other] += nu * c(b) / (a + b)
+    for (term, a), (other, b) in product(causal, acausal):
+        if abs(a - b) < _WINDOW_SPLIT * a:
+            a, b = a * (1 + _WINDOW_SPLIT), b * (1 - _WINDOW_SPLIT)
+        covariances[:, term, other] += nu * (c(b) - c(a)) / (a - b)
+    return covariances

@@ -1,113 +1,184 @@
 """Drift and diffusion over a range of weights, from the statistics at a few of them."""
 
 from contextlib import suppress
-from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..._errors import ConvergenceError, ParameterError
+from ..._errors import ConvergenceError, OutOfRange
 from ..._types import Array
 from .base import Synapse
 from .chance import spread_by_chance
 from .exact import leeway
+from .statistics import Spread, TermStatistics
 from .terms import Terms
+from .white_noise import SILENT_RATE
 
-_SILENT = 1e-100  # a rate below which the neuron counts as silent
-_MOST_NODES = 4000
+if TYPE_CHECKING:
+    from scipy.interpolate import CubicSpline
+
+_LEAST_RATE = 1e-300  # keeps the logarithm finite
+_PROBING_NU = 1e-3  # an input rate so low that no trace diverges
+_MOST_NODES = 4000  # a response that needs more is not smooth
+_SPREAD_LEEWAY = 10  # the terms of the diffusion do not cancel as those of the drift do
+#: Shares of the full margin to try in turn, since a measured table may end inside it.
+_MARGIN_SHARES = (1, 0.1, 0.01)
+_LAST_MARGIN_SHARE = 1e-4
+
+
+class _Sampling(NamedTuple):
+    """How closely a spline follows the statistics."""
+
+    first_nodes: int
+    #: The last halving leaves a singular point too narrow to matter, and gains a digit elsewhere.
+    halvings: int
+    #: The relative error allowed between two nodes, before the halving that follows.
+    tolerance: float
+    #: Errors at rates below this are ignored.
+    least_rate: float
+
+
+_WHITE_NOISE_SAMPLING = _Sampling(9, halvings=20, tolerance=3e-5, least_rate=SILENT_RATE)
+#: Exact values are costly, and have errors of their own.
+_EXACT_SAMPLING = _Sampling(5, halvings=7, tolerance=2e-3, least_rate=1e-7)
 
 
 class PerSpike:
     """Statistics in a form that interpolates well.
 
-    The rate can span many decades. Its logarithm does not, nor do the sums per output spike.
+    The rate can span many decades. So the *smooth* form has its logarithm in its place, and
+    divides by the rate all statistics that vanish with it.
     """
 
     def __init__(self, terms: Terms) -> None:
-        n = len(terms.means)
-        silent = spread_by_chance(terms, np.full(1, 1e-3), np.zeros(1))[0]
-        squares = silent[: len(terms.squares)] == 0
-        pairs = squares[:n, None] | squares[:n]
-        #: The statistics that vanish with the rate.
-        self._heard = np.concatenate([[True], squares[:n], squares, pairs.ravel()])
+        in_silence = spread_by_chance(terms, np.full(1, _PROBING_NU), np.zeros(1))
+        squares = in_silence.squares == 0
+        sums = squares[:, : len(terms.means)]  # a sum vanishes where its square does
+        covariances = sums[:, :, None] | sums[:, None]
+        vanishing = TermStatistics.of_drift(np.array([True]), sums)
+        #: [1, column]: which statistics vanish with the rate.
+        self._vanishing = vanishing.with_spread(Spread(squares, covariances)).table
 
-    def smooth(self, statistics: Array) -> Array:
+    def _divisors(self, rate: Array) -> Array:
+        """[point, column]: the rate for a statistic that vanishes with it, and otherwise 1."""
+        return np.where(self._vanishing, rate[:, None], 1)
+
+    def smooth(self, statistics: TermStatistics) -> TermStatistics:
         """The form to interpolate."""
-        r = np.maximum(statistics[:, :1], 1e-300)
-        return np.hstack([np.log(r), (statistics / np.where(self._heard, r, 1))[:, 1:]])
+        rate = np.maximum(statistics.rate, _LEAST_RATE)
+        smooth = statistics.like(statistics.table / self._divisors(rate))
+        smooth.rate[:] = np.log(rate)
+        return smooth
 
-    def statistics(self, smooth: Array) -> Array:
+    def statistics(self, smooth: TermStatistics) -> TermStatistics:
         """The inverse of `smooth`."""
-        r = np.where(smooth[:, :1] > np.log(_SILENT), np.exp(smooth[:, :1]), 0)
-        return np.hstack([r, (smooth * np.where(self._heard, r, 1))[:, 1:]])
+        log_rate = smooth.rate
+        rate = np.where(log_rate > np.log(SILENT_RATE), np.exp(log_rate), 0)
+        statistics = smooth.like(smooth.table * self._divisors(rate))
+        statistics.rate[:] = rate
+        return statistics
 
-    def slopes(self, smooth: Array, slopes: Array) -> Array:
-        """The derivatives of the statistics, from those of their smooth form."""
-        own = self.statistics(np.hstack([smooth[:, :1], slopes[:, 1:]]))
-        own[:, 0] = 0
-        return own + self._heard * self.statistics(smooth) * slopes[:, :1]
+    def slopes(self, smooth: TermStatistics, slopes: TermStatistics) -> TermStatistics:
+        """The derivatives of the statistics, by ``(r u)' = r u' + r u (log r)'``."""
+        statistics = self.statistics(smooth)
+        at_fixed_rate = slopes.like(slopes.table * self._divisors(statistics.rate))
+        at_fixed_rate.rate[:] = 0
+        through_rate = self._vanishing * statistics.table * slopes.rate[:, None]
+        return slopes.like(at_fixed_rate.table + through_rate)
 
 
 class Curves:
-    """A spline of the statistics. The rule's own coefficients, often singular, stay exact."""
+    """A spline of the statistics. The rule's own coefficients, often singular, stay exact.
+
+    It covers the weights from ``low`` to ``high``, for the ``inputs`` "mu", "D" and "nu".
+    """
 
     def __init__(self, synapse: Synapse, inputs: dict[str, float], low: float, high: float) -> None:
+        self.low = low
+        self.high = high
+        self._synapse = synapse
+        self._inputs = inputs
+        self._terms = synapse.terms
+        self._form = PerSpike(synapse.terms)
+        self._exact = synapse.method == "exact"
+        self._sampling = _EXACT_SAMPLING if self._exact else _WHITE_NOISE_SAMPLING
+        self._spline = self._fit()
+
+    def _sample(self, w: Array) -> TermStatistics:
+        """The smooth form of the statistics at these weights."""
+        mu, D, nu = self._inputs["mu"], self._inputs["D"], self._inputs["nu"]
+        return self._form.smooth(self._synapse.statistics(w, mu, D, nu, for_curve=True))
+
+    def _misses(self, guess: TermStatistics, true: TermStatistics) -> Array:
+        """[point]: whether the spline's ``guess`` is too far from the ``true`` smooth form."""
+        sizes = self._terms.sizes(true)
+        sizes.rate[:] = 1  # an error of the logarithm is a relative one
+        if self._exact:
+            sizes.table[:] *= leeway(np.exp(true.rate[:, None]))
+        sizes.for_drift[:] *= self._sampling.tolerance
+        sizes.for_diffusion[:] *= self._sampling.tolerance * _SPREAD_LEEWAY
+        too_far = (abs(true.table - guess.table) > sizes.table).any(axis=1)
+        fires = np.maximum(true.rate, guess.rate) > np.log(self._sampling.least_rate)
+        return too_far & fires
+
+    def _fit(self) -> "CubicSpline":
+        """Halve each interval between nodes until the spline foretells the value in its middle."""
         from scipy.interpolate import CubicSpline
 
-        self.low, self.high, self._terms = low, high, synapse.terms
-        self._form = form = PerSpike(terms := synapse.terms)
-        # Exact values are costly, and have errors of their own. The last halving leaves a
-        # singular point too narrow to matter, and gains a digit on the tolerance elsewhere.
-        exact = synapse.method == "exact"
-        first, halvings, tolerance = (5, 7, 2e-3) if exact else (9, 20, 3e-5)
-        mu, D, nu = (inputs[name] for name in ("mu", "D", "nu"))
-        sample = partial(synapse.statistics, mu=mu, D=D, nu=nu, for_curve=True)
-        nodes = np.linspace(low, high, first)
-        values, rough = form.smooth(sample(nodes)), np.ones(first - 1, bool)
-        allowed = np.full(values.shape[1], tolerance)
-        allowed[terms.first_order :] *= 10
-        self._spline = CubicSpline(nodes, values)
-        for _ in range(halvings):
-            i = np.flatnonzero(rough)
-            middle = (nodes[i] + nodes[i + 1]) / 2
-            true, guess = form.smooth(sample(middle)), self._spline(middle)
-            sizes = terms.sizes(true)
-            sizes[:, 0] = 1
-            sizes *= leeway(np.exp(true[:, :1])) if exact else 1
-            heard = np.maximum(true[:, 0], guess[:, 0]) > np.log(1e-7 if exact else _SILENT)
-            rough[i] = (abs(true - guess) > allowed * sizes).any(axis=1) & heard
-            rough = np.insert(rough, i + 1, rough[i])
-            nodes, values = np.insert(nodes, i + 1, middle), np.insert(values, i + 1, true, axis=0)
-            self._spline = CubicSpline(nodes, values)
-            if not rough.any():
+        nodes = np.linspace(self.low, self.high, self._sampling.first_nodes)
+        values = self._sample(nodes).table
+        spline = CubicSpline(nodes, values)
+        unsettled = np.ones(len(nodes) - 1, bool)
+        for _ in range(self._sampling.halvings):
+            left = np.flatnonzero(unsettled)
+            middles = (nodes[left] + nodes[left + 1]) / 2
+            true = self._sample(middles)
+            unsettled[left] = self._misses(true.like(spline(middles)), true)
+            unsettled = np.insert(unsettled, left + 1, unsettled[left])
+            nodes = np.insert(nodes, left + 1, middles)
+            values = np.insert(values, left + 1, true.table, axis=0)
+            spline = CubicSpline(nodes, values)
+            if not unsettled.any():
                 break
             if len(nodes) > _MOST_NODES:
-                raise ConvergenceError(
-                    f"The neuron's response is not smooth between w = {low:g} and {high:g}."
-                )
+                raise not_smooth(self.low, self.high)
+        return spline
 
     @classmethod
     def around(
         cls, synapse: Synapse, inputs: dict[str, float], low: float, high: float
     ) -> "Curves":
-        """With a margin, for weights that move."""
-        synapse.check_growth(size := max(abs(low), abs(high)))
+        """Curves with a margin beyond ``low`` and ``high``, for weights that move."""
+        size = max(abs(low), abs(high))
+        synapse.check_growth(size)
+        # Wide enough that moving weights seldom need new curves.
         margin = max(high - low, size / 2, synapse.length) / 2
 
-        def within(share: float) -> Curves:
+        def with_margin(share: float) -> Curves:
             ends = np.clip([low - share * margin, high + share * margin], *synapse.bounds)
             return cls(synapse, inputs, *ends)
 
-        for share in (1, 0.1, 0.01):
-            with suppress(ParameterError):  # a measured table may end inside the margin
-                return within(share)
-        return within(1e-4)
+        for share in _MARGIN_SHARES:
+            with suppress(OutOfRange):
+                return with_margin(share)
+        return with_margin(_LAST_MARGIN_SHARE)
 
     def __call__(self, w: Array) -> tuple[Array, Array]:
-        """``D1`` and ``D2``."""
-        statistics = self._form.statistics(self._spline(w))
+        """``D1`` and ``D2`` at these weights."""
+        statistics = self._form.statistics(self._terms.named(self._spline(w)))
         return self._terms.drift(w, statistics), self._terms.diffusion(w, statistics)
 
     def with_slopes(self, w: float) -> tuple[Array, Array]:
-        """The statistics at one weight, and their derivatives."""
-        smooth = self._spline([w])
-        return self._form.statistics(smooth)[0], self._form.slopes(smooth, self._spline([w], 1))[0]
+        """The row [column] of the statistics' table at one weight, and its derivative."""
+        smooth = self._terms.named(self._spline([w]))
+        smooth_slopes = self._terms.named(self._spline([w], 1))
+        statistics = self._form.statistics(smooth)
+        slopes = self._form.slopes(smooth, smooth_slopes)
+        return statistics.table[0], slopes.table[0]
+
+
+def not_smooth(low: float, high: float) -> ConvergenceError:
+    """The error for statistics that no spline follows between these weights."""
+    return ConvergenceError(
+        f"The neuron's response is not smooth between w = {low:g} and {high:g}."
+    )

@@ -3,34 +3,47 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cache
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._checks import count
 from ..._errors import ConvergenceError, ParameterError
+from ..._spellings import STARTING_WEIGHT, also_accepts
 from ..._types import Array, Rate, Time, Variance, Voltage, Voltages
 from ...model import Neuron, Rule
-from ..neuron.firing import response_of
 from ..result import Result
 from .base import DEFAULT_NEURON, DEFAULT_RULE, Synapse
-from .competition import NODES, Competition, Held
+from .crowd import Crowd
+from .fates import OUTWARD, Fate, MeanSearch
+from .held import Held
+from .stable_state import NEGLIGIBLE_MASS, refine
 
-_INSET = 1e-6  # the closest that the mean comes to an end, as a share of the range
+#: Two states whose means differ by less than this share are one, reached from two sides.
+_SAME_MEAN = 1e-2
+
+# The weights at which the density is returned. A width is that of the range which it occupies.
 _POINTS = 1001
-_OUTWARD = np.array([-1, 1])
+_LEAST_WIDTH = 1e-4  # of the window that was solved on, for a density that lies in one cell
+_WIDTHS_TO_BOUND = 10  # with a bound any further away, the density would be a mere line in a plot
+_MARGINS_IN_WIDTH = 20  # an end that is no bound has a margin, to show the density vanish
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Equilibrium(Result):
-    """The weights' ``density`` at ``w``, their ``mean`` and ``variance``, and the output ``rate``.
+    """The stationary weights of many inputs, and their neuron's rate.
 
-    ``w`` is evenly spaced. Each value of ``density`` is the mean over the weights nearest to it, so
-    the trapezoidal rule gives a mass of 1.
+    Attributes
+    ----------
+    w : ndarray
+        Evenly spaced weights, in ``v_unit``.
+    density : ndarray
+        In ``1/v_unit``. Each value is the mean over the weights nearest to its ``w``, so the
+        trapezoidal rule gives a mass of 1.
+    mean, variance : float
+        Of the weights, in ``v_unit`` and ``v_unit**2``.
+    rate : float
+        The output rate, in ``1/tau_m``.
     """
 
     w: Array = field(metadata={"axes": ("w",)})
@@ -40,202 +53,56 @@ class Equilibrium(Result):
     rate: float
 
 
-class _Fate(NamedTuple):
-    """Where the mean weight heads: to a stable state, or to what ``failure`` describes."""
-
-    mean: float
-    failure: str = ""
-    state: Held | None = None
-
-    def __str__(self) -> str:
-        rate = self.state.rate if self.state else math.nan
-        return self.failure or f"a mean weight of {self.mean:.4g} with a rate of {rate:.4g}"
-
-
-class _Search:
-    """A rough scan of the mean weight, and a fine solution wherever it finds a stable one."""
-
-    def __init__(self, model: Competition) -> None:
-        self._model, (low, high) = model, model.synapse.bounds
-        #: Beyond this size a weight counts as having run away.
-        self._far = max(100 * model.scale, model.synapse.gap, *(2 * abs(x) for x in self._finite))
-        limits = np.array([-self._far, self._far])
-        if model.table:
-            limits = (model.table["mu"][[0, -1]] - model.mu) / (model.inputs * model.nu)
-        self._limits = np.clip(limits, low, high)
-        if self._limits[0] == self._limits[1]:
-            raise ParameterError(
-                f"The response table covers drives from {model.table['mu'][0]:g} to "
-                f"{model.table['mu'][-1]:g}, which no weights within the rule's bounds give. "
-                "Change mu in measure_response."
-            )
-        self._silence = "the neuron falls silent"
-        self.pull = cache(self._pull)
-
-    @property
-    def _finite(self) -> list[float]:
-        return [x for x in self._model.synapse.bounds if math.isfinite(x)]
-
-    def _window(self, mean: float) -> Array:
-        """The rule's bounds, or in place of a missing or remote one, several times the mean."""
-        synapse = self._model.synapse
-        ends = mean + 4 * _OUTWARD * max(abs(mean), self._model.scale)
-        near = abs(np.subtract(synapse.bounds, mean)) <= 2 * synapse.gap
-        return np.where(near, synapse.bounds, np.clip(ends, *synapse.bounds))
-
-    def _inside(self, mean: float, window: Array) -> float:
-        return float(np.clip(mean, *(window - _INSET * np.ptp(window) * _OUTWARD)))
-
-    def _rough(self, mean: float) -> Held:
-        window = self._window(mean)
-        return self._model.hold(self._inside(mean, window), window)
-
-    def _pull(self, mean: float) -> float:
-        try:
-            return self._rough(mean).pull
-        except ParameterError as error:
-            if not self._model.table or "hardly fired" not in str(error):
-                raise
-            self._silence = "the neuron fires too rarely for its response table"
-            return math.nan
-
-    def _root(self, low: float, high: float) -> float:
-        from scipy.optimize import brentq
-
-        # Next to a bound it is sought in the logarithm of the distance, as a layer can be thin.
-        end, other = (high, low) if high == self._model.synapse.bounds[1] else (low, high)
-        steep = math.log(1e6) if end in self._model.synapse.bounds else 1e-3
-
-        def mean(x: float) -> float:
-            return (
-                other if x == 1 else end + (other - end) * math.expm1(steep * x) / math.expm1(steep)
-            )
-
-        return mean(
-            brentq(lambda x: np.nan_to_num(self.pull(mean(x))), 0, 1, xtol=1e-2 / (1 + steep))
-        )
-
-    def _between(self, low: float, high: float) -> Iterator[_Fate]:
-        for _ in range(8):
-            below, above = self.pull(low), self.pull(high)
-            if below > 0 >= above:
-                yield _Fate(self._root(low, high))
-                return
-            middle = (low + high) / 2
-            # Toward silence, where a stable state may yet lie.
-            if math.isnan(below) and above <= 0:
-                low, high = (low, middle) if self.pull(middle) <= 0 else (middle, high)
-            elif below > 0 and math.isnan(above):
-                low, high = (middle, high) if self.pull(middle) > 0 else (low, middle)
-            else:
-                return
-        yield _Fate((low + high) / 2, self._silence)
-
-    def _beyond(self, end: int) -> _Fate:
-        mean = self._limits[end]
-        if mean == self._model.synapse.bounds[end]:
-            return _Fate(mean)
-        if self._model.table:
-            return _Fate(
-                mean, f"the drive leaves the response table at its {('lowest', 'highest')[end]} mu"
-            )
-        return _Fate(mean, self._running(end))
-
-    def _running(self, end: int) -> str:
-        return f"weights grow without limit, unless the rule has a {('w_min', 'w_max')[end]}"
-
-    def scan(self, start: float | None) -> list[_Fate]:
-        """All fates, or the one of a mean weight that begins at ``start``."""
-        scale = self._model.scale
-        ends = np.arcsinh(self._limits / scale)
-        means = scale * np.sinh(
-            np.linspace(ends[0], ends[1], max(12, math.ceil(np.ptp(ends) / 0.3)))
-        )
-        means[[0, -1]] = self._limits
-        points = means.tolist()
-        if start is not None:
-            start = float(np.clip(start, *self._limits))
-            if math.isnan(pull := self.pull(start)):
-                return [_Fate(start, self._silence)]
-            end = int(pull > 0)
-            path = [start, *(x for x in points[:: 1 if end else -1] if (x > start) == end)]
-            fates = (x for step in pairwise(path) for x in self._between(*sorted(step)))
-            return [next(fates, None) or self._beyond(end)]
-        found = [self._beyond(0)] if self.pull(points[0]) <= 0 else []
-        found += [x for step in pairwise(points) for x in self._between(*step)]
-        found += [self._beyond(1)] if self.pull(points[-1]) > 0 else []
-        return found or [_Fate(points[0], self._silence)]
-
-    def _released(self, held: Held, window: Array, nodes: int) -> Held:
-        """The nearest state that needs no force, or the end of the window that the mean reaches."""
-        from scipy.optimize import brentq
-
-        mean = start = self._inside(held.mean, window)
-        hold = cache(lambda x: held if x == start else self._model.hold(x, window, nodes))
-        near = min(max(self._model.scale, abs(mean)), *abs(window - mean))
-        step = math.copysign(1e-2 * near, held.pull)
-        while (ahead := self._inside(mean + step, window)) != mean and hold(mean).pull * step > 0:
-            if hold(ahead).pull * step <= 0:
-                return hold(brentq(lambda x: hold(x).pull, mean, ahead, xtol=1e-4 * near))
-            mean, step = ahead, 4 * step
-        return hold(mean)
-
-    def _cut(self, held: Held, window: Array) -> Array:
-        """Whether each end is open, and its last tenth adds to the variance."""
-        squares = held.mass * (held.centres - held.mean) ** 2
-        tails = [squares @ (abs(held.centres - x) < np.ptp(window) / 10) for x in window]
-        return (window != self._model.synapse.bounds) & (np.array(tails) >= 1e-3 * squares.sum())
-
-    def refine(self, fate: _Fate) -> _Fate:
-        """Solve on the weights that the rough density occupies, and on more if they prove few."""
-        if fate.failure:
-            return fate
-        model, bounds = self._model, self._model.synapse.bounds
-        held, nodes = self._rough(fate.mean), NODES
-        window = np.array(held.support(1e-9))
-        margin = max(np.ptp(window), abs(held.mean) / 2, 1e-3 * model.scale) / 10
-        window = np.clip(window + margin * _OUTWARD, *bounds)
-        while nodes < 100:
-            held = model.hold(self._inside(held.mean, window), window, nodes)
-            if not (self._cut(held, window).any() or model.coarse):
-                held = self._released(held, window, nodes)
-            if math.isnan(held.pull):
-                return _Fate(held.mean, self._silence)
-            if (cut := self._cut(held, window)).any():
-                if (away := cut & (abs(window) > self._far)).any():
-                    return _Fate(held.mean, self._running(int(away.argmax())))
-                window = np.clip(window + cut * 2 * np.ptp(window) * _OUTWARD, *bounds)
-            elif model.coarse:
-                nodes = 2 * nodes - 1
-            else:
-                return self._checked(held)
-        raise ConvergenceError(
-            f"The neuron's response is not smooth between w = {window[0]:g} and {window[1]:g}."
-        )
-
-    def _checked(self, held: Held) -> _Fate:
-        model = self._model
-        if model.table:
-            (mu, D), w = model.background(held.centres, held.mass), np.array(held.support(1e-4))
-            try:
-                response_of(model.synapse.neuron).rate(mu + model.nu * w, D + model.nu * w * w / 2)
-            except ParameterError as error:
-                return _Fate(held.mean, f"near a mean weight of {held.mean:.4g}, {str(error)[:-1]}")
-        return _Fate(held.mean, state=held)
-
-
-def _result(held: Held, bounds: tuple[float, float]) -> Equilibrium:
-    ends = np.array(held.support(1e-9))
-    margin = max(np.ptp(ends), 1e-4 * np.ptp(held.edges))
-    # The picture reaches a bound unless the density would be a mere line in it.
-    near = abs(ends - bounds) < 10 * margin
-    low, high = np.where(near, bounds, ends + margin / 20 * _OUTWARD)
+def _on_even_grid(held: Held, bounds: tuple[float, float]) -> Equilibrium:
+    """Share the mass out among even cells, which reach the rule's bounds where these are near."""
+    occupied = held.support(NEGLIGIBLE_MASS)
+    width = max(np.ptp(occupied), _LEAST_WIDTH * np.ptp(held.edges))
+    near_bound = abs(occupied - bounds) < _WIDTHS_TO_BOUND * width
+    low, high = np.where(near_bound, bounds, occupied + width / _MARGINS_IN_WIDTH * OUTWARD)
     w = np.linspace(low, high, _POINTS)
     edges = np.r_[w[0], (w[:-1] + w[1:]) / 2, w[-1]]
-    mass = np.diff(np.interp(edges, held.edges, np.append(0, np.cumsum(held.mass))))
-    return Equilibrium(w, mass / mass.sum() / np.diff(edges), held.mean, held.variance, held.rate)
+    mass_below = np.append(0, np.cumsum(held.mass))
+    mass = np.diff(np.interp(edges, held.edges, mass_below))
+    density = mass / mass.sum() / np.diff(edges)
+    return Equilibrium(w, density, held.mean, held.variance, held.rate)
 
 
+def _check_weights_move(synapse: Synapse, nu: float) -> None:
+    """Refuse a model in which every distribution of the weights is stationary."""
+    rule_acts = synapse.terms.squares or synapse.terms.kinetics.flow
+    if not (nu and rule_acts):
+        cause = "the rule never changes them" if nu else "nu = 0"
+        raise ParameterError(f"The weights have no single stationary state, since {cause}.")
+
+
+def _starting_mean(synapse: Synapse, w_0: Voltages) -> float:
+    """The mean of a user's starting weights."""
+    weights = synapse.weights("w_0", w_0)
+    if not np.size(weights):
+        raise ParameterError("w_0 must be one weight or several, but is empty.")
+    return float(np.mean(weights))
+
+
+def _same(first: Fate, second: Fate) -> bool:
+    """Whether two fates are the same failure, or the same stable state."""
+    if first.failure or second.failure:
+        return first.failure == second.failure
+    return math.isclose(first.mean, second.mean, rel_tol=_SAME_MEAN)
+
+
+def _distinct_fates(crowd: Crowd, start: float | None) -> list[Fate]:
+    """All that can become of the weights, or what does from the mean weight ``start``."""
+    search = MeanSearch(crowd)
+    rough_fates = search.all_fates() if start is None else [search.fate_from(start)]
+    fates: list[Fate] = []
+    for rough in rough_fates:
+        fate = refine(search, rough)
+        if not any(_same(known, fate) for known in fates):
+            fates.append(fate)
+    return fates
+
+
+@also_accepts(**STARTING_WEIGHT)
 def equilibrium(
     inputs: int,
     mu: Voltage,
@@ -250,57 +117,71 @@ def equilibrium(
 ) -> Equilibrium:
     """The stationary weights and output rate of a neuron with many plastic Poisson inputs.
 
+    The weights have the density ``p``, proportional to ``exp(integral of D1/D2) / D2``. `drift` and
+    `diffusion` belong to one synapse, whose neuron also receives jumps at the rate
+    ``(inputs - 1) nu`` with sizes drawn from ``p``. The other weights count as fixed while one
+    moves. See docs/theory-synapse.md, "Many inputs on one neuron", for the accuracy and limits.
+
     Parameters
     ----------
     inputs : int
-        Their number. Each has the rate ``nu``, in ``1/tau_m``.
-    mu, D, nu : float or Quantity
-        As for `drift`; ``mu`` and ``D`` leave all these inputs out.
-    neuron, rule, dendritic_delay
-        Any rule on a neuron with one variable, or a rule of pairs on a response table.
+        The number of plastic inputs.
+    mu : float or Quantity
+        The mean of all other input, in ``v_unit``.
+    D : float or Quantity
+        The noise intensity of all other input, in ``v_unit**2``.
+    nu : float or Quantity
+        The rate of each plastic input, in ``1/tau_m``.
+    neuron : Neuron, optional
+        A neuron with one variable, or a `ResponseTable`. The default is ``LIF()``.
+    rule : Rule, optional
+        Any rule, but on a response table a rule of pairs. The default is ``STDP()``.
     w_0 : float, array or Quantity, optional
-        The initial weights, or their mean. They choose among several stable states.
+        The starting weights, or their mean, in ``v_unit``. They choose among several stable states.
     method : {"exact", "diffusion", "rate"}, optional
         As for `drift`. Left out, it is "exact" wherever the neuron has one variable.
+    dendritic_delay : float or Quantity, optional
+        The time from the synapse to the soma, and as long back, in ``tau_m``.
 
     Returns
     -------
     Equilibrium
-        ``w``, ``density``, ``mean``, ``variance`` and ``rate``.
+        The ``density``, in ``1/v_unit``, at the evenly spaced weights ``w``, in ``v_unit``; their
+        ``mean``, in ``v_unit``, and ``variance``, in ``v_unit**2``; and the output ``rate``, in
+        ``1/tau_m``.
 
     Raises
     ------
     ConvergenceError
         If there is no stable state, or the outcome depends on the start and ``w_0`` is not set.
         The message lists the outcomes.
+    ParameterError
+        If the weights never change, or the method does not cover this rule and neuron.
+
+    Examples
+    --------
+    >>> import brianstdp as bs
+    >>> additive = bs.STDP(3e-4, 3.15e-4, tau_c=1, tau_ac=1, depression="r_ac", w_max=0.03)
+    >>> state = bs.theory.equilibrium(200, mu=0.2, D=0.01, nu=0.3, rule=additive, w_0=0.01)
+    >>> print(f"{state.rate:.2f}")
+    0.38
     """
-    synapse = Synapse.of(neuron, rule, method, dendritic_delay, by_paper=False)
-    if method is not None:
-        synapse.refuse_exact_diffusion()
-    given = synapse.inputs(mu, D, nu, single=True)
-    kinetics = synapse.terms.kinetics
-    synapse.check_sign("A weight without w_min = 0", synapse.bounds[0])
-    if not given["nu"] or not (synapse.terms.squares or kinetics.flow):
-        cause = "the rule never changes them" if given["nu"] else "nu = 0"
-        raise ParameterError(f"The weights have no single stationary state, since {cause}.")
-    if w_0 is not None and not np.size(w_0 := synapse.weights("w_0", w_0)):
-        raise ParameterError("w_0 must be one weight or several, but is empty.")
-    search = _Search(Competition(synapse, count("inputs", inputs, 1), **given))
-    fates: list[_Fate] = []
-    for fate in map(search.refine, search.scan(None if w_0 is None else float(np.mean(w_0)))):
-        same = (
-            x.failure == fate.failure
-            and (x.failure or math.isclose(x.mean, fate.mean, rel_tol=1e-2))
-            for x in fates
-        )
-        if not any(same):
-            fates.append(fate)
+    synapse = Synapse.diffusing(neuron, rule, method, dendritic_delay, by_paper=False)
+    drive = synapse.inputs(mu, D, nu, single=True)
+    w_min, _ = synapse.bounds
+    synapse.check_sign("A weight without w_min = 0", w_min)
+    _check_weights_move(synapse, drive["nu"])
+    start = None if w_0 is None else _starting_mean(synapse, w_0)
+    crowd = Crowd(synapse, count("inputs", inputs, 1), **drive)
+
+    fates = _distinct_fates(crowd, start)
     if len(fates) == 1 and fates[0].state:
-        return _result(fates[0].state, synapse.bounds)
-    if not any(fate.state for fate in fates):
-        start = "" if w_0 is None else " from this w_0"
-        raise ConvergenceError(f"There is no stable state{start}: {'; or '.join(map(str, fates))}.")
-    raise ConvergenceError(
-        f"There is more than one stable outcome: {'; or '.join(map(str, fates))}. Choose one by "
-        "the initial weight, w_0."
-    )
+        return _on_even_grid(fates[0].state, synapse.bounds)
+    outcomes = "; or ".join(str(fate) for fate in fates)
+    if any(fate.state for fate in fates):
+        raise ConvergenceError(
+            f"There is more than one stable outcome: {outcomes}. Choose one by the initial "
+            "weight, w_0."
+        )
+    origin = "" if w_0 is None else " from this w_0"
+    raise ConvergenceError(f"There is no stable state{origin}: {outcomes}.")

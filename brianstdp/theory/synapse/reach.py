@@ -12,8 +12,10 @@ from .terms import terms_of
 
 #: In 1/tau_m, about the rate of a neuron that is being taught.
 TAUGHT_RATE = 1.0
+#: The share of the weight by which one step changes it.
+_STEP = 0.04
+#: These steps let the weight grow about tenfold, which ends a runaway.
 _MOST_STEPS = 60
-_STEP = 0.04  # of the weight
 
 
 def learned_weight(circuit: Circuit, rate: float = TAUGHT_RATE) -> float:
@@ -30,9 +32,10 @@ def learned_weight(circuit: Circuit, rate: float = TAUGHT_RATE) -> float:
         first_drift = terms.drift(np.array([w]), statistics).item()
         for _ in range(_MOST_STEPS):
             drift = terms.drift(np.array([w]), statistics).item()
-            if drift * first_drift <= 0 or time_left <= 0:
+            turned_round = drift * first_drift <= 0
+            if turned_round or time_left <= 0:
                 break
-            span = min(time_left, _STEP * abs(w / drift))
-            w = float(np.clip(w + span * drift, *kinetics.bounds))
-            time_left -= span
+            duration = min(time_left, _STEP * abs(w / drift))
+            w = float(np.clip(w + duration * drift, *kinetics.bounds))
+            time_left -= duration
     return w

@@ -23,18 +23,18 @@ def test_reference_rules(reference):
         rate = theory.drift(*point, rule=COUNTER, **options)
         options["rule"] = bs.Rule(**row["rule"])
         drift = theory.drift(*point, dendritic_delay=row["dendritic_delay"], **options)
-        found = {"rate": rate, "drift": drift}
+        predicted = {"rate": rate, "drift": drift}
         if not row["dendritic_delay"]:
-            found["diffusion"] = theory.diffusion(*point, **options)
-            found["diffusion_lag_10"] = theory.diffusion(*point, 10, **options)
-        assert found == pytest.approx({name: row[name] for name in found}, rel=1e-3, abs=0)
+            predicted["diffusion"] = theory.diffusion(*point, **options)
+            predicted["diffusion_lag_10"] = theory.diffusion(*point, 10, **options)
+        assert predicted == pytest.approx({name: row[name] for name in predicted}, rel=1e-3, abs=0)
 
 
 def test_simulated_diffusion_of_the_paper_s_rule(reference):
     for row in reference("synapse"):
         value, error = row["simulated_diffusion_lag_10"]
-        found = theory.diffusion(*(row[x] for x in ("w", "mu", "D", "nu")), 10, method="exact")
-        assert abs(found - value) < max(3 * error, 0.04 * value), row
+        predicted = theory.diffusion(*(row[x] for x in ("w", "mu", "D", "nu")), 10, method="exact")
+        assert abs(predicted - value) < max(3 * error, 0.04 * value), row
 
 
 def random_rule(rng):
@@ -93,25 +93,25 @@ def test_random_rules_against_a_walk_through_the_spikes(seed, w, mu, t_ref, keep
     rule, numbers = random_rule(rng)
     neuron = bs.Neuron("dv/dt = -v/tau_m : 1", "v > 1", "v -= 1" if keeps else "v = 0", t_ref)
     changes = summed_changes(rng, numbers, w, mu, nu, t_ref, keeps, lag)
-    for found, sample in (
+    for predicted, sample in (
         (theory.drift(w, mu, 0, nu, neuron=neuron, rule=rule), changes / lag),
         (theory.diffusion(w, mu, 0, nu, lag, neuron=neuron, rule=rule), changes**2 / (2 * lag)),
     ):
-        assert found == pytest.approx(sample.mean(), abs=4 * stats.sem(sample))
+        assert predicted == pytest.approx(sample.mean(), abs=4 * stats.sem(sample))
 
 
 @pytest.mark.parametrize("neuron", [bs.LIF(t_ref=0.5), bs.QIF(), bs.PIF()], ids=repr)
 def test_the_spike_count_diffuses_as_its_intervals_say(neuron):
     rate, cv = (f(0.6, 0.1, neuron=neuron) for f in (theory.rate, theory.cv))
-    found = theory.diffusion(0, *INPUT, neuron=neuron, rule=COUNTER)
-    assert found == pytest.approx(rate * cv**2 / 2, abs=1e-3 * rate)
+    predicted = theory.diffusion(0, *INPUT, neuron=neuron, rule=COUNTER)
+    assert predicted == pytest.approx(rate * cv**2 / 2, abs=1e-3 * rate)
 
 
 def test_a_clock_s_count_over_a_lag():
     # Nearly periodic spikes number 7 or 8, whatever the phase, and their spread adds nothing.
-    found = theory.diffusion(0, 1, 1e-3, 0.1, [0, 7.5], neuron=bs.PIF(), rule=COUNTER)
-    assert found[0] == pytest.approx(0.5, 1e-3)
-    assert found[1] * 15 - 7.5**2 == pytest.approx(0.25, abs=0.02)
+    predicted = theory.diffusion(0, 1, 1e-3, 0.1, [0, 7.5], neuron=bs.PIF(), rule=COUNTER)
+    assert predicted[0] == pytest.approx(0.5, 1e-3)
+    assert predicted[1] * 15 - 7.5**2 == pytest.approx(0.25, abs=0.02)
 
 
 def test_a_subtractive_reset_loses_no_input():
@@ -141,10 +141,12 @@ def test_units_of_traces_and_weights_do_not_matter():
     )
     options = {"neuron": bs.LIF(v_unit=20 * mV), "rule": pasted}
     for method in ("exact", "diffusion"):
-        found = theory.diffusion(
+        predicted = theory.diffusion(
             2 * mV, 12 * mV, 40 * mV**2, 25 * Hz, 200 * ms, method=method, **options
         )
-        assert found == pytest.approx(theory.diffusion(0.1, *INPUT, 10, method=method), 1e-6, abs=0)
+        assert predicted == pytest.approx(
+            theory.diffusion(0.1, *INPUT, 10, method=method), 1e-6, abs=0
+        )
 
 
 @pytest.mark.parametrize("delay", [0, 0.15])
@@ -156,17 +158,17 @@ def test_the_linear_response_serves_any_rule_of_pairs(delay):
     )
     options = {"rule": rule, "dendritic_delay": delay}
     for function in (theory.drift, theory.drift_slope):
-        found, exact = (function(0.005, *INPUT, m, **options) for m in ("diffusion", "exact"))
-        assert found == pytest.approx(exact, 2e-3)
+        predicted, exact = (function(0.005, *INPUT, m, **options) for m in ("diffusion", "exact"))
+        assert predicted == pytest.approx(exact, 2e-3)
     assert sum(theory.drift_terms(0.005, *INPUT, **options)) == pytest.approx(
         theory.drift(0.005, *INPUT, "diffusion", **options)
     )
     # Firing is regular here, so that Poisson spikes would give far more.
     methods = ("diffusion", "exact", "rate")
-    found, exact, poisson = (
+    predicted, exact, poisson = (
         theory.diffusion(0, 1.2, 0.02, 0.5, rule=rule, method=m) for m in methods
     )
-    assert found == pytest.approx(exact, 0.02) and poisson > 1.2 * exact
+    assert predicted == pytest.approx(exact, 0.02) and poisson > 1.2 * exact
 
 
 def test_independent_poisson_trains():
@@ -179,8 +181,8 @@ def test_independent_poisson_trains():
 def test_decay_and_intrinsic_noise_give_ornstein_and_uhlenbeck_s_process():
     rule = bs.Rule("dw/dt = (0.1 - w)/(50*tau_m) + 0.002*xi/sqrt(tau_m) : 1")
     law = stats.norm(0.1 - 0.05 / np.e, 0.01 * np.sqrt(1 - np.exp(-2)))
-    found = theory.weight_moments(50, 0.05, 0, *INPUT, rule=rule)
-    assert found == pytest.approx((law.mean(), law.var()), 1e-5)
+    predicted = theory.weight_moments(50, 0.05, 0, *INPUT, rule=rule)
+    assert predicted == pytest.approx((law.mean(), law.var()), 1e-5)
     w = np.linspace(0.04, 0.16, 241)
     density = theory.stationary_density(w, *INPUT, rule=rule)
     assert trapezoid(abs(density - stats.norm(0.1, 0.01).pdf(w)), w) < 1e-3

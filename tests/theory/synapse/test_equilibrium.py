@@ -9,6 +9,12 @@ from scipy.integrate import cumulative_trapezoid, trapezoid
 
 import brianstdp as bs
 from brianstdp import theory
+from brianstdp._errors import OutOfRange
+from brianstdp.theory.neuron.firing import response_of
+from brianstdp.theory.synapse.base import Synapse
+from brianstdp.theory.synapse.competition import NODES, Competition, WarmStart
+from brianstdp.theory.synapse.crowd import Crowd
+from brianstdp.theory.synapse.curves import Curves
 
 TRACES = "dx/dt = -x/tau_m : 1\ndy/dt = -y/tau_m : 1"
 INPUT = 200, 0.2, 0.01, 0.3
@@ -29,39 +35,39 @@ def test_reference_simulations(reference, table, index):
     row = reference("one_neuron")[index]
     rule, tabled = bs.Rule(**row["rule"]), row["name"] == "conductance"
     neuron, mu = (table, 0) if tabled else (bs.LIF(), row["mu"])
-    found = theory.equilibrium(row["inputs"], mu, row["D"], row["nu"], neuron=neuron, rule=rule)
-    below = cumulative_trapezoid(found.density, found.w, initial=0)
-    tenths = np.diff(np.interp(np.linspace(rule.w_min, rule.w_max, 11), found.w, below))
+    state = theory.equilibrium(row["inputs"], mu, row["D"], row["nu"], neuron=neuron, rule=rule)
+    below = cumulative_trapezoid(state.density, state.w, initial=0)
+    tenths = np.diff(np.interp(np.linspace(rule.w_min, rule.w_max, 11), state.w, below))
     np.testing.assert_allclose(tenths, row["tenths"], atol=0.03)
-    assert found.rate == pytest.approx(row["rate"][0], 0.05)
-    assert (below[-1], trapezoid(found.w * found.density, found.w)) == pytest.approx(
-        (1, found.mean), 1e-3
+    assert state.rate == pytest.approx(row["rate"][0], 0.05)
+    assert (below[-1], trapezoid(state.w * state.density, state.w)) == pytest.approx(
+        (1, state.mean), 1e-3
     )
     if other := row.get("mean_field"):
         expected = other["rate"], other["mean"], other["sd"]
-        assert (found.rate, found.mean, found.variance**0.5) == pytest.approx(expected, 2e-3)
+        assert (state.rate, state.mean, state.variance**0.5) == pytest.approx(expected, 2e-3)
 
 
 def test_one_input_has_its_stationary_density():
-    found = theory.equilibrium(1, 0.9, 0.1, 0.1)
-    density = theory.stationary_density(found.w, 0.9, 0.1, 0.1, method="exact")
-    assert trapezoid(abs(found.density - density), found.w) < 5e-3
+    state = theory.equilibrium(1, 0.9, 0.1, 0.1)
+    density = theory.stationary_density(state.w, 0.9, 0.1, 0.1, method="exact")
+    assert trapezoid(abs(state.density - density), state.w) < 5e-3
 
 
 def test_inhibition_without_a_lower_bound_sets_the_rate():
     neuron, rule = bs.LIF(v_unit=20 * mV, t_ref=5 * ms), bs.Vogels(1e-4 * mV, 5 * Hz)
-    found = theory.equilibrium(200, 26 * mV, 8 * mV**2, 10 * Hz, neuron=neuron, rule=rule)
+    state = theory.equilibrium(200, 26 * mV, 8 * mV**2, 10 * Hz, neuron=neuron, rule=rule)
     # The causal pairs that inhibition removes are made up for by a rate a little above rho.
-    assert 0.1 < found.rate < 0.11
-    total = 1.3 + 40 * found.mean, 0.02 + 20 * (found.mean**2 + found.variance)
-    assert theory.rate(*total, neuron=neuron) == pytest.approx(found.rate, 0.03)
+    assert 0.1 < state.rate < 0.11
+    total = 1.3 + 40 * state.mean, 0.02 + 20 * (state.mean**2 + state.variance)
+    assert theory.rate(*total, neuron=neuron) == pytest.approx(state.rate, 0.03)
 
 
 def test_a_thin_layer_at_a_bound():
     rule = bs.Rule("", on_pre="w += 1e-7*(1 + 3*randn())", w_min=0, w_max=0.02)
-    found = theory.equilibrium(*INPUT, rule=rule, method="rate")
-    assert (0.02 - found.mean, found.variance**0.5) == pytest.approx((5e-7, 5e-7), 0.01)
-    assert found.w[-1] == 0.02 and found.w[0] > 0.0199
+    state = theory.equilibrium(*INPUT, rule=rule, method="rate")
+    assert (0.02 - state.mean, state.variance**0.5) == pytest.approx((5e-7, 5e-7), 0.01)
+    assert state.w[-1] == 0.02 and state.w[0] > 0.0199
 
 
 def test_the_start_chooses_among_several_states():
@@ -75,6 +81,25 @@ def test_the_start_chooses_among_several_states():
     assert (low.mean, high.mean) == pytest.approx((0, 0.03), abs=3e-4)
     with pytest.raises(bs.ConvergenceError, match=r"more than one.*falls silent"):
         theory.equilibrium(200, 0, 0, 0.3, **options)
+
+
+@pytest.mark.parametrize("spelling", ["w_0", "w", "initial"])
+def test_each_spelling_of_the_starting_weight_chooses_the_state(spelling):
+    rule = bs.Triplet(5e-13, 6.2e-6, 7e-6, 2.3e-7, w_max=0.03)
+    state = theory.equilibrium(200, 0.5, 0.05, 0.3, rule=rule, method="rate", **{spelling: 0.03})
+    assert state.mean == pytest.approx(0.03, abs=3e-4)
+
+
+def test_a_solution_depends_on_its_warm_start_and_on_no_earlier_call():
+    synapse = Synapse.of(bs.LIF(), additive(3.15e-4, w_max=0.03), "rate", by_paper=False)
+    competition, window = Competition(Crowd(synapse, *INPUT)), np.array([0, 0.03])
+    cold = competition.hold(0.01, window, WarmStart(), NODES)
+    elsewhere = competition.hold(0.02, window, cold.warm_start, NODES)
+    again = competition.hold(0.01, window, WarmStart(), NODES)
+    np.testing.assert_array_equal(again.held.mass, cold.held.mass)
+    warm = competition.hold(0.01, window, elsewhere.warm_start, NODES)
+    assert (cold.held.mean, warm.held.mean) == pytest.approx((0.01, 0.01))
+    assert warm.held.variance == pytest.approx(cold.held.variance, 2e-3)
 
 
 @pytest.mark.parametrize(
@@ -107,6 +132,36 @@ def test_what_a_table_does_not_hold(table):
             theory.equilibrium(inputs, 0, 0, 0.15, neuron=table, rule=rule)
 
 
+@pytest.mark.parametrize("step", ["susceptibility", "rate"], ids=["scan", "last check"])
+def test_a_user_s_mistake_gets_through_the_search(reference, table, monkeypatch, step):
+    def mistaken(*_):
+        raise bs.ParameterError("A mistake, in whose text the neuron hardly fired.")
+
+    monkeypatch.setattr(type(response_of(table)), step, mistaken)
+    row = reference("one_neuron")[4]
+    rule = bs.Rule(**row["rule"])
+    with pytest.raises(bs.ParameterError, match=r"^A mistake"):
+        theory.equilibrium(row["inputs"], 0, row["D"], row["nu"], neuron=table, rule=rule)
+
+
+def test_curves_shrink_their_margin_only_where_values_are_out_of_range(monkeypatch):
+    statistics = Synapse.statistics
+
+    def around_with(error):
+        def limited(self, w, *arguments, **options):
+            if w.max() > 0.11:
+                raise error
+            return statistics(self, w, *arguments, **options)
+
+        monkeypatch.setattr(Synapse, "statistics", limited)
+        synapse = Synapse.of(bs.LIF(), bs.STDP(), "rate")
+        return Curves.around(synapse, {"mu": 0.9, "D": 0.1, "nu": 0.1}, 0.1, 0.1)
+
+    assert 0.1 < around_with(OutOfRange("Beyond a table.")).high < 0.11
+    with pytest.raises(bs.ParameterError, match="A mistake"):
+        around_with(bs.ParameterError("A mistake."))
+
+
 @pytest.mark.parametrize(
     ("arguments", "options", "message"),
     [
@@ -115,6 +170,8 @@ def test_what_a_table_does_not_hold(table):
         ((200, 0.2, 0.01, [0.1, 0.2]), {}, "nu must be a single value"),
         (INPUT, {"rule": bs.STDP(potentiation="0", depression="0")}, "never changes them"),
         (INPUT, {"w_0": -1}, "w_0 must lie within"),
+        (INPUT, {"w_0": []}, "is empty"),
+        (INPUT, {"w_0": 0.1, "initial": 0.1}, "give only w_0"),
         (INPUT, {"neuron": bs.AdEx()}, "measure_response"),
         (INPUT, {"method": "exact", "dendritic_delay": 0.1}, "No exact diffusion"),
     ],
