@@ -3,33 +3,41 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import check_choice, check_names, check_type
-from ..._errors import ConvergenceError, ParameterError, ValidityWarning
+from ..._checks import check_choice, check_type
+from ..._errors import ParameterError, ValidityWarning
 from ..._types import Times
-from ...model import LIF, parameters_of, units_of
+from ...model import units_of
 from ...theory.result import Result
-from ..model import Model, model_from, stated_table
-from ..model.changes import changed
-from . import recall
-from .forgetting import MEMORY_METHODS, default_method, predict_memory, traces_of
+from ..model import Model
+from .exposure import first_peak
+from .forgetting import MEMORY_METHODS, Memory, default_method, predict_memory
 from .populations import METHODS
-from .speed import at_speed
-
-_SCAN = 1.6  # ratio of neighbouring exposure times
-_PRECISION = 1e-3  # of the optimal one, relative
+from .variations import CurvePoint, curve_points, errors_at
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CapacityCurve(Result):
-    """The four scalars of `memory` and their errors, with an entry for each value."""
+    """The four scalars of `memory` at each point, as `capacity_curve` returns them.
+
+    Attributes
+    ----------
+    capacity : ndarray [point]
+        The age, in episodes, at which the accuracy has fallen to 0.5.
+    early_accuracy : ndarray [point]
+        The accuracy at age 0.
+    stationary_variance : ndarray [point]
+        Of all weights, in ``v_unit**2``.
+    forgetting_rate : ndarray [point]
+        The share of a trace that one episode erases.
+    capacity_error, early_accuracy_error, stationary_variance_error, forgetting_rate_error : ndarray
+        Their standard errors of sampling, which are 0 unless the method is ``"langevin"``.
+    """
 
     capacity: np.ndarray
     early_accuracy: np.ndarray
@@ -43,57 +51,37 @@ class CapacityCurve(Result):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Exposure(Result):
-    """The learning time ``T`` of greatest capacity, in ``tau_m``, and the memory that it gives."""
+    """The learning time of greatest capacity, as `optimal_exposure` returns it.
+
+    Attributes
+    ----------
+    T : float
+        That time, in ``tau_m``.
+    capacity : int
+        The capacity that it gives, in episodes.
+    early_accuracy : float
+        The accuracy at age 0 that it gives.
+    """
 
     T: float
     capacity: int
     early_accuracy: float
 
 
-@contextmanager
-def _at(place: str) -> Iterator[None]:
-    """Say at which of many models an error arose."""
-    try:
-        yield
-    except (ParameterError, ConvergenceError) as error:
-        raise type(error)(f"At {place}: {error}") from None
-
-
-def _listed(values: Any, need: str) -> list[Any]:
-    try:
-        listed = [] if isinstance(values, str | bytes) else list(values)
-    except TypeError:
-        listed = []
-    if not listed:
-        raise ParameterError(f"{need}, got {values!r}.")
-    return listed
-
-
-def _varied(model: Model, changes: dict[str, Any]) -> Model:
-    own = {name: x for name, x in changes.items() if name in Model.__dataclass_fields__}
-    inner = {name: x for name, x in changes.items() if name not in own and name != "speed"}
-    if inner:
-        table = changed(stated_table(model), own)
-        for name in inner:
-            if "." not in name and not any(
-                name in parameters_of(x) for x in (type(model.rule), LIF)
-            ):
-                check_names("parameter", [name], [*Model.__dataclass_fields__, "speed"])
-            part, found, constant = name.partition(".namespace.")
-            if found and part in ("neuron", "rule"):  # a new constant would change nothing
-                if not (known := table[part].get("namespace")):
-                    raise ParameterError(f"The {part} has no namespace.")
-                check_names(f"constant of the {part}", [constant], known)
-        model = model_from(changed(table, inner))
-    else:
-        model = model.replace(**own)
-    return at_speed(model, changes["speed"]) if "speed" in changes else model
+def _curve_caveat(points: list[CurvePoint], memories: list[Memory]) -> str:
+    """The first caveat of a curve and the number of further ones, or nothing."""
+    doubtful = [index for index, memory in enumerate(memories) if memory.caveat]
+    if not doubtful:
+        return ""
+    first, *further = doubtful
+    others = f" and {len(further)} more of the {len(points)} points" if further else ""
+    return f"At {points[first].place}{others}: {memories[first].caveat}"
 
 
 def capacity_curve(
     model: Model,
     name: str | Sequence[str],
-    values: Any,
+    values: Iterable[object],
     *,
     method: str | None = None,
     seed: int | None = None,
@@ -104,43 +92,71 @@ def capacity_curve(
 
     Parameters
     ----------
+    model : Model
+        The network, which gives all other parameters.
     name : str, or several
-        A parameter of `Model`, one of its parts such as ``"rule.delta_c"``, ``"neuron.t_ref"`` or
+        A parameter of `Model`, one of its parts such as ``"rule.delta_c"``, ``"neuron.v_r"`` or
         ``"rule.namespace.p"``, or ``"speed"`` for `at_speed`. Several names vary together.
     values : sequence
-        Plain numbers or Brian2 quantities. For several names, a row of them for each point.
-    method, seed, precision, patterns
+        Plain numbers in ``tau_m`` and ``v_unit``, or Brian2 quantities. For several names, a row of
+        them for each point.
+    method : {"diffusion", "rate", "refined", "langevin"}, optional
         As for `memory`. All points have one method, so the default is ``"langevin"`` if any of
-        them needs it. An error at any point is raised, and names that point.
+        them needs it.
+    seed : int, optional
+        Of the Langevin theory's sample at each point, by default 0.
+    precision : float, optional
+        The relative standard error of the Langevin theory's capacity, by default 0.01.
+    patterns : (cues, targets), optional
+        As for `memory`.
+
+    Returns
+    -------
+    CapacityCurve
+        ``capacity`` in episodes, ``early_accuracy``, ``stationary_variance`` in ``v_unit**2`` and
+        ``forgetting_rate`` per episode, each as [point] and with its ``<name>_error``.
+
+    Raises
+    ------
+    ParameterError, ConvergenceError
+        If `memory` raises one at any point. The message names that point.
+
+    Warns
+    -----
+    ValidityWarning
+        Once, if the method is known to miss the simulation at any point.
+
+    Examples
+    --------
+    A larger layer with a cue of the same size stores more pairs:
+
+    >>> import brianstdp as bs
+    >>> curve = bs.theory.capacity_curve(bs.Model(), ("M", "f_c"), [(100, 0.1), (400, 0.025)])
+    >>> curve.capacity.tolist()
+    [50, 212]
     """
     check_type("model", model, Model, "Model()")
     if method is not None:
         check_choice("method", method, MEMORY_METHODS)
-    need = "name must be a parameter's name, or several different ones"
-    names = [name] if isinstance(name, str) else _listed(name, need)
-    if not all(isinstance(x, str) for x in names) or len(set(names)) < len(names):
-        raise ParameterError(f"{need}, got {name!r}.")
-    models = []
-    for value in _listed(values, "values must be a sequence with at least one entry"):
-        need = f"Each row of values must have one entry for each of {', '.join(names)}"
-        row = [value] if isinstance(name, str) else _listed(value, need)
-        if len(row) != len(names):
-            raise ParameterError(f"{need}, got {value!r}.")
-        changes = dict(zip(names, row, strict=True))
-        with _at(place := ", ".join(f"{key} = {x}" for key, x in changes.items())):
-            models.append((place, _varied(model, changes)))
-    if method is None and any(default_method(x) == "langevin" for _, x in models):
+    points = curve_points(model, name, values)
+    if method is None and any(default_method(point.model) == "langevin" for point in points):
         method = "langevin"
-    points = []
-    for place, varied in models:
-        with _at(place):
-            points.append(predict_memory(varied, method, 0, seed, precision, patterns))
-    doubts = [(place, x.caveat) for (place, _), x in zip(models, points, strict=True) if x.caveat]
-    if doubts:
-        others = f" and {len(doubts) - 1} more of the {len(points)} points" * (len(doubts) > 1)
-        warnings.warn(f"At {doubts[0][0]}{others}: {doubts[0][1]}", ValidityWarning, stacklevel=2)
-    scalars = CapacityCurve.__dataclass_fields__
-    return CapacityCurve(*(np.array([getattr(x, key) for x in points]) for key in scalars))
+
+    memories = []
+    for point in points:
+        with errors_at(point.place):
+            memory = predict_memory(
+                point.model, method, max_age=0, seed=seed, precision=precision, patterns=patterns
+            )
+        memories.append(memory)
+    caveat = _curve_caveat(points, memories)
+    if caveat:
+        warnings.warn(caveat, ValidityWarning, stacklevel=2)
+
+    columns = {}
+    for scalar in CapacityCurve.__dataclass_fields__:
+        columns[scalar] = np.array([getattr(memory, scalar) for memory in memories])
+    return CapacityCurve(**columns)
 
 
 def optimal_exposure(
@@ -148,14 +164,42 @@ def optimal_exposure(
 ) -> Exposure:
     """The learning time ``T`` of greatest capacity, with that capacity and its early accuracy.
 
-    The search scans upward through ``T_range`` (two times, in ``tau_m``) until the capacity has
-    fallen to half its peak, and then locates the peak to 0.1%. ``method`` is as for `memory`,
-    but for ``"langevin"``, whose sampling noise hides so flat a peak: use `capacity_curve`.
+    A short episode stores too little, and a long one erases earlier pairs too fast (the paper's
+    section "Optimal exposure time"). The search scans upward until the capacity has fallen to half
+    its peak, and then locates the peak to 0.1%.
 
-    Raises `ParameterError` if the optimum lies at an edge of the range, or no time has a capacity.
+    Parameters
+    ----------
+    model : Model
+        The network. Its own ``T`` does not matter.
+    T_range : two floats
+        The shortest and the longest time to consider, in ``tau_m``.
+    method : {"diffusion", "rate", "refined"}
+        As for `memory`. The sampling noise of ``"langevin"`` would hide so flat a peak; use
+        `capacity_curve` with that method.
+
+    Returns
+    -------
+    Exposure
+        ``T`` in ``tau_m``, and the ``capacity`` in episodes and ``early_accuracy`` that it gives.
+
+    Raises
+    ------
+    ParameterError
+        If the optimum lies at an edge of the range, or no time has a capacity.
+
+    Warns
+    -----
+    ValidityWarning
+        If the method is known to miss the simulation at the optimum.
+
+    Examples
+    --------
+    >>> import brianstdp as bs
+    >>> best = bs.theory.optimal_exposure(bs.Model(), T_range=(10, 30))
+    >>> round(best.T), best.capacity
+    (18, 154)
     """
-    from scipy.optimize import minimize_scalar  # slow to import
-
     check_type("model", model, Model, "Model()")
     if isinstance(method, str) and method == "langevin":
         raise ParameterError(
@@ -167,32 +211,16 @@ def optimal_exposure(
     if np.shape(edges) != (2,) or edges[0] >= edges[1]:
         raise ParameterError(f"T_range must be a shorter and a longer time, got {T_range!r}.")
 
-    def merit(T: float) -> float:
-        with _at(f"T = {T:.4g}"):
-            return recall.crossing(traces_of(model.replace(T=T), method)[0].summed, model.f_s)
-
-    times = np.geomspace(edges[0], edges[1], 2 + int(np.diff(np.log(edges))[0] / np.log(_SCAN)))
-    merits: list[float] = []
-    for T in times:
-        merits.append(merit(T))
-        if 0 < max(merits) > 2 * merits[-1]:
-            break
-    k = int(np.argmax(merits))
-    around = np.log(times[[max(k - 1, 0), min(k + 1, len(times) - 1)]])
-    peak = minimize_scalar(
-        lambda x: -merit(np.exp(x)), bounds=around, method="bounded", options={"xatol": _PRECISION}
-    )
-    at_node = merits[k] >= -peak.fun
-    T = float(times[k] if at_node else np.exp(peak.x))
+    T, edge = first_peak(model, method, edges)
     best = predict_memory(model.replace(T=T), method, max_age=0)
     if best.capacity == 0:
         raise ParameterError(
             f"No T from {edges[0]:g} to {edges[1]:g} gives a capacity: the best early accuracy is "
             f"{best.early_accuracy:.3f}, at T = {T:.4g}. Widen T_range or change the model."
         )
-    if at_node and k in (0, len(times) - 1):
+    if edge:
         raise ParameterError(
-            f"The capacity is greatest ({best.capacity}) at the {'upper' if k else 'lower'} edge "
+            f"The capacity is greatest ({best.capacity}) at the {edge} edge "
             f"of T_range, T = {T:g}; widen the range."
         )
     if best.caveat:

@@ -1,4 +1,4 @@
-"""One episode of learning, the homeostasis after it, and the variance that the two sustain."""
+"""The weights and rates while one pair is learned."""
 
 from __future__ import annotations
 
@@ -7,24 +7,38 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..._checks import check_choice, check_type
-from ..._errors import ConvergenceError, ParameterError
 from ..._types import Variance
 from ...model import units_of
 from ...theory.result import Result
 from ..model import Model
-from .populations import METHODS, Learning, Stretch, blend
+from .collocation import integrate
+from .populations import METHODS, PopulationEquations
+from .segments import MEAN, VARIANCE
+from .stationary import RescaledEpisode, stationary_episode
 
-_SAMPLES = 201
+_SAMPLES = 201  # times in the result: steps of T/200, which draw a smooth curve
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Episode(Result):
-    """The weights and rates while one pair is learned, before homeostasis.
+    """The weights and rates while one pair is learned, as `episode` returns them.
 
-    ``t`` runs from 0 to ``T``, in ``tau_m``. ``mean`` and ``variance`` are [time, target, cue],
-    where 1 marks the neurons of the pair. ``rates`` is [time, population] for non-target, target
-    and inhibitory neurons, and ``mean_rates`` is its average over time. Homeostasis then scales
-    the weights onto non-target and target neurons by ``gamma``, which is 1 where there is none.
+    Attributes
+    ----------
+    initial_variance : float
+        Of all weights at the start, in ``v_unit**2``.
+    gamma : ndarray [target]
+        The factors by which homeostasis then scales the weights onto non-target and target
+        neurons. They are 1 without homeostasis.
+    mean_rates : ndarray [population]
+        The average of ``rates`` over time, in ``1/tau_m``.
+    t : ndarray [time]
+        From 0 to ``T``, in ``tau_m``.
+    mean, variance : ndarray [time, target, cue]
+        Of the weights before homeostasis, in ``v_unit`` and its square. Index 1 marks the neurons
+        of the pair.
+    rates : ndarray [time, population]
+        Of non-target, target and inhibitory neurons, in ``1/tau_m``.
     """
 
     initial_variance: float
@@ -36,80 +50,23 @@ class Episode(Result):
     rates: np.ndarray = field(metadata={"axes": ("time", "population")})
 
 
-class Rescaled:
-    """An episode followed by homeostasis, in differences that survive weak learning."""
-
-    def __init__(self, learning: Learning, variance: float, stretches: list[Stretch]) -> None:
-        self.variance, self.stretches = variance, stretches
-        targets, cues = learning.network.targets, learning.network.cues
-        shift, spread = stretches[-1].change[-1]
-        growth = shift @ cues
-        if (learning.model.m_0 + growth).min() <= 0:
-            raise ConvergenceError("The mean weight falls to zero, so homeostasis has no scale.")
-        self.loss = loss = growth / (learning.model.m_0 + growth)
-        self.gamma = 1 - loss
-        #: One minus the mean of gamma, and of its square.
-        self.mean_loss = float(targets @ loss)
-        self.square_loss = float(targets @ (loss * (2 - loss)))
-        #: The mean above m_0 and the variance above the initial one, as [target, cue].
-        self.excess_mean = self.gamma[:, None] * (shift - growth[:, None])
-        self.excess_variance = self.gamma[:, None] ** 2 * spread
-        self.excess_variance -= (loss * (2 - loss))[:, None] * variance
-        #: What the episode adds to the variance of the whole matrix.
-        self.gain = float(targets @ (self.excess_variance + self.excess_mean**2) @ cues)
-
-
-def mean_rates(stretches: list[Stretch]) -> np.ndarray:
-    """Of the three populations, over an episode."""
-    total = np.sum([part.integral(part.rates) for part in stretches], axis=0)
-    return total / sum(part.length for part in stretches)
-
-
-def stationary(learning: Learning) -> Rescaled:
-    """The episode that leaves the total variance as it found it.
-
-    The gain is nearly linear in the variance, so a secant search within a bracket is quick.
-    """
-    scale = learning.model.m_0**2
-    first = last = Rescaled(learning, 0.0, learning.run(0.0))
-    if first.gain <= 0:
-        return first
-    low, high, variance = 0.0, np.inf, 0.1 * scale
-    guess, refusals = first.stretches, 0
-    for _ in range(60):
-        try:
-            new = Rescaled(learning, variance, learning.run(variance, guess))
-        except ParameterError:  # a trial may leave a table's range although the solution does not
-            if (refusals := refusals + 1) > 8:
-                raise
-            high, variance = variance, (low + variance) / 2
-            continue
-        low, high = (variance, high) if new.gain > 0 else (low, variance)
-        # A jump of the rates is timed less precisely than the rest of the episode.
-        allowed = 1e-6 if high - low > 1e-5 * variance else 1e-3
-        if abs(new.gain) <= allowed * first.gain:
-            return new
-        if high - low < 1e-9 * variance or low > 100 * scale:
-            break
-        slope = (new.gain - last.gain) / (variance - last.variance)
-        variance = variance - new.gain / slope if slope < 0 else np.inf
-        if not low < variance < min(high, 10 * new.variance):
-            variance = (low + high) / 2 if high < np.inf else 10 * low
-        share = (variance - last.variance) / (new.variance - last.variance)
-        guess, last = blend(last.stretches, new.stretches, min(share, 4.0)), new
-    raise ConvergenceError(
-        f"The weights have no stationary variance: at {new.variance:.3g}, an episode with "
-        f"homeostasis still changes it by {new.gain:.3g}."
-    )
-
-
 def episode(
     model: Model, *, initial_variance: Variance | None = None, method: str = "diffusion"
 ) -> Episode:
     """Means and variances of the four synaptic populations while one pair is learned.
 
+    A synapse comes from a cue neuron or not, and ends on a target or not. With the drift ``D1`` and
+    the diffusion ``D2`` of a weight, the mean and the variance of each such population follow::
+
+        dm/dt = D1(m) + c V / 2        dV/dt = (2 D1'(m) + D2''(m)) V + 2 D2(m)
+
+    while the rates stay at their `working_point`. The curvature ``c`` is 0 for the paper's rule.
+    See docs/theory-network.md, "One episode".
+
     Parameters
     ----------
+    model : Model
+        The network. Its rule must be of the paper's kind: all pairs, with exponential windows.
     initial_variance : float, optional
         Of all weights, in ``v_unit**2``; their mean starts at ``model.m_0``. The default is the
         stationary variance, or 0 without homeostasis.
@@ -117,29 +74,52 @@ def episode(
         The paper's theory; the same without cross-correlations of the spike trains; or the same
         with the recurrent network's answer to each input spike, which is closer to simulation.
 
-    Raises `ConvergenceError` if the network has no steady activity at some time.
+    Returns
+    -------
+    Episode
+        ``t`` from 0 to ``T``, in ``tau_m``. ``mean`` and ``variance`` as [time, target, cue], in
+        ``v_unit`` and its square, where index 1 marks the neurons of the pair. ``rates`` as [time,
+        population] and their average ``mean_rates``, for non-target, target and inhibitory neurons,
+        in ``1/tau_m``. ``gamma`` [target], the factors of the homeostasis that follows, and the
+        ``initial_variance``.
+
+    Raises
+    ------
+    ConvergenceError
+        If the network has no steady activity at some time, a mean weight reaches a bound, or the
+        default variance does not exist.
+    ParameterError
+        If the method does not cover the rule or the neuron.
+
+    Examples
+    --------
+    At the end, the weights from the cue are larger onto targets than onto non-targets:
+
+    >>> import brianstdp as bs
+    >>> bs.theory.episode(bs.Model()).mean[-1, :, 1].round(3).tolist()
+    [0.058, 0.088]
     """
     check_type("model", model, Model, "Model()")
     check_choice("method", method, METHODS)
-    learning = Learning(model, method)
+    equations = PopulationEquations(model, method)
     if initial_variance is None and model.homeostasis:
-        found = stationary(learning)
-        variance, stretches = found.variance, found.stretches
+        stationary = stationary_episode(equations)
+        variance, course = stationary.initial_variance, stationary.course
     else:
         given = 0.0 if initial_variance is None else initial_variance
         variance = units_of(model.neuron).scalar("initial_variance", given, "variance", minimum=0)
-        stretches = learning.run(variance)
+        course = integrate(equations, model.m_0, variance)
+
     t = np.linspace(0, model.T, _SAMPLES)
-    parts = np.split(t, np.searchsorted(t, [stretch.start for stretch in stretches[1:]]))
-    samples = [stretch.at(times) for stretch, times in zip(stretches, parts, strict=True)]
-    change, rates = (np.concatenate(x) for x in zip(*samples, strict=True))
-    change[0] = 0
+    change, rates = course.at(t)
+    change[0] = 0  # the interpolation leaves a rounding error
+    gamma = RescaledEpisode(equations, variance, course).gamma if model.homeostasis else np.ones(2)
     return Episode(
         initial_variance=variance,
-        gamma=Rescaled(learning, variance, stretches).gamma if model.homeostasis else np.ones(2),
-        mean_rates=mean_rates(stretches),
+        gamma=gamma,
+        mean_rates=course.mean_rates(),
         t=t,
-        mean=model.m_0 + change[:, 0],
-        variance=np.maximum(variance + change[:, 1], 0),
+        mean=model.m_0 + change[:, MEAN],
+        variance=np.maximum(variance + change[:, VARIANCE], 0),
         rates=rates,
     )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,32 +14,56 @@ from ...model import kinetics_of, units_of
 from ...theory.result import Result
 from ..model import Model, check_patterns, rounded
 from . import recall
-from .episode import Rescaled, mean_rates, stationary
 from .langevin.run import MOST_STEPS, Measurement, Sample
-from .populations import METHODS, Learning
-from .refined import check_refined, refined_traces
-from .traces import Traces
+from .populations import METHODS, PopulationEquations
+from .refined import check_refined, refined_pair
+from .stationary import RescaledEpisode, stationary_episode
+from .traces import FadingPair
 from .validity import caveat, jump_caveat
 
 MEMORY_METHODS = (*METHODS, "langevin")
+#: The fields of a `Memory` that are single numbers and have a standard error.
 SCALARS = ("capacity", "early_accuracy", "stationary_variance", "forgetting_rate")
-_SHORTEST, _LONGEST = 300, 10**7
-_SEED, _PRECISION = 0, 0.01
+
+_CAPACITIES_LISTED = 3  # the default max_age, by which recall is near chance
+_LEAST_DEFAULT_AGE = 300  # so that a weak memory still gives a curve
+_GREATEST_AGE = 10**7  # at which the arrays take most of a gigabyte
+_DEFAULT_SEED = 0
+_DEFAULT_PRECISION = 0.01  # of the Langevin theory's capacity, which then takes seconds
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Memory(Result):
-    """How well a pair is recalled ``age`` episodes after it was stored.
+    """How well a pair is recalled ``age`` episodes after it was stored, as `memory` returns it.
 
-    ``capacity`` is the age at which ``accuracy`` has fallen to 0.5, and ``early_accuracy`` is
-    ``accuracy[0]``. ``forgetting_rate`` is the share of a trace that one episode erases, and
-    ``stationary_variance`` that of all weights. ``trace_mean`` and ``trace_variance`` describe the
-    synapses from the pair's cue, and ``summed_variance`` their sum onto one neuron. These three
-    are [age, target], with 0 for non-target and 1 for target neurons, in powers of ``v_unit``.
-    ``mean_rates`` are those of non-target, target and inhibitory neurons while a pair is learned.
+    On the ``target`` axis, 0 stands for non-target and 1 for target neurons.
 
-    The fields that end in ``_error`` are standard errors of sampling, and 0 unless ``method`` is
-    ``"langevin"``. ``caveat`` is the text of the `ValidityWarning`, if there was one.
+    Attributes
+    ----------
+    capacity : int
+        The age at which ``accuracy`` has fallen to 0.5.
+    early_accuracy : float
+        ``accuracy[0]``.
+    stationary_variance : float
+        Of all weights, in ``v_unit**2``.
+    forgetting_rate : float
+        The share of a trace that one episode erases.
+    accuracy : ndarray [age]
+        The share of targets among the ``f_s N_E`` neurons with the largest summed weight.
+    trace_mean, trace_variance : ndarray [age, target]
+        Of the weights from the pair's cue, in ``v_unit`` and its square.
+    summed_variance : ndarray [age, target]
+        Of their sum onto one neuron, in ``v_unit**2``.
+    mean_rates : ndarray [population]
+        Of non-target, target and inhibitory neurons while a pair is learned, in ``1/tau_m``.
+    method : str
+        The theory that gave these values.
+    caveat : str
+        The text of the `ValidityWarning`, if there was one.
+    accuracy_error : ndarray [age]
+        The standard error of sampling, which is 0 unless ``method`` is ``"langevin"``.
+    capacity_error, early_accuracy_error, stationary_variance_error, forgetting_rate_error : float
+        The same for the four scalars.
     """
 
     capacity: int
@@ -63,94 +86,107 @@ class Memory(Result):
 
 def default_method(model: Model) -> str:
     """The paper's theory for the paper's kind of rule, and the Langevin theory for any other."""
-    return (
-        "langevin" if kinetics_of(model.rule, units_of(model.neuron)).pair is None else "diffusion"
-    )
+    kinetics = kinetics_of(model.rule, units_of(model.neuron))
+    return "langevin" if kinetics.pair is None else "diffusion"
 
 
-def _check(model: Model) -> None:
+def _check_has_capacity(model: Model) -> None:
+    """Refuse a model for which no method defines a capacity."""
     if not model.homeostasis:
         raise NotCovered(
             "The memory theory needs homeostasis = True, from which its forgetting comes; "
             "theory.episode works without."
         )
-    if model.f_s >= 0.5:
+    if model.f_s >= recall.CRITERION:
         raise NotCovered(
             f"With f_s = {model.f_s:g}, guessing reaches an accuracy of 0.5, so there is no "
             "capacity; f_s must be less than 0.5."
         )
 
 
-def traces_of(model: Model, method: str) -> tuple[Traces, Rescaled]:
+def fading_pair(model: Model, method: str) -> tuple[FadingPair, RescaledEpisode]:
     """How a pair fades in the stationary network by one of `METHODS`, and the episode behind it."""
-    _check(model)
+    _check_has_capacity(model)
     if method == "refined":
         check_refined(model)
-    learning = Learning(model, method)
-    stored = stationary(learning)
+    equations = PopulationEquations(model, method)
+    stored = stationary_episode(equations)
     if method == "refined":
-        return refined_traces(learning, stored), stored
+        return refined_pair(equations, stored), stored
     if stored.square_loss < 0:
         raise ConvergenceError(
             "Learning depresses the weights, so homeostasis scales them up (gamma = "
             f"{stored.gamma[0]:.5g}, {stored.gamma[1]:.5g}) and the theory's traces never fade. "
             "Lower m_0 or strengthen potentiation."
         )
-    return Traces.independent(stored, model.f_c * model.M), stored
+    return FadingPair.of_independent_synapses(stored, model.f_c * model.M), stored
 
 
-def _expanded(model: Model, method: str, max_age: int | None) -> Memory:
-    traces, stored = traces_of(model, method)
-    capacity = recall.capacity(traces.summed, model.f_s)
+def _memory_from_moments(model: Model, method: str, max_age: int | None) -> Memory:
+    """The memory by one of `METHODS`, which follow the mean and the variance of the weights."""
+    pair, stored = fading_pair(model, method)
+    capacity = recall.capacity(pair, model.f_s)
     if max_age is None:
-        max_age = max(3 * capacity, _SHORTEST)
-    if max_age > _LONGEST:
+        max_age = max(_CAPACITIES_LISTED * capacity, _LEAST_DEFAULT_AGE)
+    if max_age > _GREATEST_AGE:
         raise ParameterError(
-            f"The capacity is {capacity}, too many ages to list; give a max_age up to {_LONGEST}."
+            f"The capacity is {capacity}, too many ages to list; give a max_age up to "
+            f"{_GREATEST_AGE}."
         )
     ages = np.arange(max_age + 1)
-    (mean, variance), sums = traces.weights(ages), traces.summed(ages)
-    accuracy = recall.accuracy(*sums, model.f_s)
+    weights = pair.weights(ages)
+    sums = pair.sums(ages)
+    accuracy = recall.accuracy(sums, model.f_s)
     return Memory(
         capacity=capacity,
         early_accuracy=float(accuracy[0]),
-        stationary_variance=float(traces.stationary_variance),
-        forgetting_rate=traces.loss,
+        stationary_variance=float(pair.stationary_variance),
+        forgetting_rate=pair.forgetting_rate,
         accuracy=accuracy,
-        trace_mean=model.m_0 + mean,
-        trace_variance=variance,
-        summed_variance=sums[1],
-        mean_rates=mean_rates(stored.stretches),
+        trace_mean=model.m_0 + weights.excess_mean,
+        trace_variance=weights.variance,
+        summed_variance=sums.variance,
+        mean_rates=stored.course.mean_rates(),
         method=method,
-        caveat=caveat(model, method, traces),
+        caveat=caveat(model, method, pair),
         accuracy_error=np.zeros(len(ages)),
     )
 
 
-def _sampled(
+def _checked_patterns(
+    patterns: tuple[ArrayLike, ArrayLike], model: Model
+) -> tuple[np.ndarray, np.ndarray]:
+    """The cues and targets as [trial, episode, neuron], with the trials and episodes they hold."""
+    try:
+        leading_shapes = [np.shape(layer)[:-1] for layer in patterns]
+    except (TypeError, ValueError):
+        leading_shapes = []  # `check_patterns` names the fault
+    fullest_shape = max(leading_shapes, key=len, default=())
+    trials, episodes = (1, 1, *fullest_shape)[-2:]  # a missing axis has one entry
+    if trials * episodes == 0:
+        raise ParameterError("patterns must hold at least one pair.")
+    return check_patterns(patterns, model, trials, episodes)
+
+
+def _memory_from_sample(
     model: Model,
     max_age: int | None,
     seed: int | None,
     precision: float | None,
-    patterns: Any,
+    patterns: tuple[ArrayLike, ArrayLike] | None,
     most_steps: int,
 ) -> Memory:
-    seed = _SEED if seed is None else count("seed", seed)
-    precision = _PRECISION if precision is None else precision
+    """The memory by the Langevin theory, which follows a sample of weights."""
+    seed = _DEFAULT_SEED if seed is None else count("seed", seed)
+    precision = _DEFAULT_PRECISION if precision is None else precision
     precision = units_of(model.neuron).scalar("precision", precision, "number", above=0)
-    _check(model := rounded(model))
-    if patterns is not None:
-        try:
-            shapes = [np.shape(x)[:-1] for x in patterns]
-        except (TypeError, ValueError):
-            shapes = []  # `check_patterns` names the fault
-        trials, episodes = (1, 1, *max(shapes, key=len, default=()))[-2:]
-        if trials * episodes == 0:
-            raise ParameterError("patterns must hold at least one pair.")
-        patterns = check_patterns(patterns, model, trials, episodes)
-    sample = Sample(model, seed, patterns, most_steps)
+    model = rounded(model)
+    _check_has_capacity(model)
+    pairs = None if patterns is None else _checked_patterns(patterns, model)
+
+    sample = Sample(model, seed, pairs, most_steps)
     sample.settle()
-    fields = Measurement(sample, precision).fields(max_age, _SHORTEST)
+    fields = Measurement(sample, precision).fields(max_age, _LEAST_DEFAULT_AGE)
     doubt = jump_caveat(model, fields["stationary_variance"])
     return Memory(**fields, method="langevin", caveat=doubt)
 
@@ -172,14 +208,16 @@ def predict_memory(
     if method is None:
         method = default_method(model) if patterns is None else "langevin"
     check_choice("method", method, MEMORY_METHODS)
-    if max_age is not None and (max_age := count("max_age", max_age)) > _LONGEST:
-        raise ParameterError(f"max_age must be at most {_LONGEST}, got {max_age}.")
+    if max_age is not None:
+        max_age = count("max_age", max_age)
+        if max_age > _GREATEST_AGE:
+            raise ParameterError(f"max_age must be at most {_GREATEST_AGE}, got {max_age}.")
     if method == "langevin":
-        return _sampled(model, max_age, seed, precision, patterns, most_steps)
+        return _memory_from_sample(model, max_age, seed, precision, patterns, most_steps)
     for name, value in (("seed", seed), ("precision", precision), ("patterns", patterns)):
         if value is not None:
             raise ParameterError(f"{name} needs method='langevin', got method={method!r}.")
-    return _expanded(model, method, max_age)
+    return _memory_from_moments(model, method, max_age)
 
 
 def memory(
@@ -193,8 +231,19 @@ def memory(
 ) -> Memory:
     """The predicted memory of a network that has already stored many pairs.
 
+    A cue recalls the ``f_s N_E`` neurons that have the largest summed weight from it. The accuracy
+    is the share of its targets among them, and the capacity is the number of later episodes after
+    which that has fallen to 0.5. In the paper's theory the sums are Gaussian, and the mean weight
+    from the cue fades with the age ``k`` as::
+
+        K_k = m_0 + (1 - forgetting_rate)^k (K_0 - m_0)
+
+    See docs/theory-network.md, "Memory".
+
     Parameters
     ----------
+    model : Model
+        The network, which needs ``homeostasis=True`` and ``f_s < 0.5``.
     method : {"diffusion", "rate", "refined", "langevin"}, optional
         The paper's theory; the same without cross-correlations of the spike trains; the same with
         the network's answer to each input spike and the correlations between synapses, which needs
@@ -207,16 +256,43 @@ def memory(
     seed : int, optional
         Of the Langevin theory's sample, by default 0.
     precision : float, optional
-        It samples until the capacity's standard error is this share of it, by default 0.01, or a
-        quarter of an episode.
+        The Langevin theory samples until the capacity's standard error is this share of it, by
+        default 0.01, or a quarter of an episode.
     patterns : (cues, targets), optional
         As for `train`. Give three times the capacity or more: ages end at 5/6 of their number.
 
-    Warns with `ValidityWarning` where the method is known to miss the simulation. Raises
-    `ParameterError` for a model without homeostasis or with ``f_s >= 0.5``, and `ConvergenceError`
-    if its activity or its weights have no stationary state.
+    Returns
+    -------
+    Memory
+        ``capacity`` in episodes, ``accuracy`` [age] and its first value ``early_accuracy``.
+        ``forgetting_rate``, per episode. ``stationary_variance`` of all weights, in ``v_unit**2``.
+        These five have a standard error ``<name>_error``, which is 0 except for ``"langevin"``.
+        ``trace_mean`` and ``trace_variance`` of the weights from the cue, and ``summed_variance``
+        of their sum, as [age, target] in powers of ``v_unit``. ``mean_rates`` of non-target, target
+        and inhibitory neurons, in ``1/tau_m``. ``method``, and ``caveat``, the text of any warning.
+
+    Raises
+    ------
+    ParameterError
+        If the model has no homeostasis or ``f_s >= 0.5``, or the method does not cover it.
+    ConvergenceError
+        If the activity or the weights have no stationary state.
+
+    Warns
+    -----
+    ValidityWarning
+        Where the method is known to miss the simulation.
+
+    Examples
+    --------
+    >>> import brianstdp as bs
+    >>> prediction = bs.theory.memory(bs.Model())
+    >>> prediction.capacity
+    104
+    >>> print(f"{prediction.accuracy[104]:.2f}")
+    0.50
     """
-    found = predict_memory(model, method, max_age, seed, precision, patterns)
-    if found.caveat:
-        warnings.warn(found.caveat, ValidityWarning, stacklevel=2)
-    return found
+    prediction = predict_memory(model, method, max_age, seed, precision, patterns)
+    if prediction.caveat:
+        warnings.warn(prediction.caveat, ValidityWarning, stacklevel=2)
+    return prediction

@@ -10,42 +10,76 @@ from ...model import STDP, units_of
 from ..model import Model
 
 _AMPLITUDES = ("delta_c", "r_ac")
+_EXPRESSIONS = ("potentiation", "depression")
 
 
 def _degree(node: ast.AST) -> int | None:
     """The power of a common factor of the amplitudes in an expression, or None if not evident."""
-    if not any(isinstance(x, ast.Name) and x.id in _AMPLITUDES for x in ast.walk(node)):
+    names = {part.id for part in ast.walk(node) if isinstance(part, ast.Name)}
+    if names.isdisjoint(_AMPLITUDES):
         return 0
     if isinstance(node, ast.Name):
         return 1
     if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub | ast.UAdd):
         return _degree(node.operand)
-    if isinstance(node, ast.BinOp):
-        left, right = _degree(node.left), _degree(node.right)
-        if left is None or right is None:
-            return None
-        if isinstance(node.op, ast.Mult | ast.Div):
-            return left + right if isinstance(node.op, ast.Mult) else left - right
-        if isinstance(node.op, ast.Add | ast.Sub) and left == right:
-            return left
+    if not isinstance(node, ast.BinOp):
+        return None
+    left, right = _degree(node.left), _degree(node.right)
+    if left is None or right is None:
+        return None
+    if isinstance(node.op, ast.Mult):
+        return left + right
+    if isinstance(node.op, ast.Div):
+        return left - right
+    if isinstance(node.op, ast.Add | ast.Sub) and left == right:
+        return left
     return None
 
 
-def at_speed(model: Model, speed: float) -> Model:
-    """``model`` with potentiation and depression times ``speed``, and with ``T / speed``.
+def _scaled_rule(rule: STDP, speed: float) -> STDP:
+    """``rule`` with potentiation and depression times ``speed``."""
+    one_line = {name: " ".join(getattr(rule, name).split()) for name in _EXPRESSIONS}
+    degrees = [_degree(ast.parse(text, mode="eval").body) for text in one_line.values()]
+    if degrees == [1, 1]:
+        return rule.replace(**{name: speed * getattr(rule, name) for name in _AMPLITUDES})
+    if speed == 1:
+        return rule
+    return rule.replace(**{name: f"{speed!r}*({text})" for name, text in one_line.items()})
 
-    An episode then shifts the mean weights as before, with ``speed`` times the diffusion. Where
-    both expressions are proportional to ``delta_c`` or ``r_ac``, these two are scaled. Otherwise
-    the expressions themselves get the factor. ``T_warm`` stays.
+
+def at_speed(model: Model, speed: float) -> Model:
+    """The model with potentiation and depression times ``speed``, and with ``T / speed``.
+
+    An episode then shifts the mean weights as before, and adds ``speed`` times the variance by
+    diffusion. See the paper's section "Tradeoff between early accuracy and capacity".
+
+    Parameters
+    ----------
+    model : Model
+        The network, with an `STDP` rule.
+    speed : float
+        The factor, a positive number without a unit.
+
+    Returns
+    -------
+    Model
+        Where both of the rule's expressions are proportional to ``delta_c`` or ``r_ac``, these two
+        are scaled. Otherwise the expressions themselves get the factor. ``T_warm`` stays.
+
+    Raises
+    ------
+    ParameterError
+        If the rule is no `STDP`.
+
+    Examples
+    --------
+    >>> import brianstdp as bs
+    >>> fast = bs.theory.at_speed(bs.Model(T=50, rule=bs.STDP(delta_c=0.002)), 2)
+    >>> fast.T, fast.rule.delta_c
+    (25.0, 0.004)
     """
     check_type("model", model, Model, "Model()")
     speed = units_of(model.neuron).scalar("speed", speed, "number", above=0)
-    rule = model.rule
-    if not isinstance(rule, STDP):
+    if not isinstance(model.rule, STDP):
         raise NotCovered("at_speed needs an STDP rule.")
-    texts = {what: " ".join(getattr(rule, what).split()) for what in ("potentiation", "depression")}
-    if all(_degree(ast.parse(code, mode="eval").body) == 1 for code in texts.values()):
-        rule = rule.replace(**{name: speed * getattr(rule, name) for name in _AMPLITUDES})
-    elif speed != 1:
-        rule = rule.replace(**{what: f"{speed!r}*({code})" for what, code in texts.items()})
-    return model.replace(rule=rule, T=model.T / speed)
+    return model.replace(rule=_scaled_rule(model.rule, speed), T=model.T / speed)

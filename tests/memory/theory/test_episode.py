@@ -51,40 +51,42 @@ def stepped(model, variance, t, P=None, rtol=1e-9):
 )
 def test_course_matches_a_stock_integrator(changes, P):
     model = Model(**changes)
-    found = theory.episode(model, initial_variance=2e-4)
-    assert (found.t[0], found.t[-1]) == (0, model.T)
-    assert_allclose([found.mean, found.variance], stepped(model, 2e-4, found.t, P), rtol=1e-5)
+    episode = theory.episode(model, initial_variance=2e-4)
+    assert (episode.t[0], episode.t[-1]) == (0, model.T)
+    assert_allclose([episode.mean, episode.variance], stepped(model, 2e-4, episode.t, P), rtol=1e-5)
     for k in (0, 77, -1):
-        point = theory.working_point(model, mean=found.mean[k], variance=found.variance[k])
-        assert_allclose(found.rates[k], point.rates, rtol=1e-5)
-    assert_allclose(found.mean_rates, simpson(found.rates, x=found.t, axis=0) / model.T, rtol=1e-5)
+        point = theory.working_point(model, mean=episode.mean[k], variance=episode.variance[k])
+        assert_allclose(episode.rates[k], point.rates, rtol=1e-5)
+    assert_allclose(
+        episode.mean_rates, simpson(episode.rates, x=episode.t, axis=0) / model.T, rtol=1e-5
+    )
 
 
 def test_rates_jump_when_their_branch_ends():
     model = Model(J=0.008, g=0, mu_E=-0.4, neuron=LIF(t_ref=0.1))
-    found = theory.episode(model, initial_variance=2e-4)
-    assert np.diff(found.rates[:, 0]).max() > 1
-    expected = stepped(model, 2e-4, found.t, rtol=1e-7)
-    assert_allclose([found.mean, found.variance], expected, rtol=1e-3)
+    episode = theory.episode(model, initial_variance=2e-4)
+    assert np.diff(episode.rates[:, 0]).max() > 1
+    expected = stepped(model, 2e-4, episode.t, rtol=1e-7)
+    assert_allclose([episode.mean, episode.variance], expected, rtol=1e-3)
 
 
 def test_default_variance_is_stationary():
     model = Model(nu_lo=0.05, f_s=0.2)
-    found = theory.episode(model)
+    episode = theory.episode(model)
     share = np.outer([0.8, 0.2], [0.95, 0.05])
     mean, variance = (
-        found.gamma[:, None] ** k * x[-1] for k, x in ((1, found.mean), (2, found.variance))
+        episode.gamma[:, None] ** k * x[-1] for k, x in ((1, episode.mean), (2, episode.variance))
     )
     assert_allclose(mean @ [0.95, 0.05], model.m_0)
     total = (share * (variance + (mean - model.m_0) ** 2)).sum()
-    assert_allclose(total, found.initial_variance, rtol=1e-6)
-    assert (found.variance[0] == found.initial_variance).all()
+    assert_allclose(total, episode.initial_variance, rtol=1e-6)
+    assert (episode.variance[0] == episode.initial_variance).all()
 
 
 def test_without_homeostasis():
-    found = theory.episode(Model(homeostasis=False))
-    assert found.initial_variance == 0 and found.gamma.tolist() == [1, 1]
-    assert_allclose(found.mean, theory.episode(Model(), initial_variance=0).mean)
+    episode = theory.episode(Model(homeostasis=False))
+    assert episode.initial_variance == 0 and episode.gamma.tolist() == [1, 1]
+    assert_allclose(episode.mean, theory.episode(Model(), initial_variance=0).mean)
 
 
 @pytest.mark.parametrize(

@@ -69,8 +69,8 @@ def stepped(model, up, down, variance, refined):
         return np.ravel([drift[0] + bend * V / 2, 2 * sigma * V + q, sigma, both, *sources])
 
     start = np.repeat([model.m_0, variance, 0, 0, 0, 0, 0], 2)
-    found = solve_ivp(velocity, (0, model.T), start, rtol=1e-7, atol=1e-11, first_step=5)
-    return found.y[:, -1].reshape(7, 2)
+    solution = solve_ivp(velocity, (0, model.T), start, rtol=1e-7, atol=1e-11, first_step=5)
+    return solution.y[:, -1].reshape(7, 2)
 
 
 @pytest.mark.parametrize("case", ["additive", "multiplicative", "power"])

@@ -34,8 +34,8 @@ def test_the_corners_of_the_papers_figures_stay_quiet(method):
 )
 def test_a_warning_gives_the_reason_and_the_better_method(model, method, reason):
     with pytest.warns(ValidityWarning, match=f"{reason}.*method='langevin'") as caught:
-        found = theory.memory(model, method)
-    assert [(str(x.message), x.filename) for x in caught] == [(found.caveat, __file__)]
+        memory = theory.memory(model, method)
+    assert [(str(x.message), x.filename) for x in caught] == [(memory.caveat, __file__)]
 
 
 def test_a_curve_and_a_search_warn_once():

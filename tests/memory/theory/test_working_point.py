@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 from brianstdp import LIF, ConvergenceError, Model, ParameterError, theory
-from brianstdp.memory.theory import rates as _network
+from brianstdp.memory.theory import relaxation
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 solvers = pytest.mark.parametrize("solver", ["newton", "damped"])
@@ -96,7 +96,7 @@ def test_runaway_raises(solver):
 
 @solvers
 def test_running_out_of_steps_raises_with_the_residual(solver, monkeypatch):
-    monkeypatch.setitem(_network._ITERATIONS, solver, 3)
+    monkeypatch.setitem(relaxation.ITERATIONS, solver, 3)
     with pytest.raises(ConvergenceError, match=r"residual is 0\.\d"):
         theory.working_point(Model(), solver=solver)
 
