@@ -1,38 +1,52 @@
 """Checks of counts and names that every entry point shares."""
 
+import math
 import numbers
 import re
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from ._errors import ParameterError
 
-_MOST_LISTED = 30
+_MOST_LISTED = 30  # valid names in one message
+_LONGEST_SHOWN = 80  # characters of a value in a message
+_HEAD, _TAIL = 60, 10  # the characters that are kept of a longer one
+_MOST_BITS_SHOWN = 200  # Python refuses to print a very long integer
+_COUNT_LIMIT = 2**63  # counts are stored as 64-bit integers
+_FRESH_SEEDS = 2**48  # few enough for a double to hold each exactly
+# In a shorter name each letter has a meaning: xi is no misspelt pi.
+_LETTERS_FOR_ONE_SLIP, _LETTERS_FOR_TWO_SLIPS = 4, 8
 
 
 def brief(value: object) -> str:
     """``repr(value)``, short enough for a message."""
-    if isinstance(value, int) and value.bit_length() > 200:
-        return f"a number of about {round(value.bit_length() * 0.30103)} digits"
+    if isinstance(value, int) and value.bit_length() > _MOST_BITS_SHOWN:
+        return f"a number of about {round(value.bit_length() * math.log10(2))} digits"
     text = repr(value)
-    return text if len(text) <= 80 else f"{text[:60]}...{text[-10:]}"
+    return text if len(text) <= _LONGEST_SHOWN else f"{text[:_HEAD]}...{text[-_TAIL:]}"
 
 
-def count(name: str, value: Any, minimum: int = 0) -> int:
+def _as_whole_number(value: object) -> int | None:
+    if isinstance(value, bool | np.bool_):
+        return None
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if isinstance(value, numbers.Real) and float(value).is_integer():
+        return int(float(value))
+    return None
+
+
+def count(name: str, value: object, minimum: int = 0) -> int:
     """``value`` as an int. A float is taken if it is whole, since files write ``4e3``."""
-    whole = isinstance(value, numbers.Integral) or (
-        isinstance(value, numbers.Real) and float(value).is_integer()
-    )
-    if not whole or isinstance(value, bool | np.bool_):
+    number = _as_whole_number(value)
+    if number is None:
         raise ParameterError(f"{name} must be a whole number, got {brief(value)}.")
-    value = int(value)
-    if value < minimum:
-        raise ParameterError(f"{name} must be at least {minimum}, got {brief(value)}.")
-    if value >= 2**63 and name != "seed":  # a seed counts nothing, and may have any size
-        raise ParameterError(f"{name} must be less than 2**63, got {brief(value)}.")
-    return value
+    if number < minimum:
+        raise ParameterError(f"{name} must be at least {minimum}, got {brief(number)}.")
+    if number >= _COUNT_LIMIT and name != "seed":  # a seed counts nothing, and may have any size
+        raise ParameterError(f"{name} must be less than 2**63, got {brief(number)}.")
+    return number
 
 
 def check_type(name: str, value: object, cls: type, example: str) -> None:
@@ -48,41 +62,60 @@ def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
         raise ParameterError(f"{name} must be {options}, got {brief(value)}.")
 
 
-def _slips(a: str, b: str) -> int:
-    """The letters to add, drop, change or swap that turn ``a`` into ``b``."""
-    rows = [list(range(len(b) + 1))]
-    for i, x in enumerate(a, 1):
+def _slips(typed: str, meant: str) -> int:
+    """The letters to add, drop, change or swap that turn ``typed`` into ``meant``.
+
+    ``rows[i][j]`` is that number for the first ``i`` letters of one and ``j`` of the other.
+    """
+    rows = [list(range(len(meant) + 1))]
+    for i, typed_letter in enumerate(typed, 1):
         row = [i]
-        for j, y in enumerate(b, 1):
-            cost = min(rows[-1][j] + 1, row[-1] + 1, rows[-1][j - 1] + (x != y))
-            swapped = i > 1 and j > 1 and (x, a[i - 2]) == (b[j - 2], y)
-            row.append(min(cost, rows[-2][j - 2] + 1) if swapped else cost)
+        for j, meant_letter in enumerate(meant, 1):
+            by_dropping = rows[i - 1][j] + 1
+            by_adding = row[j - 1] + 1
+            by_changing = rows[i - 1][j - 1] + (typed_letter != meant_letter)
+            fewest = min(by_dropping, by_adding, by_changing)
+            if i > 1 and j > 1 and typed[i - 2 : i] == meant_letter + meant[j - 2]:
+                by_swapping = rows[i - 2][j - 2] + 1
+                fewest = min(fewest, by_swapping)
+            row.append(fewest)
         rows.append(row)
     return rows[-1][-1]
 
 
 def _distance(name: str, option: str) -> float:
-    """How far a misspelling is from ``option``: infinite if it is rather another word."""
+    """How far a misspelling is from ``option``, in slips: infinite if it is rather another word."""
     name, option = name.lower(), option.lower()
-    a, b = (re.sub(r"[-_ ]", "", x) for x in (name, option))
-    if a == b:
+    typed = re.sub(r"[-_ ]", "", name)
+    meant = re.sub(r"[-_ ]", "", option)
+    if typed == meant:
         return 0
-    if option.startswith(f"{name}_") or re.sub(r"(.)\1", r"\1", a) == b:
+
+    lacks_subscript = option.startswith(f"{name}_")  # mu for mu_E
+    doubles_a_letter = re.sub(r"(.)\1", r"\1", typed) == meant
+    if lacks_subscript or doubles_a_letter:
         return 0.5
-    if "_" in option and a.startswith(b) and len(a) <= len(b) + 2:  # v_th, nu_high
+    has_longer_subscript = "_" in option and typed.startswith(meant)  # v_th, nu_high
+    if has_longer_subscript and len(typed) <= len(meant) + 2:
         return 1
-    # In a short symbol or its subscript, each letter has a meaning: xi is no misspelt pi.
-    subscripts = name[:-1] == option[:-1] and name[-2:-1] == "_"
-    allowed = 0 if subscripts or min(len(a), len(b)) < 4 else 1 if len(a) < 8 else 2
-    close = abs(len(a) - len(b)) <= allowed and (slips := _slips(a, b)) <= allowed
-    return slips if close else np.inf
+
+    has_other_subscript = name[:-1] == option[:-1] and name[-2:-1] == "_"  # tau_q is not tau_c
+    if has_other_subscript or min(len(typed), len(meant)) < _LETTERS_FOR_ONE_SLIP:
+        return math.inf
+    allowed = 1 if len(typed) < _LETTERS_FOR_TWO_SLIPS else 2
+    if abs(len(typed) - len(meant)) > allowed:  # spares a long text the counting
+        return math.inf
+    slips = _slips(typed, meant)
+    return slips if slips <= allowed else math.inf
 
 
 def closest(name: object, known: Iterable[str]) -> list[str]:
     """The names of which ``name`` may be a misspelling."""
     distances = {option: _distance(str(name), option) for option in known}
-    least = min(distances.values(), default=np.inf)
-    return [option for option, x in distances.items() if x == least < np.inf]
+    least = min(distances.values(), default=math.inf)
+    if least == math.inf:
+        return []
+    return [option for option, distance in distances.items() if distance == least]
 
 
 def question(names: Iterable[str]) -> str:
@@ -99,7 +132,7 @@ def nearest(name: object, known: Iterable[str]) -> str:
     return f"choose from {', '.join(known[:_MOST_LISTED])}{more}."
 
 
-def check_names(what: str, given: Iterable[str], known: Iterable[str]) -> None:
+def check_names(what: str, given: Iterable[object], known: Iterable[str]) -> None:
     """Refuse the first of ``given`` that is not ``known``."""
     known = list(known)
     for name in given:
@@ -109,4 +142,6 @@ def check_names(what: str, given: Iterable[str], known: Iterable[str]) -> None:
 
 def resolve_seed(seed: int | None) -> int:
     """A user's seed as an int, or a fresh one that a reader with doubles keeps exactly."""
-    return int(np.random.default_rng().integers(2**48)) if seed is None else count("seed", seed)
+    if seed is None:
+        return int(np.random.default_rng().integers(_FRESH_SEEDS))
+    return count("seed", seed)

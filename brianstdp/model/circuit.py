@@ -27,10 +27,12 @@ class Circuit(ABC):
     _populations: ClassVar[int]
 
     @abstractmethod
-    def _total_inputs(self, w: float, rates: Array) -> tuple[Array, Array]: ...
+    def _total_inputs(self, w: float, rates: Array) -> tuple[Array, Array]:
+        """See `total_inputs`."""
 
     @abstractmethod
-    def _plastic_input(self) -> PlasticInput: ...
+    def _plastic_input(self) -> PlasticInput:
+        """See `plastic_input`."""
 
 
 def population_count(circuit: Circuit) -> int:
@@ -39,7 +41,10 @@ def population_count(circuit: Circuit) -> int:
 
 
 def total_inputs(circuit: Circuit, w: float, rates: Array) -> tuple[Array, Array]:
-    """``mu`` and ``D`` of each population, at these ``rates`` and the plastic weight ``w``."""
+    """``mu`` and ``D`` of each population, at these ``rates`` and the plastic weight ``w``.
+
+    All three arrays are indexed by population, and hold plain numbers.
+    """
     return circuit._total_inputs(w, rates)
 
 

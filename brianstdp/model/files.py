@@ -5,13 +5,15 @@ from .neuron.base import Neuron
 from .neuron.response import neuron_from
 from .part import Part
 from .rule.base import Rule
-from .rule.builtin import rule_from
+from .rule.builtin import RULES
 from .toml import Table
 
 
 def build_parts(table: Table) -> tuple[Neuron, Rule]:
     """The neuron and the rule of a parameter file's table."""
-    return neuron_from(table.get("neuron", {})), rule_from(table.get("rule", {}))
+    neuron = neuron_from(table.get("neuron", {}))
+    rule = RULES.build(table.get("rule", {}))
+    return neuron, rule
 
 
 def tables_of(**parts: Part) -> dict[str, Table]:

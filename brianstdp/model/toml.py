@@ -13,121 +13,153 @@ from .._errors import ParameterError
 from .quantities import mistake_in
 
 Table = dict[str, Any]
-LARGEST_FILE, DEEPEST = 4_000_000, 8  # bytes; tables and arrays inside each other
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+LARGEST_FILE = 4_000_000  # bytes; far more than any response table needs
+DEEPEST = 8  # tables and arrays inside each other
+_WHOLE_NUMBER_LIMIT = 2**63  # TOML's integers have 64 bits
+_LONGEST_QUOTE, _LONGEST_REASON = 60, 200  # characters of a file, and of tomllib, in a message
+_NETCDF_SIGNATURE = b"\x89HDF"
+# Those of UTF-32 come first, since one of them begins as one of UTF-16 does.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Refused before tomllib sees it, whose time grows with the square of a dotted name's length.
+_VERY_LONG_NAME = re.compile(r"^[ \t\[]*(?:[\w\"'-]+[ \t]*\.[ \t]*){100}", re.MULTILINE)
+# What is wrong with a value that begins like this, tried in order.
+_MISTAKES = (
+    (
+        r"[-+]?[\d.]+([eE][-+]?\d+)?\s*([*/]|(?![eE][-+]?\d)[^\W\d])",
+        'put a quantity in quotes, as in "16.8 ms"',
+    ),
+    (r"[-+]?\.\d|[-+]?\d+\.(?!\d)", "write a digit on each side of the decimal point"),
+    (r"(True|False|TRUE|FALSE)$", "write true or false in lower case"),
+    (r"[\u2018\u2019\u201c-\u201e]", 'use straight quotes, "'),
 )
+# Printable ASCII without an apostrophe, which can stand between ''' as it is.
+_LITERAL_TEXT = re.compile(r"[\n -&(-~]*")
 
 
-def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    # Names and values are ASCII, so a legacy code page can only blur a comment or be refused.
-    text = data.decode(encoding, errors="replace").replace("\N{NO-BREAK SPACE}", " ")
-    return re.sub(r"\r\n?", "\n", text)
-
-
-def read(path: str | os.PathLike, follow: bool = True) -> Table:
-    """The table of a parameter file, however an editor encoded it, with its neuron's ``file``."""
-    try:
-        with Path(path).open("rb") as file:
-            data = file.read(LARGEST_FILE + 1)
-    except OSError as error:
-        raise ParameterError(f"Cannot read the parameter file {path}: {error.strerror}.") from None
-    if data.startswith(b"\x89HDF"):
-        raise ParameterError(f"{path} is a netCDF file, not a parameter file.")
-    if len(data) > LARGEST_FILE:
-        raise ParameterError(f"{path} is above the limit of {LARGEST_FILE / 1e6:g} MB.")
-    table = loads(_decode(data), str(path))
-    if follow and not table:
+def read(path: str | os.PathLike) -> Table:
+    """The table of a parameter file, in which ``[neuron]`` may name a ``file`` of its own."""
+    table = _read_alone(path)
+    if not table:
         warnings.warn(f"{path} sets no parameter, so all have their defaults.", stacklevel=3)
     neuron = table.get("neuron")
-    if follow and isinstance(neuron, dict) and "file" in neuron:
+    if isinstance(neuron, dict) and "file" in neuron:
         if len(neuron) > 1 or not isinstance(neuron["file"], str):
             raise ParameterError(f'[neuron] in {path} must hold file = "name.toml" alone.')
-        other = read(Path(path).parent / neuron["file"], follow=False)
+        other = _read_alone(Path(path).parent / neuron["file"])
         if "neuron" not in other:
             raise ParameterError(f"{neuron['file']} has no [neuron] table.")
         table["neuron"] = other["neuron"]
     return table
 
 
+def _read_alone(path: str | os.PathLike) -> Table:
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(LARGEST_FILE + 1)
+    except OSError as error:
+        raise ParameterError(f"Cannot read the parameter file {path}: {error.strerror}.") from None
+    if data.startswith(_NETCDF_SIGNATURE):
+        raise ParameterError(f"{path} is a netCDF file, not a parameter file.")
+    if len(data) > LARGEST_FILE:
+        raise ParameterError(f"{path} is above the limit of {LARGEST_FILE / 1e6:g} MB.")
+    # Names and values are ASCII, so a legacy code page can only blur a comment or be refused.
+    text = data.decode(_encoding(data), errors="replace")
+    text = re.sub(r"\r\n?", "\n", text.replace("\N{NO-BREAK SPACE}", " "))
+    return loads(text, str(path))
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    if b"\0" in data[:2]:  # half of an ASCII character in UTF-16
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
+
+
 def loads(text: str, source: str = "The model") -> Table:
     """The table of TOML text. A mistake is refused with its line."""
+    if _VERY_LONG_NAME.search(text):
+        raise _too_deep(source)
     try:
-        # tomllib's time grows with the square of a dotted name's length.
-        if re.search(r"^[ \t\[]*(?:[\w\"'-]+[ \t]*\.[ \t]*){100}", text, re.MULTILINE):
-            raise RecursionError
         table = tomllib.loads(text)
-        _check_size(table)
     except tomllib.TOMLDecodeError as error:
         raise ParameterError(f"{source}, {_explained(error, text)}.") from None
     except RecursionError:
-        raise ParameterError(
-            f"{source} nests more tables or arrays than the limit of {DEEPEST}."
-        ) from None
-    except ValueError as error:
-        where = f" for {error.args[1]}" if len(error.args) > 1 else ""
-        raise ParameterError(
-            f"{source} has a whole number{where} above the limit of 2**63."
-        ) from None
+        raise _too_deep(source) from None
+    except ValueError:  # Python's limit on the digits of an integer
+        raise ParameterError(f"{source} has a whole number above the limit of 2**63.") from None
+    _check_size(source, table)
     return table
 
 
-def _check_size(value: Any, name: str = "", depth: int = 0) -> None:
+def _too_deep(source: str) -> ParameterError:
+    return ParameterError(f"{source} nests more tables or arrays than the limit of {DEEPEST}.")
+
+
+def _check_size(source: str, value: object, name: str = "", depth: int = 0) -> None:
     if depth > DEEPEST:
-        raise RecursionError
-    if isinstance(value, int) and abs(value) >= 2**63:
-        raise ValueError("too large", name[:60])
-    if isinstance(value, dict | list):
-        for key, item in value.items() if isinstance(value, dict) else ((name, x) for x in value):
-            _check_size(item, key, depth + 1)
+        raise _too_deep(source)
+    if isinstance(value, dict):
+        for key, item in value.items():
+            _check_size(source, item, key, depth + 1)
+    elif isinstance(value, list):
+        for item in value:
+            _check_size(source, item, name, depth + 1)
+    elif isinstance(value, int) and abs(value) >= _WHOLE_NUMBER_LIMIT:
+        raise ParameterError(
+            f"{source} has a whole number for {name[:_LONGEST_QUOTE]} above the limit of 2**63."
+        )
 
 
 def _explained(error: tomllib.TOMLDecodeError, text: str) -> str:
+    """The line at which tomllib stopped, and what to change in it."""
     lines = text.rstrip("\n").split("\n")
-    place = re.search(r"at line (\d+)", str(error))
+    place = re.search(r"at line (\d+)", str(error))  # the error has no attribute for it
     number = min(int(place[1]), len(lines)) if place else len(lines)
-    text = lines[number - 1].strip()
-    reason = re.sub(r" \(at .*", "", str(error)).lower()[:200]
-    value = text.partition("=")[2].partition("#")[0].strip()
-    if mistake := mistake_in(value):
-        reason = mistake
-    elif re.match(r"[-+]?[\d.]+([eE][-+]?\d+)?\s*([*/]|(?![eE][-+]?\d)[^\W\d])", value):
-        reason = 'put a quantity in quotes, as in "16.8 ms"'
-    elif re.match(r"[-+]?\.\d|[-+]?\d+\.(?!\d)", value):
-        reason = "write a digit on each side of the decimal point"
-    elif value in ("True", "False", "TRUE", "FALSE"):
-        reason = "write true or false in lower case"
-    elif re.match(r"[\u2018\u2019\u201c-\u201e]", value):
-        reason = 'use straight quotes, "'
-    elif value[:1].isalpha() and "invalid value" in reason:
-        reason = "put text in quotes"
-    return f"line {number} ({text[:60]!r}): {reason}"
+    faulty = lines[number - 1].strip()
+    value = faulty.partition("=")[2].partition("#")[0].strip()
+    their_reason = re.sub(r" \(at .*", "", str(error)).lower()[:_LONGEST_REASON]
+    return f"line {number} ({faulty[:_LONGEST_QUOTE]!r}): {_advice(value, their_reason)}"
 
 
-def line(name: str, value: Any) -> str:
-    """One assignment."""
-    if isinstance(value, str) and "\n" in value and re.fullmatch(r"[\n -&(-~]*", value):
+def _advice(value: str, their_reason: str) -> str:
+    """What to change in the value of an assignment, or else the reason that tomllib gives."""
+    mistake = mistake_in(value)
+    if mistake:
+        return mistake
+    for pattern, advice in _MISTAKES:
+        if re.match(pattern, value):
+            return advice
+    is_bare_word = value[:1].isalpha() and their_reason == "invalid value"
+    return "put text in quotes" if is_bare_word else their_reason
+
+
+def line(name: str, value: object) -> str:
+    """One assignment. Equations of several lines stay readable."""
+    if isinstance(value, str) and "\n" in value and _LITERAL_TEXT.fullmatch(value):
         return f"{name} = '''\n{value}'''"
     return f"{name} = {json.dumps(value, ensure_ascii=False)}"
 
 
-def section(title: str, table: Table) -> list[str]:
-    """The lines of a table and of those inside it."""
+def _section(title: str, table: Table) -> list[str]:
+    """The lines of a table and of those inside it, each after an empty line."""
     lines = ["", f"[{title}]"]
-    lines += [line(name, x) for name, x in table.items() if not isinstance(x, dict)]
+    lines += [line(name, value) for name, value in table.items() if not isinstance(value, dict)]
     for name, inner in table.items():
         if isinstance(inner, dict) and inner:
-            lines += section(f"{title}.{name}", inner)
+            lines += _section(f"{title}.{name}", inner)
     return lines
 
 
 def dumps(**tables: Table) -> str:
     """Tables as a file by themselves."""
-    lines = [text for title, table in tables.items() for text in section(title, table)]
+    lines = []
+    for title, table in tables.items():
+        lines += _section(title, table)
     return "\n".join(lines[1:]) + "\n"

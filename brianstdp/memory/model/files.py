@@ -11,18 +11,25 @@ from ..._checks import check_names
 from ..._errors import ParameterError
 from ...model import Neuron, Rule, toml
 from ...model.files import build_parts
-from ...model.part import owners_of, parsed
+from ...model.part import owners_of
+from ...model.tables import parsed
 from ...model.toml import Table
 
+#: The unit of each kind of plain number.
 UNITS = {"time": "tau_m", "rate": "1/tau_m", "voltage": "v_unit", "variance": "v_unit**2"}
 _PARTS = ("neuron", "rule")
-_ELSEWHERE = dict.fromkeys(
-    ("dt", "seed", "episodes", "trials", "scheme", "max_age", "threads"),
-    "a setting of a run, with a flag of its own and an argument of train",
-) | dict.fromkeys(
-    ("delay", "dendritic_delay", "target_var"),
-    "an argument of STDPSynapses, and the paper's network has none",
-)
+_ASSIGNMENT_WIDTH = 20  # characters before the comment, so that the comments line up
+# Names that a user may look for in a model, and what they are instead.
+_ELSEWHERE = {
+    **dict.fromkeys(
+        ("dt", "seed", "episodes", "trials", "scheme", "max_age", "threads"),
+        "a setting of a run, with a flag of its own and an argument of train",
+    ),
+    **dict.fromkeys(
+        ("delay", "dendritic_delay", "target_var"),
+        "an argument of STDPSynapses, and the paper's network has none",
+    ),
+}
 
 
 def check_parameters(given: Iterable[str], fields: Collection[str]) -> None:
@@ -30,7 +37,8 @@ def check_parameters(given: Iterable[str], fields: Collection[str]) -> None:
     for name in given:
         if name in fields:
             continue
-        if owners := owners_of(name):
+        owners = owners_of(name)
+        if owners:
             places = " or ".join(f"{what}.{name}" for what in owners)
             raise ParameterError(f"{name} belongs to the {' or '.join(owners)}: write {places}.")
         if name in _ELSEWHERE:
@@ -43,13 +51,20 @@ def arguments(
 ) -> dict[str, Any]:
     """The arguments of the model that ``table`` describes, whose ``parts`` may be built already."""
     check_parameters(table, fields)
-    for what in _PARTS:
-        for name in table[what] if isinstance(table.get(what), dict) else ():
-            if name in fields:
-                raise ParameterError(f"{name} stands in [{what}]; move it above the first table.")
+    for title in _PARTS:
+        _check_not_misplaced(title, table.get(title), fields)
     neuron, rule = parts or build_parts(table)
-    numbers = {name: x for name, x in table.items() if name not in _PARTS}
-    return {"neuron": neuron, "rule": rule} | parsed(numbers, {"homeostasis"})
+    numbers = {name: value for name, value in table.items() if name not in _PARTS}
+    return {"neuron": neuron, "rule": rule} | parsed(numbers, text_keys={"homeostasis"})
+
+
+def _check_not_misplaced(title: str, entry: object, fields: Collection[str]) -> None:
+    """A line that is added at the end of a file falls into its last table."""
+    if not isinstance(entry, dict):
+        return
+    for name in entry:
+        if name in fields:
+            raise ParameterError(f"{name} stands in [{title}]; move it above the first table.")
 
 
 def dumps(table: Table, fields: Mapping[str, Field]) -> str:
@@ -63,5 +78,6 @@ def dumps(table: Table, fields: Mapping[str, Field]) -> str:
         if name not in _PARTS:
             unit = UNITS.get(field.metadata["kind"])
             comment = field.metadata["meaning"] + (f" ({unit})" if unit else "")
-            lines.append(f"{toml.line(name, table[name]):<20} # {comment}")
-    return "\n".join([*lines, "", toml.dumps(**{title: table[title] for title in _PARTS})])
+            lines.append(f"{toml.line(name, table[name]):<{_ASSIGNMENT_WIDTH}} # {comment}")
+    parts = toml.dumps(**{title: table[title] for title in _PARTS})
+    return "\n".join([*lines, "", parts])

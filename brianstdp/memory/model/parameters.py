@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -24,9 +26,11 @@ from ...model.rule.builtin import STDP
 from . import files
 
 _LIF, _STDP = LIF(), STDP()
+Default = TypeVar("Default")
 
 
-def _parameter(default: Any, kind: str, meaning: str, **bounds: float) -> Any:
+def _parameter(default: Default, kind: str, meaning: str, **bounds: float) -> Default:
+    """A field of `Model`. ``kind`` is "count", "flag" or one of those of `Units.plain`."""
     return field(default=default, metadata={"kind": kind, "meaning": meaning, "bounds": bounds})
 
 
@@ -35,12 +39,65 @@ class Model(Circuit):
     """One description that drives both `train` and the theory. The defaults are the paper's Fig. 5.
 
     A Poisson cue layer drives the excitatory neurons of a recurrent network through STDP synapses,
-    a supervisor marks the targets, and homeostasis rescales the weights after each episode.
+    a supervisor marks the targets, and homeostasis rescales the weights after each episode. The
+    paper's sections "Network model" and "Training scheme" give the equations.
 
-    Plain times are in the neuron's ``tau_m``, rates in ``1/tau_m``, voltages and weights in its
-    ``v_unit``, and noise intensities in ``v_unit**2``. Brian2 quantities are converted at once. A
-    neuron's ``w_unit``, if it has one, takes the place of ``v_unit``.
-    ``print(model)`` lists every parameter with its meaning.
+    Plain numbers are in the neuron's ``tau_m`` and ``v_unit``, and Brian2 quantities are converted
+    at once. A neuron's ``w_unit``, if it has one, takes the place of ``v_unit``. A model is frozen:
+    `replace` gives a changed copy, and ``print(model)`` its parameter file.
+
+    Parameters
+    ----------
+    neuron : Neuron
+        The excitatory and inhibitory neurons.
+    rule : Rule
+        The plasticity of the synapses from the cue layer to the excitatory neurons.
+    N_E, N_I : int
+        Numbers of excitatory and of inhibitory neurons.
+    C_E, C_I : int
+        Numbers of excitatory and of inhibitory inputs that each neuron has from the network.
+    J : float or Quantity
+        Weight among excitatory neurons, in ``v_unit``.
+    g : float
+        Relative strength of inhibition: inhibitory weights are ``-g J``.
+    h : float
+        Relative strength of the excitation of inhibitory neurons, whose weight is ``h J``.
+    mu_E, mu_I : float or Quantity
+        Constant drive of excitatory and of inhibitory neurons, in ``v_unit``.
+    D_E, D_I : float or Quantity
+        Intensity of their white noise, in ``v_unit**2``.
+    M : int
+        Number of Poisson neurons in the cue layer.
+    f_c : float
+        Fraction of the cue layer that is in a cue.
+    f_s : float
+        Fraction of the excitatory neurons that is in a target.
+    nu_hi, nu_lo : float or Quantity
+        Rate of a neuron in the cue, and of the rest of the cue layer, in ``1/tau_m``.
+    nu_s : float or Quantity
+        Rate of the supervisor's spikes onto each target neuron, in ``1/tau_m``.
+    J_s : float or Quantity
+        Weight of those spikes, in ``v_unit``.
+    T : float or Quantity
+        Learning time in an episode, in ``tau_m``.
+    T_warm : float or Quantity
+        Time with frozen weights before it, in ``tau_m``.
+    m_0 : float or Quantity
+        Mean plastic weight, in ``v_unit``.
+    homeostasis : bool
+        Whether each neuron's plastic weights are rescaled to the mean ``m_0`` after an episode.
+
+    Raises
+    ------
+    ParameterError
+        If a name is unknown, or a value has the wrong unit, is out of range or contradicts another.
+
+    Examples
+    --------
+    >>> import brianstdp as bs
+    >>> from brian2 import ms
+    >>> bs.Model(T=340*ms, rule=bs.STDP(delta_c=0.004))
+    Model(rule=STDP(delta_c=0.004), T=17.0)
     """
 
     _populations = 3  # non-target, target and inhibitory neurons
@@ -70,53 +127,61 @@ class Model(Circuit):
     m_0: float = _parameter(0.05, "voltage", "mean plastic weight", above=0)
     homeostasis: bool = _parameter(True, "flag", "rescale each neuron's mean weight to m_0")
 
-    def __new__(cls, **parameters: Any) -> Self:
-        files.check_parameters(parameters, cls.__dataclass_fields__)
-        model = super().__new__(cls)
-        object.__setattr__(model, "_stated", as_stated(parameters))
-        return model
-
     def __post_init__(self) -> None:
         check_type("neuron", self.neuron, Neuron, "LIF()")
         check_type("rule", self.rule, Rule, "STDP()")
         object.__setattr__(self, "rule", plain_rule(self.rule, units_of(self.neuron)))
         for parameter in PARAMETERS:
             object.__setattr__(self, parameter.name, self._converted(parameter))
-        self._check_together()
+        self._check_connections()
+        self._check_pattern("cue", "f_c", "M")
+        self._check_pattern("target", "f_s", "N_E")
+        self._check_weights()
 
-    def _converted(self, parameter: dataclasses.Field) -> Any:
-        name, value = parameter.name, getattr(self, parameter.name)
-        kind, bounds = parameter.metadata["kind"], parameter.metadata["bounds"]
+    def _converted(self, parameter: dataclasses.Field) -> float | bool:
+        """The checked value of a parameter, as an int, a bool or a plain float."""
+        name = parameter.name
+        value = getattr(self, name)
+        kind = parameter.metadata["kind"]
+        bounds = parameter.metadata["bounds"]
         if kind == "count":
             return count(name, value, **bounds)
-        if kind != "flag":
-            return units_of(self.neuron).scalar(name, value, kind, **bounds)
-        if not isinstance(value, bool | np.bool_):
-            raise ParameterError(f"{name} must be true or false, got {value!r}.")
-        return bool(value)
+        if kind == "flag":
+            if not isinstance(value, bool | np.bool_):
+                raise ParameterError(f"{name} must be true or false, got {value!r}.")
+            return bool(value)
+        return units_of(self.neuron).scalar(name, value, kind, **bounds)
 
-    def _check_together(self) -> None:
+    def _check_connections(self) -> None:
         for inputs, size in (("C_E", "N_E"), ("C_I", "N_I")):
             if getattr(self, inputs) > getattr(self, size):
                 raise ParameterError(
                     f"{inputs} = {getattr(self, inputs)} exceeds {size} = {getattr(self, size)}: "
                     "a neuron's inputs come from different neurons."
                 )
-        for fraction, size, role in (("f_c", "M", "cue"), ("f_s", "N_E", "target")):
-            f, n = getattr(self, fraction), getattr(self, size)
-            if f >= 1:
-                raise ParameterError(f"{fraction} must be less than 1, got {f:g}.")
-            if not 0 < round(f * n) < n:
-                left = f"no {role} neuron" if round(f * n) == 0 else f"only {role} neurons"
-                raise ParameterError(
-                    f"{fraction} = {f:g} with {size} = {n} leaves {left} after rounding."
-                )
-        kinetics = kinetics_of(self.rule, units_of(self.neuron))
-        low, high = kinetics.bounds
-        if not low <= self.m_0 <= high:
+
+    def _check_pattern(self, role: str, fraction_name: str, size_name: str) -> None:
+        """A cue or target must hold some neurons of its layer, and not all."""
+        fraction = getattr(self, fraction_name)
+        size = getattr(self, size_name)
+        if fraction >= 1:
+            raise ParameterError(f"{fraction_name} must be less than 1, got {fraction:g}.")
+        members = round(fraction * size)
+        if not 0 < members < size:
+            left = f"no {role} neuron" if members == 0 else f"only {role} neurons"
             raise ParameterError(
-                f"m_0 = {self.m_0:g} lies outside the rule's bounds, w_min = {low:g} and "
-                f"w_max = {high:g}."
+                f"{fraction_name} = {fraction:g} with {size_name} = {size} leaves {left} after "
+                "rounding."
+            )
+
+    def _check_weights(self) -> None:
+        """The rule must be defined at ``m_0``, and no weight may make a conductance negative."""
+        kinetics = kinetics_of(self.rule, units_of(self.neuron))
+        w_min, w_max = kinetics.bounds
+        if not w_min <= self.m_0 <= w_max:
+            raise ParameterError(
+                f"m_0 = {self.m_0:g} lies outside the rule's bounds, w_min = {w_min:g} and "
+                f"w_max = {w_max:g}."
             )
         kinetics.check_at(self.m_0)
         check_weights(self.neuron, "The network's weight -g J", -self.g * self.J * self.C_I)
@@ -125,40 +190,82 @@ class Model(Circuit):
     def _total_inputs(self, w: float, rates: Array) -> tuple[Array, Array]:
         """``mu`` and ``D`` of the non-target, target and inhibitory neurons at these ``rates``.
 
-        The cue's synapses have the weight ``w``, as have the others without homeostasis.
+        Each source of spikes at the total rate ``nu``, with the weight ``J``, adds ``nu J`` to
+        ``mu`` and ``nu J**2/2`` to ``D`` (the paper's section "Synaptic dynamics on the microscopic
+        time scale"). The cue's synapses have the weight ``w``, as have the others without
+        homeostasis.
         """
-        m, (non_target, target, inhibitory) = self, rates
-        excitatory = m.C_E * ((1 - m.f_s) * non_target + m.f_s * target)
-        sources = [  # spikes in tau_m, and their weight on each population
-            (m.M * m.f_c * m.nu_hi, w * np.array([1, 1, 0])),
-            (m.M * (1 - m.f_c) * m.nu_lo, (m.m_0 if m.homeostasis else w) * np.array([1, 1, 0])),
-            (m.nu_s, m.J_s * np.array([0, 1, 0])),
-            (excitatory, m.J * np.array([1, 1, m.h])),
-            (m.C_I * inhibitory, -m.g * m.J * np.ones(3)),
+        non_target_rate, target_rate, inhibitory_rate = rates
+        excitatory_rate = (1 - self.f_s) * non_target_rate + self.f_s * target_rate
+        w_outside_cue = self.m_0 if self.homeostasis else w
+        onto_excitatory = np.array([1, 1, 0])
+        onto_targets = np.array([0, 1, 0])
+        sources = [  # the total rate of each, and its weight onto each population
+            (self.M * self.f_c * self.nu_hi, w * onto_excitatory),
+            (self.M * (1 - self.f_c) * self.nu_lo, w_outside_cue * onto_excitatory),
+            (self.nu_s, self.J_s * onto_targets),
+            (self.C_E * excitatory_rate, self.J * np.array([1, 1, self.h])),
+            (self.C_I * inhibitory_rate, -self.g * self.J * np.ones(3)),
         ]
-        mu = np.array([m.mu_E, m.mu_E, m.mu_I]) + sum(nu * size for nu, size in sources)
-        D = np.array([m.D_E, m.D_E, m.D_I]) + sum(nu * size**2 / 2 for nu, size in sources)
+        drive = np.array([self.mu_E, self.mu_E, self.mu_I])
+        noise = np.array([self.D_E, self.D_E, self.D_I])
+        mu = drive + sum(nu * weight for nu, weight in sources)
+        D = noise + sum(nu * weight**2 / 2 for nu, weight in sources)
         return mu, D
 
     def _plastic_input(self) -> PlasticInput:
         """The cue's synapses. Homeostasis undoes their growth after each episode."""
         return PlasticInput(self.m_0, self.nu_hi, self.T if self.homeostasis else math.inf)
 
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some parameters changed."""
-        model = dataclasses.replace(self, **changes)
-        if units_of(model.neuron) == units_of(self.neuron):
-            object.__setattr__(model, "_stated", as_stated(vars(self)["_stated"] | changes))
-        return model
+    def replace(self, **changes: object) -> Self:
+        """A copy with some parameters changed.
+
+        Parameters
+        ----------
+        **changes : as for `Model`
+            New values for any of its arguments, in the same units.
+
+        Returns
+        -------
+        Model
+            The copy, checked like any new model. The original stays as it is.
+        """
+        copy = dataclasses.replace(self, **changes)  # type: ignore[arg-type]
+        # With other units, the plain numbers were kept and so the quantities have changed.
+        if units_of(copy.neuron) == units_of(self.neuron):
+            _remember_stated(copy, _stated_arguments(self) | changes)
+        return copy
 
     @classmethod
     def load(cls, path: str | os.PathLike) -> Model:
-        """Read a TOML parameter file. What it leaves out keeps its default."""
+        """Read a parameter file.
+
+        Parameters
+        ----------
+        path : str or path
+            A TOML file with the arguments of `Model`, and the tables ``[neuron]`` and ``[rule]``.
+
+        Returns
+        -------
+        Model
+            What the file leaves out keeps its default.
+        """
         return model_from(toml.read(path))
 
     @classmethod
     def loads(cls, text: str) -> Model:
-        """Read the text of a parameter file, such as ``str(model)`` or a result's ``model``."""
+        """Read the text of a parameter file.
+
+        Parameters
+        ----------
+        text : str
+            TOML text, such as ``str(model)`` or a result's attribute ``model``.
+
+        Returns
+        -------
+        Model
+            What the text leaves out keeps its default.
+        """
         return model_from(toml.loads(text))
 
     def __str__(self) -> str:
@@ -166,13 +273,39 @@ class Model(Circuit):
         return files.dumps(table_of(self), self.__dataclass_fields__)
 
     def __repr__(self) -> str:
-        values = {f.name: (getattr(self, f.name), f.default) for f in dataclasses.fields(self)}
-        changed = [f"{name}={x!r}" for name, (x, default) in values.items() if x != default]
-        return f"Model({', '.join(changed)})"
+        shown = []
+        for parameter in dataclasses.fields(self):
+            value = getattr(self, parameter.name)
+            if value != parameter.default:
+                shown.append(f"{parameter.name}={value!r}")
+        return f"Model({', '.join(shown)})"
 
+
+def _remember_stated(model: Model, arguments: dict[str, object]) -> None:
+    """Keep the quantities as they were given. In a sweep over ``tau_m``, 1 s must stay 1 s."""
+    vars(model)["_stated"] = as_stated(arguments)
+
+
+def _stated_arguments(model: Model) -> dict[str, object]:
+    return vars(model).get("_stated", {})
+
+
+def _checking_names(constructor: Callable[..., None]) -> Callable[..., None]:
+    """The dataclass's ``constructor`` with its own signature, but with advice for a wrong name."""
+
+    @functools.wraps(constructor)
+    def construct(model: Model, /, **arguments: object) -> None:
+        files.check_parameters(arguments, model.__dataclass_fields__)
+        _remember_stated(model, arguments)
+        constructor(model, **arguments)
+
+    return construct
+
+
+Model.__init__ = _checking_names(Model.__init__)  # type: ignore[method-assign]
 
 #: The numbers and flags of `Model`, without its two parts.
-PARAMETERS = tuple(f for f in dataclasses.fields(Model) if f.metadata)
+PARAMETERS = tuple(parameter for parameter in dataclasses.fields(Model) if parameter.metadata)
 
 
 def cue_size(model: Model) -> int:
@@ -203,4 +336,4 @@ def table_of(model: Model) -> toml.Table:
 
 def stated_table(model: Model) -> toml.Table:
     """`table_of` with quantities as they were given, which a change of ``tau_m`` must keep."""
-    return table_of(model) | stated_values(vars(model)["_stated"])
+    return table_of(model) | stated_values(_stated_arguments(model))

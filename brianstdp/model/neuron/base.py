@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 from brian2 import Quantity, second, volt
 
 from ..._errors import NotCovered, ParameterError
 from ..._types import Time, Voltage
-from ..part import Part, constants
+from ..part import Part, checked_constants
+from ..toml import Table
 from ..units import Units, has_units
 from .dynamics import Dynamics
 from .equations import NeuronEquations, read_equations
 from .inputs import read_inputs
+
+# A file leaves these defaults out, so that one of a neuron with plain jumps opens in every release.
+_UNWRITTEN = (("input", "v"), ("tau_syn", 0))
 
 
 class Neuron(Part):
@@ -31,6 +34,7 @@ class Neuron(Part):
     refractory : float or Quantity
         Time after a spike, in ``tau_m``, during which ``v`` stands still and input is lost.
         Other variables stand still if they carry the flag ``(unless refractory)``.
+        ``t_ref`` is another name for it, here and in every other neuron.
     namespace : dict
         Values of the constants in the three strings.
     tau_m : Quantity
@@ -47,9 +51,17 @@ class Neuron(Part):
         What a plain weight of 1 adds to the input, such as ``1*nS``. It takes the place of
         ``v_unit`` for weights, ``mu`` and ``D``. Needed where its unit is not that of ``v``.
 
+    Raises
+    ------
+    ParameterError
+        If the text has an unknown name, a wrong unit, or a drive or noise of its own.
+
     Examples
     --------
-    >>> cubic = Neuron("dv/dt = (-v - v**3)/tau_m : 1", threshold="v > 1", reset="v = 0")
+    >>> import brianstdp as bs
+    >>> leaky = bs.Neuron("dv/dt = -v/tau_m : 1", threshold="v > 1", reset="v = 0")
+    >>> print(f"{bs.theory.rate(mu=2, D=0, neuron=leaky):.4f}")  # 1/log(2)
+    1.4427
     """
 
     equations: str
@@ -71,52 +83,68 @@ class Neuron(Part):
         threshold: str | None = None,
         reset: str | None = None,
         refractory: Time = 0.0,
-        namespace: Mapping[str, Any] | None = None,
+        namespace: Mapping[str, float | Quantity] | None = None,
         tau_m: Quantity | None = None,
         v_unit: Quantity | None = None,
         input: str = "v",
         inhibitory_input: str | None = None,
         w_unit: Voltage | None = None,
     ) -> None:
-        namespace = constants(namespace)
-        own = namespace.pop("tau_m", None)
-        units = Units.of(own if tau_m is None else tau_m, v_unit)
-        if own is not None and Units.of(own, v_unit) != units:
-            raise ParameterError(f"tau_m is {tau_m}, but {own} in namespace; give it once.")
+        constants = checked_constants(namespace)
+        units = _plain_units(tau_m, constants.pop("tau_m", None), v_unit)
         tau_m = units.tau_m * second
-        parsed = read_equations(equations, threshold, reset, namespace | {"tau_m": tau_m})
-        if parsed.units["v"] not in ("1", repr(volt)):
-            raise ParameterError(f"v must be in volt or dimensionless, not {parsed.units['v']}.")
-        reached = {"input": input, "inhibitory_input": inhibitory_input}
-        inputs, weights = read_inputs(parsed, reached, w_unit, units)
-        t_ref = units.scalar("refractory", refractory or 0.0, "time", minimum=0)
+        checked = read_equations(equations, threshold, reset, constants | {"tau_m": tau_m})
+        if checked.units["v"] not in ("1", repr(volt)):
+            raise ParameterError(f"v must be in volt or dimensionless, not {checked.units['v']}.")
+        inputs, weight_units = read_inputs(checked, input, inhibitory_input, w_unit, units)
+        plain_refractory = units.scalar("refractory", refractory or 0.0, "time", minimum=0)
+        if w_unit is not None and not has_units(w_unit):
+            w_unit = float(w_unit)
+
         arguments = {
             "equations": equations,
             "threshold": threshold,
             "reset": reset,
-            "refractory": t_ref,
+            "refractory": plain_refractory,
             "tau_m": tau_m,
             "v_unit": v_unit,
-            **reached,
-            "w_unit": w_unit if w_unit is None or has_units(w_unit) else float(w_unit),
+            "input": input,
+            "inhibitory_input": inhibitory_input,
+            "w_unit": w_unit,
         }
         self._set(
             **arguments,
-            _arguments=arguments | {"namespace": namespace},
-            _units=weights,
-            _equations=parsed,
-            _dynamics=Dynamics(parsed, inputs, units, t_ref),
+            _arguments=arguments | {"namespace": constants},
+            _units=weight_units,
+            _equations=checked,
+            _dynamics=Dynamics(checked, inputs, units, plain_refractory),
         )
 
-    def _table(self) -> dict[str, Any]:
-        # Without these defaults, the file of a neuron with plain jumps opens in every release.
+    def _table(self) -> Table:
         table = super()._table()
-        return {k: x for k, x in table.items() if (k, x) not in (("input", "v"), ("tau_syn", 0))}
+        return {name: value for name, value in table.items() if (name, value) not in _UNWRITTEN}
 
     @property
-    def namespace(self) -> dict[str, Any]:
+    def t_ref(self) -> float:
+        """Another name for ``refractory``, in ``tau_m``."""
+        return self.refractory
+
+    @property
+    def namespace(self) -> dict[str, float | Quantity]:
         """The constants that the equations use."""
         return dict(self._equations.constants)
+
+
+def _plain_units(
+    tau_m: Quantity | None, tau_m_in_namespace: Quantity | None, v_unit: Quantity | None
+) -> Units:
+    """The scales of a neuron whose ``tau_m`` may be an argument, a constant, or both."""
+    units = Units.of(tau_m_in_namespace if tau_m is None else tau_m, v_unit)
+    if tau_m_in_namespace is not None and Units.of(tau_m_in_namespace, v_unit) != units:
+        raise ParameterError(
+            f"tau_m is {tau_m}, but {tau_m_in_namespace} in namespace; give it once."
+        )
+    return units
 
 
 def units_of(neuron: Neuron) -> Units:

@@ -2,60 +2,100 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from brian2 import Quantity, ms
 
 from ..._types import Time, Voltage
-from ..units import Units
+from ..part import PartFamily
+from ..toml import Table
+from ..units import ParameterKind, Units
 from .base import Neuron
 
 _TAU_M = 20 * ms
-# Kind and lower bound of each parameter; the others are voltages.
-NEURON_KINDS: dict[str, tuple[str, dict[str, float]]] = {
-    "t_ref": ("time", {"minimum": 0}),
-    "tau_syn": ("time", {"minimum": 0}),
-    "Delta_T": ("voltage", {"above": 0}),
-    "a": ("number", {}),
-    "tau_w": ("time", {"above": 0}),
+#: What the parameters measure. Those that are not listed are voltages of either sign.
+NEURON_KINDS = {
+    "refractory": ParameterKind("time", minimum=0),
+    "tau_syn": ParameterKind("time", minimum=0),
+    "Delta_T": ParameterKind("voltage", above=0),
+    "a": ParameterKind("number"),
+    "tau_w": ParameterKind("time", above=0),
 }
+_VOLTAGE = ParameterKind("voltage")
+# Stored models, and the folders that a sweep names after them, have these spellings.
+_STORED_AS = {"refractory": "t_ref"}
 
 
-class _BuiltIn(Neuron):
+class _BuiltInNeuron(Neuron):
     """Converts the parameters to plain numbers; a subclass gives the equations."""
 
     _model: ClassVar[str]
     _reset: ClassVar[str] = "v = v_r"
     v_t: float
     v_r: float
-    t_ref: float
     tau_syn: float
 
-    def _define(self, tau_m: Quantity, v_unit: Quantity | None, **parameters: Any) -> None:
+    def _define(
+        self, tau_m: Quantity, v_unit: Quantity | None, **parameters: float | Quantity
+    ) -> None:
         units = Units.of(tau_m, v_unit)
-        plain = {}
-        for name, value in parameters.items():
-            kind, bounds = NEURON_KINDS.get(name, ("voltage", {}))
-            plain[name] = units.scalar(name, value, kind, **bounds)
-        namespace = {name: value for name, value in plain.items() if name != "t_ref"}
-        model, reached = self._model, "v"
-        if plain["tau_syn"]:
-            # q_syn is the charge that has yet to flow, as the jump of v that it would make.
-            model, reached = model.replace(" :", " + q_syn/(tau_syn*tau_m) :", 1), "q_syn"
-            model += "\ndq_syn/dt = -q_syn/(tau_syn*tau_m) : 1"
+        plain = {
+            name: units.scalar(name, value, *NEURON_KINDS.get(name, _VOLTAGE))
+            for name, value in parameters.items()
+        }
+        filtered = plain["tau_syn"] > 0
         super().__init__(
-            model, "v > v_t", self._reset, plain["t_ref"], namespace, tau_m, v_unit, reached
+            _with_synaptic_current(self._model) if filtered else self._model,
+            threshold="v > v_t",
+            reset=self._reset,
+            refractory=plain["refractory"],
+            namespace={name: value for name, value in plain.items() if name != "refractory"},
+            tau_m=tau_m,
+            v_unit=v_unit,
+            input="q_syn" if filtered else "v",
         )
         self._set(**plain, _arguments=plain | {"tau_m": self.tau_m, "v_unit": v_unit})
 
+    def _table(self) -> Table:
+        return {_STORED_AS.get(name, name): value for name, value in super()._table().items()}
 
-class LIF(_BuiltIn):
+
+def _with_synaptic_current(equations: str) -> str:
+    """``equations``, whose first line is that of ``v``, with a current that decays.
+
+    ``q_syn`` is the charge that has yet to flow, as the jump of ``v`` that it would make.
+    """
+    with_current = equations.replace(" :", " + q_syn/(tau_syn*tau_m) :", 1)
+    return with_current + "\ndq_syn/dt = -q_syn/(tau_syn*tau_m) : 1"
+
+
+class LIF(_BuiltInNeuron):
     """The paper's leaky integrate-and-fire neuron, ``tau_m dv/dt = -v``.
 
-    The threshold ``v_t`` and the reset ``v_r`` are in ``v_unit``, the refractory period ``t_ref``
-    in ``tau_m``. With ``tau_syn``, in ``tau_m``, a spike starts a current that decays over this
-    time and carries the charge of a jump of ``w``; ``mu`` and ``D`` pass through the same filter.
-    All four also take Brian2 quantities.
+    The library adds the drive ``mu``, the noise ``D`` and the spikes of the synapses, as in the
+    paper's section "Neuron model". Quantities are converted to plain numbers at once.
+
+    Parameters
+    ----------
+    v_t, v_r : float or Quantity
+        Threshold and reset, in ``v_unit``.
+    refractory : float or Quantity
+        Time after a spike, in ``tau_m``, during which ``v`` stands still. Also called ``t_ref``.
+    tau_m : Quantity
+        The membrane time constant, which is the unit of plain times and rates.
+    v_unit : Quantity, optional
+        The voltage that a plain 1 stands for. Needed only to give voltages as quantities.
+    tau_syn : float or Quantity
+        If positive, a spike starts a current that decays over this time, in ``tau_m``, and carries
+        the charge of a jump of ``w``. ``mu`` and ``D`` pass through the same filter.
+
+    Examples
+    --------
+    >>> import brianstdp as bs
+    >>> from brian2 import ms, mV
+    >>> neuron = bs.LIF(v_t=15*mV, refractory=2*ms, v_unit=20*mV)
+    >>> neuron.v_t, neuron.refractory
+    (0.75, 0.1)
     """
 
     _model = "dv/dt = -v/tau_m : 1"
@@ -64,16 +104,26 @@ class LIF(_BuiltIn):
         self,
         v_t: Voltage = 1.0,
         v_r: Voltage = 0.0,
-        t_ref: Time = 0.0,
+        refractory: Time = 0.0,
         tau_m: Quantity = _TAU_M,
         v_unit: Quantity | None = None,
         tau_syn: Time = 0.0,
     ) -> None:
-        self._define(tau_m, v_unit, v_t=v_t, v_r=v_r, t_ref=t_ref, tau_syn=tau_syn)
+        self._define(tau_m, v_unit, v_t=v_t, v_r=v_r, refractory=refractory, tau_syn=tau_syn)
 
 
-class PIF(_BuiltIn):
-    """The perfect integrate-and-fire neuron, ``tau_m dv/dt = 0``. Parameters as for `LIF`."""
+class PIF(_BuiltInNeuron):
+    """The perfect integrate-and-fire neuron, ``tau_m dv/dt = 0``.
+
+    Parameters
+    ----------
+    v_t, v_r : float or Quantity
+        Threshold and reset, in ``v_unit``.
+    refractory, tau_syn : float or Quantity
+        Refractory period and decay time of the synaptic current, in ``tau_m``, as for `LIF`.
+    tau_m, v_unit : Quantity
+        The time and the voltage that a plain 1 stands for.
+    """
 
     _model = "dv/dt = 0/tau_m : 1"
 
@@ -81,16 +131,26 @@ class PIF(_BuiltIn):
         self,
         v_t: Voltage = 1.0,
         v_r: Voltage = 0.0,
-        t_ref: Time = 0.0,
+        refractory: Time = 0.0,
         tau_m: Quantity = _TAU_M,
         v_unit: Quantity | None = None,
         tau_syn: Time = 0.0,
     ) -> None:
-        self._define(tau_m, v_unit, v_t=v_t, v_r=v_r, t_ref=t_ref, tau_syn=tau_syn)
+        self._define(tau_m, v_unit, v_t=v_t, v_r=v_r, refractory=refractory, tau_syn=tau_syn)
 
 
-class QIF(_BuiltIn):
-    """The quadratic integrate-and-fire neuron, ``tau_m dv/dt = v**2``. Parameters as for `LIF`."""
+class QIF(_BuiltInNeuron):
+    """The quadratic integrate-and-fire neuron, ``tau_m dv/dt = v**2``.
+
+    Parameters
+    ----------
+    v_t, v_r : float or Quantity
+        Threshold and reset, in ``v_unit``.
+    refractory, tau_syn : float or Quantity
+        Refractory period and decay time of the synaptic current, in ``tau_m``, as for `LIF`.
+    tau_m, v_unit : Quantity
+        The time and the voltage that a plain 1 stands for.
+    """
 
     _model = "dv/dt = v**2/tau_m : 1"
 
@@ -98,19 +158,29 @@ class QIF(_BuiltIn):
         self,
         v_t: Voltage = 10.0,
         v_r: Voltage = -10.0,
-        t_ref: Time = 0.0,
+        refractory: Time = 0.0,
         tau_m: Quantity = _TAU_M,
         v_unit: Quantity | None = None,
         tau_syn: Time = 0.0,
     ) -> None:
-        self._define(tau_m, v_unit, v_t=v_t, v_r=v_r, t_ref=t_ref, tau_syn=tau_syn)
+        self._define(tau_m, v_unit, v_t=v_t, v_r=v_r, refractory=refractory, tau_syn=tau_syn)
 
 
-class EIF(_BuiltIn):
+class EIF(_BuiltInNeuron):
     """The exponential integrate-and-fire neuron.
 
-    ``tau_m dv/dt = -v + Delta_T exp((v - v_T)/Delta_T)``, with the onset ``v_T`` and the sharpness
-    ``Delta_T`` of the spike in ``v_unit``. The other parameters are as for `LIF`.
+    ``tau_m dv/dt = -v + Delta_T exp((v - v_T)/Delta_T)``.
+
+    Parameters
+    ----------
+    Delta_T, v_T : float or Quantity
+        Sharpness and onset of the spike, in ``v_unit``.
+    v_t, v_r : float or Quantity
+        Threshold and reset, in ``v_unit``.
+    refractory, tau_syn : float or Quantity
+        Refractory period and decay time of the synaptic current, in ``tau_m``, as for `LIF`.
+    tau_m, v_unit : Quantity
+        The time and the voltage that a plain 1 stands for.
     """
 
     _model = "dv/dt = (-v + Delta_T*exp((v - v_T)/Delta_T))/tau_m : 1"
@@ -121,21 +191,45 @@ class EIF(_BuiltIn):
         v_T: Voltage = 1.0,
         v_t: Voltage = 1.5,
         v_r: Voltage = 0.0,
-        t_ref: Time = 0.0,
+        refractory: Time = 0.0,
         tau_m: Quantity = _TAU_M,
         v_unit: Quantity | None = None,
         tau_syn: Time = 0.0,
     ) -> None:
         self._define(
-            tau_m, v_unit, Delta_T=Delta_T, v_T=v_T, v_t=v_t, v_r=v_r, t_ref=t_ref, tau_syn=tau_syn
+            tau_m,
+            v_unit,
+            Delta_T=Delta_T,
+            v_T=v_T,
+            v_t=v_t,
+            v_r=v_r,
+            refractory=refractory,
+            tau_syn=tau_syn,
         )
 
 
-class AdEx(_BuiltIn):
-    """`EIF` with an adaptation variable ``w``, which is subtracted from ``tau_m dv/dt``.
+class AdEx(_BuiltInNeuron):
+    """The adaptive exponential neuron: `EIF` with ``w`` subtracted from ``tau_m dv/dt``.
 
-    ``tau_w dw/dt = a v - w``, and each spike adds ``b`` to ``w``. ``a`` is a plain number, ``b`` is
-    in ``v_unit`` and ``tau_w`` in ``tau_m``. Its theory needs a table from `measure_response`.
+    The adaptation follows ``tau_w dw/dt = a v - w``, and each spike adds ``b`` to it. The theory
+    of this neuron needs a table from `measure_response`.
+
+    Parameters
+    ----------
+    a : float
+        Strength of the adaptation below threshold, a plain number.
+    b : float or Quantity
+        Jump of the adaptation at a spike, in ``v_unit``.
+    tau_w : float or Quantity
+        Time constant of the adaptation, in ``tau_m``.
+    Delta_T, v_T : float or Quantity
+        Sharpness and onset of the spike, in ``v_unit``.
+    v_t, v_r : float or Quantity
+        Threshold and reset, in ``v_unit``.
+    refractory, tau_syn : float or Quantity
+        Refractory period and decay time of the synaptic current, in ``tau_m``, as for `LIF`.
+    tau_m, v_unit : Quantity
+        The time and the voltage that a plain 1 stands for.
     """
 
     _model = """dv/dt = (-v + Delta_T*exp((v - v_T)/Delta_T) - w)/tau_m : 1
@@ -151,7 +245,7 @@ class AdEx(_BuiltIn):
         v_T: Voltage = 1.0,
         v_t: Voltage = 1.5,
         v_r: Voltage = 0.0,
-        t_ref: Time = 0.0,
+        refractory: Time = 0.0,
         tau_m: Quantity = _TAU_M,
         v_unit: Quantity | None = None,
         tau_syn: Time = 0.0,
@@ -166,11 +260,9 @@ class AdEx(_BuiltIn):
             v_T=v_T,
             v_t=v_t,
             v_r=v_r,
-            t_ref=t_ref,
+            refractory=refractory,
             tau_syn=tau_syn,
         )
 
 
-NEURON_TYPES: dict[str, type[Neuron]] = {
-    cls.__name__: cls for cls in (LIF, PIF, QIF, EIF, AdEx, Neuron)
-}
+NEURONS = PartFamily[Neuron]("neuron", usual=LIF, others=(PIF, QIF, EIF, AdEx), general=Neuron)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Self, TypeVar
 
 from brian2 import Quantity, get_dimensions
 
 from ..._brian import DIMENSIONLESS
 from ..._types import Voltage
-from ..part import Part, constants
+from ..part import Part, checked_constants
 from ..units import Units
 from .kinetics import Kinetics
 from .text import RuleText, read_rule
@@ -18,7 +18,7 @@ AnyRule = TypeVar("AnyRule", bound="Rule")
 
 
 class Rule(Part):
-    """A rule of traces, pasted from a `brian2.Synapses`. It gives a simulation and its theory.
+    r"""A rule of traces, pasted from a `brian2.Synapses`. It gives a simulation and its theory.
 
     Parameters
     ----------
@@ -33,15 +33,25 @@ class Rule(Part):
     namespace : dict
         Values of the constants in the three strings.
     w_min, w_max : float or Quantity, optional
-        Bounds, which ``w = clip(..., low, high)`` sets too. By default there are none.
+        Bounds of the weight, in the neuron's ``v_unit``, which ``w = clip(..., low, high)`` sets
+        too. By default there are none.
+
+    Raises
+    ------
+    ParameterError
+        If the text has an unknown name or a wrong unit, or is no rule of this kind.
 
     Examples
     --------
-    >>> nearest = Rule(
-    ...     "dx/dt = -x/(20*ms) : 1\\ndy/dt = -y/(20*ms) : 1",
-    ...     on_pre="w -= 0.01*w*y; x = 1",
-    ...     on_post="w += 0.001*x; y = 1",
+    >>> import brianstdp as bs
+    >>> papers_rule = bs.Rule(
+    ...     "dx/dt = -x/(16.8*ms) : 1\ndy/dt = -y/(33.7*ms) : 1",
+    ...     on_pre="w -= 0.008*w*y; x += 1",
+    ...     on_post="w += 0.002*x; y += 1",
+    ...     w_min=0,
     ... )
+    >>> print(bs.theory.memory(bs.Model(rule=papers_rule)).capacity)
+    104
     """
 
     equations: str
@@ -50,7 +60,7 @@ class Rule(Part):
     w_min: Voltage | None
     w_max: Voltage | None
     _text: RuleText
-    _known: dict[Units, Kinetics]
+    _kinetics_by_units: dict[Units, Kinetics]  # a cache, since SymPy is slow
 
     def __init__(
         self,
@@ -61,41 +71,59 @@ class Rule(Part):
         w_min: Voltage | None = None,
         w_max: Voltage | None = None,
     ) -> None:
-        namespace = constants(namespace)
-        bounds = constants({k: x for k, x in (("w_min", w_min), ("w_max", w_max)) if x is not None})
-        text = read_rule(equations, on_pre, on_post, namespace, bounds)
-        arguments: dict[str, Any] = {"equations": equations, "on_pre": on_pre, "on_post": on_post}
-        arguments |= {name: bounds.get(name) for name in ("w_min", "w_max")}
-        self._set(**arguments, _arguments=arguments | {"namespace": namespace})
-        self._set(_text=text, _known={})
-        # The neuron is not known yet, but any units show whether the rule is of the class.
-        clips = any(step.clip for steps in text.events.values() for step in steps)
-        kinds = {get_dimensions(x) for x in bounds.values()} | (
-            {text.dimensions["w"]} if clips else set()
+        constants = checked_constants(namespace)
+        bounds = checked_constants(given_bounds(w_min, w_max))
+        text = read_rule(equations, on_pre, on_post, constants, bounds)
+        arguments = {
+            "equations": equations,
+            "on_pre": on_pre,
+            "on_post": on_post,
+            "w_min": bounds.get("w_min"),
+            "w_max": bounds.get("w_max"),
+        }
+        self._set(
+            **arguments,
+            _arguments=arguments | {"namespace": constants},
+            _text=text,
+            _kinetics_by_units={},
         )
-        numbers = {name: float(x) for name, x in bounds.items()}
-        Kinetics(text, Units().tau_m, 1.0, numbers if len(kinds) < 2 else self._loose(numbers))
+        # The neuron is not known yet, but any units show whether the rule is of the class.
+        Kinetics(text, Units().tau_m, 1.0, self._comparable(bounds))
 
-    def _loose(self, bounds: Mapping[str, float]) -> dict[str, float]:
-        """Bounds in different units cannot be compared yet, so only those in the text count."""
-        used = " ".join((self.equations, self.on_pre, self.on_post))
-        return {name: x for name, x in bounds.items() if name in used}
+    def _comparable(self, bounds: Mapping[str, Voltage]) -> dict[str, float]:
+        """The SI values of those bounds that can be checked before the neuron is known."""
+        dimensions = {get_dimensions(bound) for bound in bounds.values()}
+        steps = [step for event in self._text.events.values() for step in event]
+        if any(step.clip for step in steps):
+            dimensions.add(self._text.dimensions["w"])
+        if len(dimensions) > 1:  # only the neuron relates them, so keep just what the text reads
+            text = " ".join((self.equations, self.on_pre, self.on_post))
+            bounds = {name: bound for name, bound in bounds.items() if name in text}
+        return {name: float(bound) for name, bound in bounds.items()}
 
     @property
     def namespace(self) -> dict[str, float | Quantity]:
         """The further constants of the rule."""
         return dict(self._arguments.get("namespace", {}))
 
-    def _plain(self, units: Units) -> Any:
+    def _plain(self, units: Units) -> Self:
         return self
 
     def _kinetics(self, units: Units) -> Kinetics:
-        scale, dimension = 1.0, self._text.dimensions["w"]
-        if dimension is not DIMENSIONLESS:
-            scale = 1 / units.scalar("The rule's w", Quantity(1.0, dim=dimension), "voltage")
-        given = {name: getattr(self, name) for name in ("w_min", "w_max")}
-        bounds = {k: units.scalar(k, x, "voltage") for k, x in given.items() if x is not None}
+        si_unit = weight_unit(self)
+        # The value that the text's w has for a plain weight of 1.
+        scale = 1.0 if si_unit is None else 1 / units.scalar("The rule's w", si_unit, "voltage")
+        bounds = {
+            name: units.scalar(name, bound, "voltage")
+            for name, bound in given_bounds(self.w_min, self.w_max).items()
+        }
         return Kinetics(self._text, units.tau_m, scale, bounds)
+
+
+def given_bounds(w_min: Voltage | None, w_max: Voltage | None) -> dict[str, Voltage]:
+    """The bounds that are set, by name."""
+    bounds = {"w_min": w_min, "w_max": w_max}
+    return {name: bound for name, bound in bounds.items() if bound is not None}
 
 
 def plain_rule(rule: AnyRule, units: Units) -> AnyRule:
@@ -105,12 +133,14 @@ def plain_rule(rule: AnyRule, units: Units) -> AnyRule:
 
 def kinetics_of(rule: Rule, units: Units) -> Kinetics:
     """All that simulation and theory need of a rule, for a neuron with these ``units``."""
-    if units not in rule._known:
-        rule._known[units] = rule._kinetics(units)
-    return rule._known[units]
+    if units not in rule._kinetics_by_units:
+        rule._kinetics_by_units[units] = rule._kinetics(units)
+    return rule._kinetics_by_units[units]
 
 
 def weight_unit(rule: Rule) -> Quantity | None:
     """The SI unit of ``w`` in a pasted rule, if it has one."""
-    dimension = rule._text.dimensions["w"] if type(rule) is Rule else DIMENSIONLESS
+    if not hasattr(rule, "_text"):  # a built-in rule, whose w is plain
+        return None
+    dimension = rule._text.dimensions["w"]
     return None if dimension is DIMENSIONLESS else Quantity(1.0, dim=dimension)

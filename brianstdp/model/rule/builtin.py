@@ -3,116 +3,165 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Mapping
-from typing import Any, ClassVar
+import dataclasses
+from collections.abc import Collection, Mapping
+from typing import ClassVar, Self
 
 from brian2 import Hz, Quantity, ms
 
-from ..._brian import DIMENSIONLESS, word_substitute
-from ..._checks import check_choice, check_names
+from ..._brian import word_substitute
+from ..._checks import check_choice
 from ..._errors import ParameterError
 from ..._types import Rate, Time, Voltage
 from .. import expressions
-from ..part import check_table, constants, part_from
-from ..statements import statements
-from ..units import Units, has_units
-from .base import Rule
+from ..names import check_identifier, check_known
+from ..part import PartFamily, checked_constants
+from ..toml import Table
+from ..units import ParameterKind, Units, has_units, si_value
+from .base import Rule, given_bounds
 from .kinetics import Kinetics
-from .text import EVENTS, RuleText, Step
+from .text import RuleText, read_rule
 
-_TIME, _SIZE = ("time", {"above": 0.0}), ("voltage", {"minimum": 0.0})
-# Kind and lower bound of each parameter; the others are weights.
-RULE_KINDS: dict[str, tuple[str, dict[str, float]]] = {
+_TIME = ParameterKind("time", above=0)
+_AMPLITUDE = ParameterKind("voltage", minimum=0)
+_WEIGHT = ParameterKind("voltage")
+#: What the parameters measure. The constants of a namespace are weights.
+RULE_KINDS = {
     **dict.fromkeys(("tau_c", "tau_ac", "tau_plus", "tau_minus", "tau_x", "tau_y", "tau"), _TIME),
-    **dict.fromkeys(("delta_c", "A2_plus", "A3_plus", "A2_minus", "A3_minus", "eta"), _SIZE),
-    **dict.fromkeys(("w_min", "w_max"), ("voltage", {})),
-    "r_ac": ("number", {"minimum": 0}),
-    "rho": ("rate", {"minimum": 0}),
+    **dict.fromkeys(("delta_c", "A2_plus", "A3_plus", "A2_minus", "A3_minus", "eta"), _AMPLITUDE),
+    **dict.fromkeys(("w_min", "w_max"), _WEIGHT),
+    "r_ac": ParameterKind("number", minimum=0),
+    "rho": ParameterKind("rate", minimum=0),
 }
+_NAMES_OF_SYNAPSES = {"w", "i", "j", "N", "learning", "delay"}
+# A constant called tau_m in a namespace must not replace the neuron's in the traces' equations.
+_RENAMED = {"tau_m": "tau_m_"}
 
 
-class _BuiltIn(Rule):
+class _BuiltInRule(Rule):
     """Converts the parameters to plain numbers; a subclass gives the statements."""
 
-    _taus: ClassVar[dict[str, str]]  # the parameter that is each trace's time constant
-    _numbers: dict[str, Any]
-    _labels: tuple[str, str] = ("The potentiation", "The depression")
+    _time_constants: ClassVar[dict[str, str]]  # the parameter over which each trace decays
+    _constants: dict[str, float | Quantity]  # the parameters, bounds and namespace, as given
+    _labels: tuple[str, str] = ("The potentiation", "The depression")  # for messages
 
-    def _define(self, on_pre: str, on_post: str, given: dict[str, Any], **others: Any) -> None:
-        own = {name: x for name, x in given.items() if x is not None or name[:2] != "w_"}
-        self._set(_numbers=own | others.get("namespace", {}), _known={}, _arguments=others)
+    def _define(
+        self,
+        on_pre: str,
+        on_post: str,
+        parameters: Mapping[str, float | Quantity],
+        w_min: Voltage | None,
+        w_max: Voltage | None,
+        namespace: Mapping[str, float | Quantity] | None = None,
+        **texts: str,
+    ) -> None:
+        constants = {**parameters, **given_bounds(w_min, w_max), **(namespace or {})}
+        arguments: dict[str, object] = {} if namespace is None else {"namespace": namespace}
+        self._set(_constants=constants, _arguments=arguments, _kinetics_by_units={})
+
         # The neuron is not known yet, but any units show a wrong sign or dimension.
-        weights = (x for k, x in self._numbers.items() if self._kind(k)[0] == "voltage")
-        plain = self._converted(Units.assuming(next(filter(has_units, weights), None)))
-        low, high = given["w_min"], given["w_max"]
-        comparable = low is not None and high is not None and has_units(low) == has_units(high)
+        plain = self._converted(Units.assuming(self._weight_with_unit()))
+        comparable = (
+            w_min is not None and w_max is not None and has_units(w_min) == has_units(w_max)
+        )
         if comparable and plain["w_max"] <= plain["w_min"]:
-            raise ParameterError(f"w_max = {high} must lie above w_min = {low}.")
-        arguments = {k: x if has_units(x) else plain.get(k) for k, x in given.items()} | others
-        lines = [f"d{x}/dt = -{x}/({tau}*tau_m) : 1" for x, tau in self._taus.items()]
-        self._set(**{k: x for k, x in arguments.items() if k != "namespace"}, _arguments=arguments)
-        self._set(equations="\n".join(lines), on_pre=on_pre, on_post=on_post)
+            raise ParameterError(f"w_max = {w_max} must lie above w_min = {w_min}.")
 
-    def _kind(self, name: str) -> tuple[str, dict[str, float]]:
-        return ("voltage", {}) if name in self.namespace else RULE_KINDS[name]
+        given = {**parameters, "w_min": w_min, "w_max": w_max}
+        numbers = {name: x if has_units(x) else plain.get(name) for name, x in given.items()}
+        decays = [f"d{x}/dt = -{x}/({tau}*tau_m) : 1" for x, tau in self._time_constants.items()]
+        self._set(**numbers, **texts, _arguments=numbers | texts | arguments)
+        self._set(equations="\n".join(decays), on_pre=on_pre, on_post=on_post)
+
+    def _kind(self, name: str) -> ParameterKind:
+        return _WEIGHT if name in self.namespace else RULE_KINDS[name]
+
+    def _weight_with_unit(self) -> Quantity | None:
+        """The first weight that was given as a quantity."""
+        for name, value in self._constants.items():
+            if self._kind(name).kind == "voltage" and has_units(value):
+                return value
+        return None
 
     def _converted(self, units: Units) -> dict[str, float]:
-        kinds = {name: self._kind(name) for name in self._numbers}
-        return {k: units.scalar(k, x, kinds[k][0], **kinds[k][1]) for k, x in self._numbers.items()}
+        """The constants as plain numbers."""
+        constants = self._constants.items()
+        return {name: units.scalar(name, value, *self._kind(name)) for name, value in constants}
 
-    def _plain(self, units: Units) -> Rule:
-        if not any(has_units(value) for value in self._numbers.values()):
+    def _plain(self, units: Units) -> Self:
+        if not any(has_units(value) for value in self._constants.values()):
             return self
-        numbers: dict[str, Any] = self._converted(units)
+        changes: dict[str, object] = dict(self._converted(units))
         if self.namespace:
-            numbers["namespace"] = {name: numbers.pop(name) for name in self.namespace}
-        return self.replace(**numbers)
+            changes["namespace"] = {name: changes.pop(name) for name in self.namespace}
+        return self.replace(**changes)
 
     def _kinetics(self, units: Units) -> Kinetics:
-        numbers = self._converted(units)
-        bounds = {name: x for name, x in numbers.items() if name in ("w_min", "w_max")}
-        names = {"tau_m": "tau_m_"}  # a constant of that name is not the neuron's
-        events = {
-            what: [
-                Step(
-                    f"{what} statement {x.line!r}", x.name, word_substitute(x.assigned(what), names)
-                )
-                for x in statements(what, getattr(self, what))
-            ]
-            for what in EVENTS
-        }
-        decays = {x: f"-{x}/({tau}*tau_m)" for x, tau in self._taus.items()}
-        known = expressions.CONSTANTS | {names.get(name, name): x for name, x in numbers.items()}
-        text = RuleText(decays, None, events, dict.fromkeys(["w", *decays], DIMENSIONLESS), known)
-        return Kinetics(text, units.tau_m, 1.0, bounds, self._labels)
+        plain = self._converted(units)
+        bounds = given_bounds(plain.get("w_min"), plain.get("w_max"))
+        return Kinetics(self._read(plain), units.tau_m, 1.0, bounds, self._labels)
+
+    def _read(self, plain: Mapping[str, float]) -> RuleText:
+        """The rule's text with these constants, read as that of any other rule."""
+        constants = {_RENAMED.get(name, name): value for name, value in plain.items()}
+        text = read_rule(
+            self.equations,
+            word_substitute(self.on_pre, _RENAMED),
+            word_substitute(self.on_post, _RENAMED),
+            namespace=constants,
+            bounds={},
+            trusted_names={*self._time_constants, *constants},
+        )
+        # SymPy orders its products by the constants' places, so the places decide the last bit.
+        return dataclasses.replace(text, constants=expressions.CONSTANTS | constants)
 
 
-class STDP(_BuiltIn):
+def _checked_amplitude(what: str, text: str, known: set[str], unset: Collection[str]) -> str:
+    """The expression for potentiation or depression, printed again from its checked tree."""
+    tree = expressions.parse(what, text)
+    for name in unset:
+        if name in expressions.names_in(tree):
+            raise ParameterError(f"{what} uses {name}, which is not set.")
+    check_known(what, tree, known)
+    return ast.unparse(tree)
+
+
+class STDP(_BuiltInRule):
     """STDP with exponential windows. The defaults are the paper's rule.
 
     A postsynaptic spike ``lag >= 0`` after a presynaptic one adds
     ``potentiation * exp(-lag/tau_c)`` to the weight. One ``lag > 0`` before it subtracts
-    ``depression * exp(-lag/tau_ac)``. Weights are in the neuron's ``v_unit`` and times in its
-    ``tau_m``; Brian2 quantities are converted when the rule meets its neuron.
+    ``depression * exp(-lag/tau_ac)``. This is the window of the paper's section "Synapse model".
+    Brian2 quantities are converted when the rule meets its neuron.
 
     Parameters
     ----------
-    delta_c, r_ac : float
-        Amplitudes of potentiation (a weight) and depression (a fraction).
+    delta_c : float or Quantity
+        Amplitude of potentiation, a weight in the neuron's ``v_unit``.
+    r_ac : float
+        Amplitude of depression, as a fraction of the weight.
     tau_c, tau_ac : float or Quantity
-        Widths of the causal and the anticausal window.
+        Widths of the causal and the anticausal window, in the neuron's ``tau_m``.
     potentiation, depression : str
         Brian2 expressions in ``w``, the parameters above, the bounds and ``namespace``.
     namespace : dict
         Further constants, as plain numbers or voltages.
-    w_min, w_max : float
-        Weights are clipped to these bounds. ``w_max=None`` sets no upper one.
+    w_min, w_max : float or Quantity
+        Weights are clipped to these bounds, in ``v_unit``. ``w_max=None`` sets no upper one.
     pairing : {"all", "nearest", "centred", "adjacent"}
         Which pairs count: all; each spike with the last one of the other side; each presynaptic
         spike with the postsynaptic ones just before and after it; or those with no spike between.
+
+    Examples
+    --------
+    >>> import brianstdp as bs
+    >>> soft_bound = bs.STDP(potentiation="delta_c*(1 - w/w_max)", w_max=0.5)
+    >>> print(soft_bound.on_post)
+    w += (delta_c * (1 - w / w_max))*A_pre; A_post += 1
     """
 
-    _taus: ClassVar = {"A_pre": "tau_c", "A_post": "tau_ac"}
+    _time_constants: ClassVar = {"A_pre": "tau_c", "A_post": "tau_ac"}
+    # What a presynaptic spike does to the traces, and what a postsynaptic one does.
     _PAIRINGS: ClassVar = {
         "all": ("A_pre += 1", "A_post += 1"),
         "nearest": ("A_pre = 1", "A_post = 1"),
@@ -141,40 +190,52 @@ class STDP(_BuiltIn):
         w_max: Voltage | None = None,
         pairing: str = "all",
     ) -> None:
-        given = {"delta_c": delta_c, "r_ac": r_ac, "tau_c": tau_c, "tau_ac": tau_ac}
-        given |= {"w_min": w_min, "w_max": w_max}
-        namespace = constants(namespace)
+        parameters = {"delta_c": delta_c, "r_ac": r_ac, "tau_c": tau_c, "tau_ac": tau_ac}
+        given = parameters | {"w_min": w_min, "w_max": w_max}
+        namespace = checked_constants(namespace)
         for name in namespace:
-            expressions.check_identifier(name, {"w", "i", "j", "N", "learning", "delay", *given})
+            check_identifier(name, {*_NAMES_OF_SYNAPSES, *given})
         check_choice("pairing", pairing, tuple(self._PAIRINGS))
-        texts, code = {"potentiation": potentiation, "depression": depression}, {}
-        for what, text in texts.items():
-            tree = expressions.parse(what, text)
-            for bound in expressions.names_in(tree) & {k for k, x in given.items() if x is None}:
-                raise ParameterError(f"{what} uses {bound}, which is not set.")
-            expressions.check_known(what, tree, {"w", *given, *namespace, *expressions.CONSTANTS})
-            code[what] = ast.unparse(tree)
-        pre, post = self._PAIRINGS[pairing]
-        on_pre = f"w -= ({code['depression']})*A_post; {pre}"
-        on_post = f"w += ({code['potentiation']})*A_pre; {post}"
-        self._define(on_pre, on_post, given, **texts, pairing=pairing, namespace=namespace)
-        self._set(_labels=tuple(f"{what} = {text!r}" for what, text in code.items()))
 
-    def _file_table(self) -> dict[str, Any]:
-        return self._table()
+        known = {"w", *given, *namespace, *expressions.CONSTANTS}
+        unset = [name for name, value in given.items() if value is None]
+        growth = _checked_amplitude("potentiation", potentiation, known, unset)
+        loss = _checked_amplitude("depression", depression, known, unset)
+        traces_on_pre, traces_on_post = self._PAIRINGS[pairing]
+        on_pre = f"w -= ({loss})*A_post; {traces_on_pre}"
+        on_post = f"w += ({growth})*A_pre; {traces_on_post}"
+        texts = {"potentiation": potentiation, "depression": depression, "pairing": pairing}
+        self._define(on_pre, on_post, parameters, w_min, w_max, namespace, **texts)
+        self._set(_labels=(f"potentiation = {growth!r}", f"depression = {loss!r}"))
+
+    def _file_table(self) -> Table:
+        return self._table()  # a rule without a type is an STDP
 
 
-class Triplet(_BuiltIn):
+class Triplet(_BuiltInRule):
     """The triplet rule of Pfister and Gerstner (2006), with their fit to the visual cortex.
 
     A presynaptic spike subtracts ``y*(A2_minus + A3_minus*x2)``, and a postsynaptic one adds
-    ``x*(A2_plus + A3_plus*y2)``. The presynaptic traces ``x`` and ``x2`` decay over ``tau_plus``
-    and ``tau_x``, and the postsynaptic ``y`` and ``y2`` over ``tau_minus`` and ``tau_y``. The
-    amplitudes are weights, fitted to a synapse of weight 1: scale them to yours. With
-    ``pairing="nearest"`` a spike sets its traces to 1. Units and bounds are as for `STDP`.
+    ``x*(A2_plus + A3_plus*y2)``. The default amplitudes are fitted to a synapse of weight 1: scale
+    them to yours.
+
+    Parameters
+    ----------
+    A2_plus, A3_plus : float or Quantity
+        Potentiation by a pair and by a triplet of spikes, in the neuron's ``v_unit``.
+    A2_minus, A3_minus : float or Quantity
+        Depression by a pair and by a triplet, in ``v_unit``.
+    tau_plus, tau_x : float or Quantity
+        Decay times of the presynaptic traces ``x`` and ``x2``, in the neuron's ``tau_m``.
+    tau_minus, tau_y : float or Quantity
+        Decay times of the postsynaptic traces ``y`` and ``y2``, in ``tau_m``.
+    w_min, w_max : float or Quantity
+        Weights are clipped to these bounds, in ``v_unit``. ``w_max=None`` sets no upper one.
+    pairing : {"all", "nearest"}
+        Whether a spike adds 1 to its traces, or sets them to 1.
     """
 
-    _taus: ClassVar = {"x": "tau_plus", "x2": "tau_x", "y": "tau_minus", "y2": "tau_y"}
+    _time_constants: ClassVar = {"x": "tau_plus", "x2": "tau_x", "y": "tau_minus", "y2": "tau_y"}
     A2_plus: Voltage
     A3_plus: Voltage
     A2_minus: Voltage
@@ -199,25 +260,44 @@ class Triplet(_BuiltIn):
         w_max: Voltage | None = None,
         pairing: str = "all",
     ) -> None:
-        given = {"A2_plus": A2_plus, "A3_plus": A3_plus, "A2_minus": A2_minus, "A3_minus": A3_minus}
-        given |= {"tau_plus": tau_plus, "tau_minus": tau_minus, "tau_x": tau_x, "tau_y": tau_y}
+        parameters = {
+            "A2_plus": A2_plus,
+            "A3_plus": A3_plus,
+            "A2_minus": A2_minus,
+            "A3_minus": A3_minus,
+            "tau_plus": tau_plus,
+            "tau_minus": tau_minus,
+            "tau_x": tau_x,
+            "tau_y": tau_y,
+        }
         check_choice("pairing", pairing, ("all", "nearest"))
         jump = "+= 1" if pairing == "all" else "= 1"
         on_pre = f"w -= y*(A2_minus + A3_minus*x2); x {jump}; x2 {jump}"
         on_post = f"w += x*(A2_plus + A3_plus*y2); y {jump}; y2 {jump}"
-        self._define(on_pre, on_post, given | {"w_min": w_min, "w_max": w_max}, pairing=pairing)
+        self._define(on_pre, on_post, parameters, w_min, w_max, pairing=pairing)
 
 
-class Vogels(_BuiltIn):
+class Vogels(_BuiltInRule):
     """The inhibitory rule of Vogels et al. (2011), which moves the output rate toward ``rho``.
 
     Inhibition grows by ``eta*(y - 2*rho*tau)`` at a presynaptic spike and by ``eta*x`` at a
-    postsynaptic one, where both traces decay over ``tau``. Inhibitory weights are negative, and
-    ``w_max`` is 0 unless set. With ``w_min >= 0``, ``w`` is the positive size of the inhibition
-    instead, for a ``target_var`` that inhibits. Units are as for `STDP`.
+    postsynaptic one, where ``x`` is the presynaptic trace and ``y`` the postsynaptic one.
+
+    Parameters
+    ----------
+    eta : float or Quantity
+        The learning rate, a weight in the neuron's ``v_unit``.
+    rho : float or Quantity
+        The target rate, in ``1/tau_m``.
+    tau : float or Quantity
+        Decay time of both traces, in the neuron's ``tau_m``.
+    w_min, w_max : float or Quantity, optional
+        Bounds, in ``v_unit``. Inhibitory weights are negative, and ``w_max`` is 0 unless set. With
+        ``w_min >= 0``, ``w`` is the positive size of the inhibition instead, for a ``target_var``
+        that inhibits.
     """
 
-    _taus: ClassVar = {"x": "tau", "y": "tau"}
+    _time_constants: ClassVar = {"x": "tau", "y": "tau"}
     eta: Voltage
     rho: Rate
     tau: Time
@@ -230,21 +310,13 @@ class Vogels(_BuiltIn):
         w_min: Voltage | None = None,
         w_max: Voltage | None = None,
     ) -> None:
-        given = {"eta": eta, "rho": rho, "tau": tau, "w_min": w_min, "w_max": w_max}
-        positive = w_min is not None and float(constants({"w_min": w_min})["w_min"]) >= 0
-        sign = "+" if positive else "-"
-        self._define(f"w {sign}= eta*(y - 2*rho*tau); x += 1", f"w {sign}= eta*x; y += 1", given)
-        if not positive and w_max is None:
-            self._numbers["w_max"] = 0.0
+        positive_weights = w_min is not None and si_value("w_min", w_min) >= 0
+        strengthen = "w +=" if positive_weights else "w -="
+        on_pre = f"{strengthen} eta*(y - 2*rho*tau); x += 1"
+        on_post = f"{strengthen} eta*x; y += 1"
+        self._define(on_pre, on_post, {"eta": eta, "rho": rho, "tau": tau}, w_min, w_max)
+        if not positive_weights and w_max is None:
+            self._constants["w_max"] = 0.0
 
 
-RULE_TYPES: dict[str, type[Rule]] = {cls.__name__: cls for cls in (STDP, Triplet, Vogels, Rule)}
-
-
-def rule_from(table: Any) -> Rule:
-    """The rule of a file's ``[rule]``."""
-    table = {"type": table} if isinstance(table, str) else table
-    check_table("rule", table)
-    kind = table.get("type", "Rule" if "equations" in table else "STDP")
-    check_names("rule type", [kind], RULE_TYPES)
-    return part_from("rule", RULE_TYPES[kind], {k: x for k, x in table.items() if k != "type"})
+RULES = PartFamily[Rule]("rule", usual=STDP, others=(Triplet, Vogels), general=Rule)

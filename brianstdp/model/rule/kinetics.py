@@ -97,6 +97,7 @@ class Event:
 
     @property
     def changes_weight(self) -> bool:
+        """Whether any statement assigns to ``w``."""
         return any(step.name == "w" for step in self.steps)
 
     @property

@@ -2,16 +2,17 @@
 
 import ast
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from brian2 import Quantity, get_dimensions, second
 
-from ..._brian import DEFAULT_UNITS, DIMENSIONLESS
+from ..._brian import DEFAULT_UNITS, DIMENSIONLESS, Dimension
 from ..._checks import brief
 from ..._errors import ParameterError
 from .. import expressions
+from ..names import check_identifier, check_known
 from ..statements import checked_dimension, definitions, statements
 
 MOST_TRACES = 6
@@ -38,22 +39,29 @@ class RuleText:
     decays: dict[str, str]  # the derivative of each trace
     flow: str | None  # that of w
     events: dict[str, list[Step]]
-    dimensions: dict[str, Any]  # of w and the traces
-    constants: dict[str, Any]  # what the text uses of the namespace and of Brian2's units
+    dimensions: dict[str, Dimension]  # of w and the traces
+    constants: dict[
+        str, float | Quantity
+    ]  # what the text uses of the namespace and of Brian2's units
 
 
 def read_rule(
     equations: object,
     on_pre: object,
     on_post: object,
-    namespace: Mapping[str, Any],
-    bounds: Mapping[str, Any],
+    namespace: Mapping[str, float | Quantity],
+    bounds: Mapping[str, float | Quantity],
+    trusted_names: Collection[str] = (),
 ) -> RuleText:
-    """Parse a rule, or say what is wrong with it. ``bounds`` are those of its arguments."""
+    """Parse a rule, or say what is wrong with it.
+
+    ``bounds`` are those of its arguments. ``trusted_names`` may be reserved ones, such as the
+    ``A_pre`` of a built-in rule.
+    """
     lines = {line.name: line for line in definitions(equations)}
     for name in [*lines, *namespace]:
-        if name != "w" or name in namespace:
-            expressions.check_identifier(name, RESERVED)
+        if name not in trusted_names and (name != "w" or name in namespace):
+            check_identifier(name, RESERVED)
         if name in lines and (name in namespace or name in SUPPLIED):
             raise ParameterError(f"{name!r} is both a variable of the equations and a constant.")
     written: dict[str, str] = {}
@@ -120,7 +128,7 @@ def _steps(
                     "library transmits the weight, so leave out a statement such as v += w; the "
                     "neuron's input, or target_var, says where it arrives."
                 )
-            expressions.check_identifier(name, RESERVED)
+            check_identifier(name, RESERVED)
             variables = variables | {name}
         value = statement.assigned(f"The {where}", noise=True)
         value = expressions.substituted(f"The {where}", value, written)
@@ -157,7 +165,7 @@ def _constants(
                 )
             if name in SUPPLIED:
                 raise ParameterError(f"{what} uses {name}, which is not set.")
-        expressions.check_known(what, ast.parse(text, mode="eval").body, known | variables)
+        check_known(what, ast.parse(text, mode="eval").body, known | variables)
         used.update(_names(text) - variables)
 
     variables = {"w", *decays}
@@ -185,8 +193,8 @@ def _check_dimensions(rule: RuleText) -> None:
         for where, name, value, clip in steps:
             wanted = rule.dimensions.get(name)
             bare = _ANY_UNIT.fullmatch(value)
-            found = wanted if bare else checked_dimension(f"The {where}", value, own, wanted)
-            own[name] = Quantity(1.0, dim=found or DIMENSIONLESS)
+            dimension = wanted if bare else checked_dimension(f"The {where}", value, own, wanted)
+            own[name] = Quantity(1.0, dim=dimension or DIMENSIONLESS)
             for end in clip or ():
                 if not _ANY_UNIT.fullmatch(end):
                     checked_dimension(f"The {where}", end, own, wanted)

@@ -1,4 +1,5 @@
 import dataclasses
+import inspect
 import pickle
 
 import numpy as np
@@ -59,7 +60,7 @@ def test_every_number_refuses_nan_and_infinity():
         (lambda: bs.STDP(namespace={"w": 1}), "'w' is reserved"),
         (lambda: bs.STDP(deltac=1), "did you mean 'delta_c'"),
         (lambda: bs.LIF(v_r=1), "reset v_r = 1 must lie below"),
-        (lambda: bs.LIF(t_ref=-1), "t_ref must be at least 0"),
+        (lambda: bs.LIF(t_ref=-1), "refractory must be at least 0"),
         (lambda: bs.LIF(tau_m=20), "tau_m must be a positive time"),
     ],
 )
@@ -89,3 +90,9 @@ def test_models_are_frozen_values():
     for part, name in ((model, "T"), (model.rule, "tau_c"), (model.neuron, "v_t")):
         with pytest.raises(AttributeError):
             setattr(part, name, 2)
+
+
+def test_the_signature_of_a_model_lists_its_parameters():
+    parameters = inspect.signature(bs.Model).parameters
+    assert list(parameters) == [field.name for field in dataclasses.fields(bs.Model)]
+    assert (parameters["N_E"].default, parameters["neuron"].default) == (4000, bs.LIF())

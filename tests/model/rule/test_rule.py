@@ -7,7 +7,7 @@ import pytest
 from brian2 import Hz, ms, mV, nS
 
 import brianstdp as bs
-from brianstdp.model import kinetics_of
+from brianstdp.model import kinetics_of, parameters_of
 from brianstdp.model.units import Units
 
 TRACES = "dx/dt = -x/(20*ms) : 1 (event-driven)\ndy/dt = -y/tau_m : 1"
@@ -106,3 +106,21 @@ def test_a_weight_in_a_unit_that_the_neuron_lacks_is_refused():
     rule = bs.Rule(TRACES + "\nw : siemens", "w -= A*y", namespace={"A": 1 * nS})
     with pytest.raises(bs.ParameterError, match="rule's w"):
         bs.Model(neuron=bs.LIF(v_unit=20 * mV), rule=rule)
+
+
+@pytest.mark.parametrize("rule", [bs.Triplet(pairing="nearest", w_max=1), bs.Vogels(w_min=0)])
+def test_a_built_in_rule_is_its_text_pasted_into_a_rule(rule):
+    rule = bs.Model(rule=rule).rule  # with plain numbers
+    names = set(parameters_of(type(rule))) - {"w_min", "w_max", "pairing"}
+    namespace = {name: getattr(rule, name) for name in names}
+    pasted = bs.Rule(rule.equations, rule.on_pre, rule.on_post, namespace, rule.w_min, rule.w_max)
+    own, general = kinetics_of(rule, Units()), kinetics_of(pasted, Units())
+    assert (own.text.events, own.text.decays) == (general.text.events, general.text.decays)
+    assert (own.bounds, list(own.taus)) == (general.bounds, list(general.taus))
+
+
+def test_a_constant_called_tau_m_leaves_the_windows_alone():
+    rule = bs.STDP(potentiation="delta_c*tau_m", namespace={"tau_m": 3})
+    pair = kinetics_of(rule, Units()).pair
+    assert (pair.tau_c, pair.tau_ac) == (0.84, 1.685)
+    assert pair.potentiation(0.1) == pytest.approx(6e-3)
