@@ -1,7 +1,7 @@
 """Independent neurons whose response is read from their own noise."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from brian2 import Network, SpikeMonitor, get_device
@@ -14,26 +14,43 @@ from ..device.session import Session
 from ..model import Neuron, dynamics_of, units_of
 from .blocks.population import Population, resting_state
 from .ensemble import Spikes, take_spikes
+from .timing import MOST_SPIKES_IN_STEP
 
 _PIECE = 5000  # the most steps whose spikes are held at once
 # On v, noise that comes as jumps at the steps' ends biases the responses, and less blurs them.
 _SHARE_OF_V = 0.17
 
 
-class Probed(Network):
-    """Neurons that get a ``share`` of their noise as Gaussian jumps, one in each step.
+class ProbeSums(NamedTuple):
+    """For each neuron: its spikes, and their sums of estimates of ``alpha/r`` and ``beta/r``."""
 
-    For jumps ``s z``, the traces of ``z`` and of ``z**2 - 1`` have these means at the spikes:
-    ``r <odd> = s alpha / dt`` and ``r <even> = s**2 beta / dt``. A current or a conductance smooths
-    the jumps, so that they can be all of its noise.
+    spikes: np.ndarray
+    alpha: np.ndarray
+    beta: np.ndarray
+
+
+class Probed(Network):
+    """Neurons that get a ``share`` of their noise as Gaussian jumps ``s z``, one in each step.
+
+    To second order, a jump acts as a pulse of ``mu`` of area ``s z``, and one of ``D`` of area
+    ``s**2 (z**2 - 1)/2``. ``odd`` and ``even`` are the traces of ``z`` and of ``z**2 - 1``, which
+    decay with ``tau_c``. Their means at the spikes give the responses at ``omega = 1j/tau_c``::
+
+        r <odd> = s alpha/dt        r <even> = s**2 beta/dt
+
+    docs/theory-network.md, "One neuron", defines ``alpha`` and ``beta``. A current or a conductance
+    smooths the jumps, so that they can be all of its noise. All numbers are plain ones.
     """
 
     def __init__(self, size: int, neuron: Neuron, tau_c: float) -> None:
-        self.neurons = group = Population(size, neuron, name="neurons")
+        group = Population(size, neuron, name="neurons")
+        self.neurons = group
         self.spikes = SpikeMonitor(group, name="spikes")
         self.dt = get_device().defaultclock.dt_ / units_of(neuron).tau_m
         self.share = _SHARE_OF_V if neuron.input == "v" else 1.0
-        self._dynamics, self._step = dynamics_of(neuron), 0
+        self._dynamics = dynamics_of(neuron)
+        self._step = 0  # the next one to run
+        self._jump = 0.0  # s, as `drive` last set it
         for name in ("_odd", "_even", "_sum_odd", "_sum_even"):
             group.variables.add_array(name, size=size)
         group.variables.add_array("_jump", size=1, scalar=True, index="0")
@@ -44,6 +61,7 @@ class Probed(Network):
         _odd = _odd*exp(-dt/_tau) + _z
         _even = _even*exp(-dt/_tau) + _z*_z - 1
         """
+        # A neuron that has fired reads the traces as they were at its spike, _age ago.
         read = """
         _decay = exp((_age - dt)/_tau)
         _sum_odd += _odd*_decay
@@ -58,17 +76,26 @@ class Probed(Network):
         )
 
     def drive(self, session: Session, mu: Numbers, D: Numbers, probing: bool = False) -> None:
-        """Set the total input, of which the jumps are a part if ``probing`` at one ``D``."""
-        share, scale = self.share * probing, self._dynamics.inputs.scale
-        self._size = np.sqrt(2 * share * np.max(D) * self.dt)
-        values = {"mu": mu, "_jump": self._size, "D": (1 - share) * D * scale}
-        for name, value in values.items():
-            session.set(self.neurons, name, value * scale)
+        """Set the total input, of which the jumps are a part if ``probing`` at one ``D``.
 
-    def restart(self, session: Session, state: bool) -> None:
-        """Zero the sums, and with ``state`` put the neurons at rest."""
-        values: dict[str, Any] = {"_sum_odd": 0, "_sum_even": 0, "spike_count": 0}
-        for name, value in (values | (resting_state(self.neurons) if state else {})).items():
+        Jumps that carry the intensity ``share D`` have the size ``s = sqrt(2 share D dt)``.
+        """
+        share = self.share if probing else 0.0
+        scale = self._dynamics.inputs.scale
+        self._jump = np.sqrt(2 * share * np.max(D) * self.dt)
+        session.set(self.neurons, "mu", mu * scale)
+        session.set(self.neurons, "_jump", self._jump * scale)
+        session.set(self.neurons, "D", (1 - share) * D * scale * scale)
+
+    def clear_sums(self, session: Session) -> None:
+        """Start counting anew, and leave the neurons and their traces as they are."""
+        for name in ("_sum_odd", "_sum_even", "spike_count"):
+            session.set(self.neurons, name, 0)
+
+    def restart(self, session: Session) -> None:
+        """Start counting anew, with the neurons at rest."""
+        self.clear_sums(session)
+        for name, value in resting_state(self.neurons).items():
             session.set(self.neurons, name, value)
 
     def advance(
@@ -86,7 +113,7 @@ class Probed(Network):
     def rates(self, session: Session, mu: Numbers, D: Numbers, duration: float) -> np.ndarray:
         """Run on with an input for each neuron, and give each one's rate."""
         self.drive(session, mu, D)
-        self.restart(session, state=False)
+        self.clear_sums(session)
         self.advance(session, duration)
         rates = session.get(self.neurons, "spike_count") / duration
         self.check_rate(rates.mean(), np.max(mu), np.max(D))
@@ -94,14 +121,14 @@ class Probed(Network):
 
     def check_rate(self, rate: float, mu: float, D: float) -> None:
         """Refuse a rate that the step holds back."""
-        if rate * self.dt > 0.25:
+        if rate * self.dt > MOST_SPIKES_IN_STEP:
             raise SimulationError(
                 f"dt = {self.dt:g} cannot follow the neuron at mu = {mu:g}, D = {D:g}."
             )
 
-    def responses(self, session: Session) -> tuple[np.ndarray, ...]:
-        """For each neuron its spike count, and ``alpha/r`` and ``beta/r`` times that count."""
-        count, odd, even = (
-            session.get(self.neurons, x) for x in ("spike_count", "_sum_odd", "_sum_even")
-        )
-        return count, odd * self.dt / self._size, even * self.dt / self._size**2
+    def responses(self, session: Session) -> ProbeSums:
+        """What has been summed since `clear_sums`, under the jumps that `drive` last set."""
+        spikes = session.get(self.neurons, "spike_count")
+        odd = session.get(self.neurons, "_sum_odd")
+        even = session.get(self.neurons, "_sum_even")
+        return ProbeSums(spikes, odd * self.dt / self._jump, even * self.dt / self._jump**2)

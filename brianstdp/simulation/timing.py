@@ -10,13 +10,20 @@ from ..model import Neuron, Rule, dynamics_of, kinetics_of, units_of
 from .blocks.plasticity import BUSIEST_SOURCE
 from .blocks.population import warn_undriven
 from .blocks.scheme import EULER_STEP, SCHEMES
-from .blocks.stepsize import check_step, good_step
+from .blocks.stepsize import STEP_ROUNDING, TINY_RATE, check_step, good_step
+
+#: Beyond this many spikes per neuron and step, the step itself holds the rate back.
+MOST_SPIKES_IN_STEP = 0.25
+_WHOLE_WITHIN = 1e-3  # of a duration, so that a step may be typed with a few digits
+# Rows of the table in docs/numerics.md, "The step".
+_SOURCE_HEADROOM = 10  # the default step is this much below the largest that a source allows
+_STEPS_IN_WINDOW, _FEWEST_STEPS_IN_WINDOW = 10, 2  # in the rule's shortest time constant
 
 
 def whole_steps(name: str, duration: float, step: float, step_name: str = "dt") -> int:
     """The steps in ``duration``, which must be whole to a thousandth of it."""
     steps = round(duration / step)
-    if abs(steps * step - duration) > 1e-3 * duration:
+    if abs(steps * step - duration) > _WHOLE_WITHIN * duration:
         raise ParameterError(
             f"{name} = {duration:g} must be a whole number of steps of {step_name} = {step:g}."
         )
@@ -29,7 +36,7 @@ def choose_step(
     D: float,
     nu: float,
     period: float,
-    dt: Time,
+    dt: Time | None,
     scheme: str,
     source: str = "nu",
     inputs: Iterable[tuple[float, float]] = (),
@@ -37,18 +44,21 @@ def choose_step(
 ) -> float:
     """Check ``dt``, or choose the largest good step up to ``limit`` that divides ``period``.
 
-    ``D`` is the white noise, ``nu`` the rate of the fastest source, and ``inputs`` the total drives
-    and noise intensities, spikes included, that the neuron is expected to get.
+    ``D`` is the white noise, and ``nu`` the rate of the fastest source, which an error calls
+    ``source``. ``inputs`` are the total ``(mu, D)``, spikes included, that the neuron is expected
+    to get. All are plain numbers, and the step is returned in ``tau_m``.
     """
     check_choice("scheme", scheme, SCHEMES)
     for name in dynamics_of(neuron).undriven:
         warn_undriven(neuron, name)
     window = kinetics_of(rule, units_of(neuron)).taus.min(initial=math.inf).item()
     if dt is None:
-        dt = good_step(neuron, list(inputs) or [(0.0, D)])
-        dt = min(dt, limit, BUSIEST_SOURCE / 10 / max(nu, 1e-9), window / 10)
-        dt = min(dt, EULER_STEP) if scheme == "euler" else dt
-        dt = period / math.ceil(period / dt - 1e-9)
+        for_neuron = good_step(neuron, list(inputs) or [(0.0, D)])
+        for_source = BUSIEST_SOURCE / _SOURCE_HEADROOM / max(nu, TINY_RATE)
+        for_rule = window / _STEPS_IN_WINDOW
+        for_scheme = EULER_STEP if scheme == "euler" else math.inf
+        largest = min(for_neuron, limit, for_source, for_rule, for_scheme)
+        dt = period / math.ceil(period / largest - STEP_ROUNDING)
     dt = units_of(neuron).scalar("dt", dt, "time", above=0)
     check_step(neuron, dt, D)
     if nu * dt > BUSIEST_SOURCE:
@@ -56,6 +66,6 @@ def choose_step(
             f"dt = {dt:g} is too large for {source} = {nu:g}: a Poisson source fires at most once "
             f"a step, so dt must be at most {BUSIEST_SOURCE / nu:.3g}."
         )
-    if dt > window / 2:
+    if dt > window / _FEWEST_STEPS_IN_WINDOW:
         raise ParameterError(f"dt = {dt:g} is too large for an STDP window of {window:g}.")
     return dt

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,16 +30,29 @@ from ..simulation.probe import Probed
 from ..simulation.timing import choose_step
 from ..workers.progress import progress_bar
 from ..workers.signals import stoppable
-from .coverage import (
-    given_coverage,
-    grid_over,
-    input_coverage,
-    network_coverage,
-    open_loop_coverage,
-)
+from .coverage import given_coverage, input_coverage, network_coverage, open_loop_coverage
+from .response_grid import grid_over
 
 _STDP = STDP()
-_NEURONS = 512
+_NEURONS = 512  # at each point; the standard errors come from the scatter among them
+_SETTLING = 3  # the least warm-up, in the neuron's slowest time constants
+_DIGITS = 6  # of a stored value: far below its error, and short in a file
+
+
+class _Reading(NamedTuple):
+    """A measured value and its standard error."""
+
+    value: float
+    error: float
+
+
+class _PointResponse(NamedTuple):
+    """What is measured at one ``mu`` and ``D``, under the names of `MEASURED`."""
+
+    rate: _Reading
+    cv: _Reading
+    alpha: _Reading
+    beta: _Reading
 
 
 def measure_response(
@@ -59,26 +72,63 @@ def measure_response(
 ) -> ResponseTable:
     """Measure rate, CV and both responses on a grid, so that the theory can use any neuron.
 
+    The responses ``alpha`` and ``beta`` are those of the rate to a modulation of ``mu`` and of
+    ``D``, at ``omega = 1j/tau_c``, as `theory.susceptibility` defines them.
+
     Parameters
     ----------
     neuron : Neuron or Model
-        A `Model` brings its neuron and rule, and the grid is chosen to cover its network.
-    mu, D : float or array
-        Total drives and noise intensities on the neuron's input. Four or more increasing values
-        are a grid, two are a range to cover, and one gets a grid around it. By default there are
-        16 from -0.25 to 2, and 5 from 0.04 to 0.3.
-    rule : STDP
-        The responses are measured at its ``tau_c``, and hold for every rule with the same one.
-    nu, inputs, w
-        With ``nu``, the grid covers ``inputs`` Poisson sources of this rate beside one ``mu`` and
-        ``D``, as in `theory.equilibrium`. Their weights may span ``w``, or else the rule's bounds.
+        A `Model`, which the signature calls a ``Circuit``, brings its neuron and rule. The grid is
+        then chosen to cover its network.
+    mu, D : float, array or Quantity, optional
+        Total drives in ``v_unit`` and noise intensities in ``v_unit**2``, on the neuron's input.
+        Four or more increasing values are a grid, two are a range to cover, and one gets a grid
+        around it. By default there are 16 from -0.25 to 2, and 5 from 0.04 to 0.3.
+    rule : Rule, optional
+        The responses are measured at its ``tau_c``, and hold for every rule with the same one. By
+        default it is ``STDP()``.
+    nu : float or Quantity, optional
+        In ``1/tau_m``. With it, the grid covers Poisson sources of this rate beside one ``mu`` and
+        ``D``, as in `theory.equilibrium`.
+    inputs : int
+        The number of these sources.
+    w : float, array or Quantity, optional
+        The range that their weights may span, in ``v_unit``. By default it is the rule's bounds.
     duration : float or Quantity
         In ``tau_m``. At each point, 512 neurons run this long. Where the input is ``v``, they run
         as long again for the responses.
     warm_up : float or Quantity
-        Before each point; several times the neuron's slowest time constant.
-    seed, dt, progress
-        As for `train`.
+        In ``tau_m``, before each point; at least three times the neuron's slowest time constant.
+    seed : int, optional
+        Seeds the noise. By default each call gets a new one.
+    dt : float or Quantity, optional
+        The time step, in ``tau_m``. By default it is chosen to suit the whole grid.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    ResponseTable
+        It goes wherever a neuron does. Its ``to_dataset()`` has, over ``mu`` and ``D``, the
+        ``rate`` in ``1/tau_m``, the ``cv``, and ``alpha`` and ``beta`` in ``1/tau_m`` for each unit
+        of ``mu`` or ``D``. ``rate_error`` and the like are their standard errors.
+
+    Raises
+    ------
+    ParameterError
+        If the arguments give no grid, or ``warm_up`` is too short for the neuron.
+    SimulationError
+        If the neuron hardly fires anywhere on the grid, or too fast for ``dt``.
+
+    Examples
+    --------
+    The exact rate at this point is 0.66.
+
+    >>> import brianstdp as bs
+    >>> brief = {"duration": 10, "warm_up": 5, "seed": 1, "progress": False}
+    >>> table = bs.measure_response(bs.LIF(), mu=1, D=0.2, **brief)
+    >>> print(round(bs.theory.rate(1, 0.2, neuron=table), 1))
+    0.7
     """
     circuit = None
     if isinstance(neuron, Circuit):
@@ -92,66 +142,108 @@ def measure_response(
     check_type("rule", rule, Rule, "STDP()")
     units = units_of(neuron)
     tau_c = kinetics_of(rule, units).paired("A response table").tau_c
+
     if nu is not None:
         coverage = input_coverage(neuron, rule, mu, D, inputs, nu, w)
     elif inputs != 1 or w is not None:
         raise ParameterError("inputs and w describe Poisson sources, so give their rate nu too.")
+    elif circuit:
+        coverage = open_loop_coverage(circuit)
     else:
-        coverage = open_loop_coverage(circuit) if circuit else given_coverage(neuron, mu, D)
+        coverage = given_coverage(neuron, mu, D)
+
     duration = units.scalar("duration", duration, "time", above=0)
     warm_up = units.scalar("warm_up", warm_up, "time", minimum=0)
-    if warm_up < 3 * (slowest := dynamics_of(neuron).slowest_time):
-        raise ParameterError(
-            f"warm_up = {warm_up:g} is too short for adaptation over {slowest:.3g} tau_m; "
-            f"give at least {3 * slowest:.3g}."
-        )
-    noise = coverage.D[-1]
-    dt = choose_step(neuron, rule, noise, 0, duration, dt, "crossing", inputs=coverage.corners())
+    _check_warm_up(neuron, warm_up)
+    most_noise = coverage.D[-1]
+    dt = choose_step(
+        neuron, rule, most_noise, 0, duration, dt, "crossing", inputs=coverage.corners()
+    )
     seed = resolve_seed(seed)
+
     with (
         stoppable(),
         open_session(lambda: Probed(_NEURONS, neuron, tau_c), dt * units.tau_m) as session,
     ):
         session.seed(seed)
-        coverage = network_coverage(session, circuit) if circuit else coverage
+        if circuit:
+            coverage = network_coverage(session, circuit)
         mu, D = grid_over(session, coverage, warm_up)
-        found = np.empty((len(MEASURED), 2, len(mu), len(D)))
+        points = {}
         with progress_bar(len(mu) * len(D), 0, "point", progress) as bar:
             for i, j in np.ndindex(len(mu), len(D)):
-                found[..., i, j] = _point(session, mu[i], D[j], warm_up, duration)
+                points[i, j] = _measure_point(session, mu[i], D[j], warm_up, duration)
                 bar.update()
-    # What a silent neuron leaves undefined is masked by the table, through its rate's error.
-    silent = ~np.isfinite(found).all(axis=(0, 1))
-    found[..., silent] = 0
-    response = {"tau_c": tau_c, "mu": mu, "D": D}
-    for name, (value, error) in zip(
-        MEASURED, np.vectorize(lambda x: float(f"{x:.6g}"))(found), strict=True
-    ):
-        response |= {name: value, f"{name}_error": error}
-    table = ResponseTable(neuron, response)
+
+    arrays = _as_arrays(points, (len(mu), len(D)))
+    table = ResponseTable(neuron, {"tau_c": tau_c, "mu": mu, "D": D, **arrays})
     if not resolved_in(table).any():
         raise SimulationError("The neuron hardly fired anywhere on the grid; raise mu or D.")
     return table
 
 
-def _point(session: Session[Probed], mu: float, D: float, warm_up: float, duration: float) -> Any:
-    """Value and error of rate, CV, alpha and beta."""
-    network, intervals = session.network, Intervals(_NEURONS)
-    at_once = network.share == 1  # then the jumps are the neuron's true noise
-    network.restart(session, state=True)
-    network.drive(session, mu, D, probing=at_once)
+def _check_warm_up(neuron: Neuron, warm_up: float) -> None:
+    slowest = dynamics_of(neuron).slowest_time
+    if warm_up < _SETTLING * slowest:
+        raise ParameterError(
+            f"warm_up = {warm_up:g} is too short for adaptation over {slowest:.3g} tau_m; "
+            f"give at least {_SETTLING * slowest:.3g}."
+        )
+
+
+def _measure_point(
+    session: Session[Probed], mu: float, D: float, warm_up: float, duration: float
+) -> _PointResponse:
+    """Rate and CV under the neuron's true noise, and the responses under that of `Probed`."""
+    network = session.network
+    jumps_are_true_noise = network.share == 1  # then one run serves for both
+
+    intervals = Intervals(_NEURONS)
+    network.restart(session)
+    network.drive(session, mu, D, probing=jumps_are_true_noise)
     network.advance(session, warm_up, partial(intervals.add, measure=False))
-    network.restart(session, state=False)
+    network.clear_sums(session)
     network.advance(session, duration, intervals.add)
-    rate, rate_error = intervals.rate(round(duration / network.dt) * network.dt)
-    network.check_rate(rate, mu, D)
-    if not at_once:
-        # The traces must hold only jumps that really came.
+    simulated_time = round(duration / network.dt) * network.dt
+    rate = _Reading(*intervals.rate(simulated_time))
+    network.check_rate(rate.value, mu, D)
+
+    if not jumps_are_true_noise:
+        # Warm up again: the traces must hold only jumps that really came.
         network.drive(session, mu, D, probing=True)
         network.advance(session, warm_up)
-        network.restart(session, state=False)
+        network.clear_sums(session)
         network.advance(session, duration)
-    count, *sums = network.responses(session)
-    responses = [ratio(total, count) for total in sums]
-    scaled = [(rate * x, np.hypot(rate * error, rate_error * x)) for x, error in responses]
-    return (rate, rate_error), intervals.cv(), *scaled
+    sums = network.responses(session)
+    alpha = _response(rate, sums.alpha, sums.spikes)
+    beta = _response(rate, sums.beta, sums.spikes)
+    return _PointResponse(rate, _Reading(*intervals.cv()), alpha, beta)
+
+
+def _response(rate: _Reading, sums: np.ndarray, spikes: np.ndarray) -> _Reading:
+    """The rate times the mean of an estimate over all spikes. Their errors add as squares."""
+    mean, error_of_mean = ratio(sums, spikes)
+    error = np.hypot(rate.value * error_of_mean, rate.error * mean)
+    return _Reading(float(rate.value * mean), float(error))
+
+
+def _as_arrays(
+    points: dict[tuple[int, int], _PointResponse], shape: tuple[int, int]
+) -> dict[str, np.ndarray]:
+    """Each measured quantity and its error, rounded and indexed [mu, D]."""
+    arrays = {}
+    for name in MEASURED:
+        values, errors = np.zeros(shape), np.zeros(shape)
+        for place, point in points.items():
+            # Where a silent neuron leaves anything undefined, all stays 0, which the table masks.
+            if np.isfinite(point).all():
+                reading = getattr(point, name)
+                values[place] = _rounded(reading.value)
+                errors[place] = _rounded(reading.error)
+        arrays[name] = values
+        arrays[f"{name}_error"] = errors
+    return arrays
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.{_DIGITS}g}")

@@ -9,26 +9,63 @@ from ..model import Model
 
 _OTHER_RATE = 0.1  # in 1/tau_m, about that of the paper's non-target neurons
 
+# The numbers of `delay_error`, fitted to the networks of benchmarks/network_step.py.
+_ERROR_SCALE = 3.6
+_SATURATION = 10  # the shared input counts for at most this many times the private noise
+_VOLLEY_ONSET = 0.2  # below this, the shared input makes no volleys
+_STEEPENING = 0.5  # from volleys of 1 minus this on, the error grows with their square
+_WEAK_LOOP_POWER, _STRONG_LOOP_POWER = 2, 0.7  # below and above the paper's coupling
+_FILTERED_SHARE = 0.25  # what is left of the error behind a current or a conductance
+_PAPERS_COUPLING = 4  # J C_E h of Model(), the unit of the loop's strength
+
 
 def expected_inputs(model: Model) -> list[tuple[float, float]]:
     """``(mu, D)`` of the three populations, on the high side: after learning, and uninhibited."""
-    rates = np.array([_OTHER_RATE, TAUGHT_RATE, 0])
-    return list(zip(*total_inputs(model, learned_weight(model), rates), strict=True))
+    rates = np.array([_OTHER_RATE, TAUGHT_RATE, 0])  # non-target, target, inhibitory
+    mu, D = total_inputs(model, learned_weight(model), rates)
+    return list(zip(mu, D, strict=True))
 
 
 def delay_error(model: Model) -> float:
     """The relative error of the rates for each ``tau_m`` of the step, from its recurrent delay.
 
-    A cue's spike reaches all excitatory neurons at once, and inhibition ends the volley too late.
-    This is a fit to the networks of benchmarks/network_step.py.
+    A cue's spike reaches all excitatory neurons at once, and inhibition ends the volley a step
+    late; see docs/numerics.md, "The step of a network". So the error grows with the size of the
+    volleys and with the strength of the recurrent loop. The form is a fit, and no derivation.
     """
-    m, dynamics = model, dynamics_of(model.neuron)
-    learned = (1 - m.f_s) * learned_weight(m, _OTHER_RATE) + m.f_s * learned_weight(m)
-    cue, rest = (m.m_0 + learned) / 2, m.m_0
-    if not m.homeostasis:
-        cue = rest = max(learned, m.m_0, key=abs)
-    shared = m.M * (m.f_c * m.nu_hi * cue**2 + (1 - m.f_c) * m.nu_lo * rest**2)
-    volleys = max(shared / (m.D_E + shared / 10) - 0.2, 0) if shared else 0.0
-    loop = m.J * max(m.C_E * max(m.h, 1), m.g * m.C_I) / (4 * dynamics.span)
-    filtered = 1.0 if m.neuron.input == "v" else 0.25
-    return 3.6 * filtered * volleys * max(1, volleys + 0.5) * min(loop**2, loop**0.7)
+    volleys = _volley_size(model)
+    loop = _loop_strength(model)
+    filtering = 1.0 if model.neuron.input == "v" else _FILTERED_SHARE
+    steepening = max(1, volleys + _STEEPENING)
+    feedback = min(loop**_WEAK_LOOP_POWER, loop**_STRONG_LOOP_POWER)
+    return _ERROR_SCALE * filtering * volleys * steepening * feedback
+
+
+def _volley_size(model: Model) -> float:
+    """About ``sum_j nu_j w_j**2 / D_E``: the cue layer's shared input against the private noise."""
+    w_cue, w_rest = _typical_weights(model)
+    from_cue = model.f_c * model.nu_hi * w_cue**2
+    from_rest = (1 - model.f_c) * model.nu_lo * w_rest**2
+    shared = model.M * (from_cue + from_rest)
+    if shared == 0:
+        return 0.0
+    return max(shared / (model.D_E + shared / _SATURATION) - _VOLLEY_ONSET, 0)
+
+
+def _typical_weights(model: Model) -> tuple[float, float]:
+    """The mean weights during an episode, from the cue and from the rest of the cue layer."""
+    onto_others = learned_weight(model, _OTHER_RATE)
+    onto_targets = learned_weight(model, TAUGHT_RATE)
+    learned = (1 - model.f_s) * onto_others + model.f_s * onto_targets
+    if model.homeostasis:  # each episode starts at m_0, so take the cue's weights halfway
+        return (model.m_0 + learned) / 2, model.m_0
+    accumulated = max(learned, model.m_0, key=abs)
+    return accumulated, accumulated
+
+
+def _loop_strength(model: Model) -> float:
+    """The strongest recurrent input, over the way from reset to threshold; 1 in the paper."""
+    excitation = model.C_E * max(model.h, 1)
+    inhibition = model.g * model.C_I
+    span = dynamics_of(model.neuron).span
+    return model.J * max(excitation, inhibition) / (_PAPERS_COUPLING * span)

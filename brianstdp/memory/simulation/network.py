@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from brian2 import Hz, Network, PoissonGroup, Subgroup, TimedArray, get_device, second
+from brian2 import Hz, Network, PoissonGroup, Quantity, Subgroup, TimedArray, get_device, second
 
 from ..._checks import check_type, count, resolve_seed
 from ..._errors import ParameterError
 from ..._machine import check_memory
-from ..._types import Group, Time, Variance
+from ..._types import Group, Variance
 from ...device.periodic import Periodic, set_constant
 from ...model import units_of
 from ...simulation.blocks.homeostasis import Homeostasis
@@ -19,9 +19,20 @@ from ...simulation.blocks.inputs import StaticSynapses, Supervision
 from ...simulation.blocks.plasticity import STDPSynapses, clearing_code, declare_only_jumps
 from ...simulation.blocks.population import Population, resting_state
 from ...simulation.blocks.scheme import single_precision_suffices
+from ...simulation.signatures import hides_private_arguments
 from ..model import Model
 from .streams import Purpose, draw_pair, draw_weights, stream
 from .timing import timing
+
+# Peak memory in bytes: of Python and the compiled program, and for each part of the network.
+_BASE_BYTES, _PLASTIC_BYTES, _STATIC_BYTES, _NEURON_BYTES = 250_000_000, 64, 56, 200
+
+
+class PresentedRates(NamedTuple):
+    """The rates that show a pair, in hertz, for each cue neuron and each excitatory neuron."""
+
+    cue: np.ndarray
+    supervision: np.ndarray
 
 
 class TrainingNetwork(Network):
@@ -34,28 +45,53 @@ class TrainingNetwork(Network):
     Parameters
     ----------
     model : Model
+        The network, its neuron and rule, and the protocol.
     seed : int, optional
         Draws wiring, initial weights and patterns as `train` does, and seeds the device's noise.
     initial_variance : float or Quantity
         Of the Gaussian initial weights, in ``v_unit**2``.
     scheme : {"crossing", "euler"}
+        The integration scheme, as for `Population`.
     name : str
-        Also the prefix of the names of its groups.
+        The name of the Brian2 network, and the prefix of the names of its groups.
 
     Attributes
     ----------
+    model : Model
+        As given.
     cue : PoissonGroup
+        The ``M`` neurons of the cue layer.
     supervision : Supervision
+        The input that drives the targets.
     neurons : Population
-    excitatory, inhibitory : subgroups of ``neurons``
+        The ``N_E`` excitatory neurons, followed by the ``N_I`` inhibitory ones.
+    excitatory, inhibitory : brian2.Subgroup
+        These two parts of ``neurons``.
     synapses : STDPSynapses
         All to all from ``cue`` to ``excitatory``; ``w`` reshapes to ``(M, N_E)``.
     recurrent : dict of StaticSynapses
         With keys ``"EE"``, ``"EI"``, ``"IE"`` and ``"II"``, target first.
     homeostasis : Homeostasis or None
+        The scaling at the end of each episode, if the model has it.
     episode_duration : Quantity
+        Warm-up and learning together, in seconds.
+
+    Raises
+    ------
+    ParameterError
+        If the time step does not suit the model, or the network would not fit in memory.
+
+    Examples
+    --------
+    >>> import brianstdp as bs
+    >>> model = bs.Model(N_E=200, N_I=50, C_E=40, C_I=10, M=40, f_c=0.2, T=20, T_warm=4)
+    >>> network = bs.TrainingNetwork(model, seed=1)
+    >>> cue, target = network.pair(0)
+    >>> print(cue.sum(), target.sum(), network.episode_duration)
+    8 20 0.48 s
     """
 
+    @hides_private_arguments
     def __init__(
         self,
         model: Model,
@@ -72,13 +108,25 @@ class TrainingNetwork(Network):
         variance = units.scalar("initial_variance", initial_variance, "variance", minimum=0)
         self._timing = timing(model, device.defaultclock.dt_ / units.tau_m, scheme)
         check_memory("The network", network_bytes(model))
-        self._seed, self._trial = resolve_seed(seed), _trial
+        self._seed = resolve_seed(seed)
+        self._trial = _trial
         super().__init__(name=name)
         self.model = model
         self.episode_duration = self._timing.episode * device.defaultclock.dt
         if seed is not None:
-            device.seed(int(stream(self._seed, _trial, Purpose.NOISE).generate_state(1)[0]))
+            noise = stream(self._seed, _trial, Purpose.NOISE)
+            device.seed(int(noise.generate_state(1)[0]))
+
         self._add_neurons(scheme, _single)
+        self._add_recurrent_synapses()
+        self._add_inputs(variance)
+        self.add(self._episode_starts())
+        self._add_homeostasis()
+        self._presenters: dict[str, Periodic] = {}  # made by the first run
+
+    def _add_inputs(self, variance: float) -> None:
+        """The cue layer with its plastic synapses, and supervision. Both are silent as yet."""
+        model = self.model
         self.cue = PoissonGroup(model.M, 0 * Hz, name=f"{self.name}_cue")
         self.supervision = Supervision(
             self.excitatory, 0, model.J_s, name=f"{self.name}_supervision"
@@ -90,19 +138,24 @@ class TrainingNetwork(Network):
         self.synapses.connect(namespace={})
         self.synapses.w = model.m_0
         if variance > 0:
-            self.synapses.w = draw_weights(model, self._seed, _trial, variance).ravel()
-        self.add(self.cue, self.supervision, self.synapses, self._episode_starts())
+            self.synapses.w = draw_weights(model, self._seed, self._trial, variance).ravel()
+        self.add(self.cue, self.supervision, self.synapses)
+
+    def _add_homeostasis(self) -> None:
+        model = self.model
         self.homeostasis = None
         if model.homeostasis:
             self.homeostasis = Homeostasis(
                 self.synapses, model.m_0, self.episode_duration, name=f"{self.name}_homeostasis"
             )
             self.add(self.homeostasis)
-        self._presenters: list[Periodic] = []
 
     def _add_neurons(self, scheme: str, single: bool) -> None:
         model = self.model
-        sizes, mu, D = (model.N_E, model.N_I), (model.mu_E, model.mu_I), (model.D_E, model.D_I)
+        sizes = model.N_E, model.N_I
+        mu = model.mu_E, model.mu_I
+        D = model.D_E, model.D_I
+        single = single and single_precision_suffices(model.neuron, scheme, mu, D, self._timing.dt)
         self.neurons = Population(
             sum(sizes),
             model.neuron,
@@ -110,85 +163,138 @@ class TrainingNetwork(Network):
             D=np.repeat(D, sizes),
             scheme=scheme,
             name=f"{self.name}_neurons",
-            _single=single
-            and single_precision_suffices(model.neuron, scheme, mu, D, self._timing.dt),
+            _single=single,
         )
         self.excitatory = Subgroup(self.neurons, 0, model.N_E, name=f"{self.name}_E")
         self.inhibitory = Subgroup(self.neurons, model.N_E, sum(sizes), name=f"{self.name}_I")
+        self.add(self.neurons, self.excitatory, self.inhibitory)
+
+    def _add_recurrent_synapses(self) -> None:
+        """The weights of the paper's section "Network model": ``J``, ``h J`` and twice ``-g J``."""
+        model = self.model
         groups = {"E": self.excitatory, "I": self.inhibitory}
+        in_degrees = {"E": model.C_E, "I": model.C_I}
+        # Their order numbers the random streams, so stored runs depend on it.
         gains = {"EE": 1, "EI": -model.g, "IE": model.h, "II": -model.g}
-        self.recurrent = {
-            key: StaticSynapses(
-                groups[key[1]],
-                groups[key[0]],
+        self.recurrent = {}
+        for number, (key, gain) in enumerate(gains.items()):
+            target, source = key[0], key[1]
+            self.recurrent[key] = StaticSynapses(
+                groups[source],
+                groups[target],
                 gain * model.J,
-                model.C_E if key[1] == "E" else model.C_I,
-                seed=stream(self._seed, self._trial, Purpose.WIRING, k),
+                in_degrees[source],
+                seed=stream(self._seed, self._trial, Purpose.WIRING, number),
                 name=f"{self.name}_{key}",
             )
-            for k, (key, gain) in enumerate(gains.items())
-        }
-        self.add(self.neurons, self.excitatory, self.inhibitory, self.recurrent)
+        self.add(self.recurrent)
 
-    def _each_episode(self, group: Group, code: str, name: str, step: int = 0) -> Periodic:
+    def _each_episode(
+        self, group: Group, code: str, name: str, step: int = 0, order: int = 0
+    ) -> Periodic:
+        """Run ``code`` on ``group`` before the given step of every episode."""
         return Periodic(
             group,
             code,
             self._timing.episode,
             step,
             when="before_start",
-            order=int(name == "learn"),
+            order=order,
             name=f"{self.name}_{name}",
         )
 
     def _episode_starts(self) -> list[Periodic]:
+        """Rest, frozen weights and empty traces at the start, and learning after the warm-up."""
+        restart = self._restart()
+        # Its order puts it after the restart, which matters where there is no warm-up.
+        learn = self._each_episode(
+            self.neurons, "_learning = 1\nspike_count = 0", "learn", self._timing.warm, order=1
+        )
+        operations = [restart, learn]
+        for operation in operations:
+            operation.variables.add_reference("_learning", self.synapses, "learning")
+        for number, (group, code) in enumerate(clearing_code(self.synapses)):
+            operations.append(self._each_episode(group, code, f"forget{number}"))
+        return operations
+
+    def _restart(self) -> Periodic:
+        """Freeze the weights, and put the neurons at rest."""
         rest = resting_state(self.neurons)
         lines = ["_learning = 0"]
         for name, value in rest.items():
-            # What is no longer finite stays so, for the check at the end of the run.
-            kept = f"_rest_{name} + _zero*{name}"
-            lines.append(f"{name} = {value if isinstance(value, int) else kept}")
+            if isinstance(value, int):
+                lines.append(f"{name} = {value}")
+            else:  # what is no longer finite stays so, for the check at the end of the run
+                lines.append(f"{name} = _rest_{name} + _zero*{name}")
         restart = self._each_episode(self.neurons, "\n".join(lines), "restart")
         restart.variables.add_constant("_zero", 0.0)
-        for variable, value in rest.items():
-            restart.variables.add_constant(f"_rest_{variable}", value)
-        code = "_learning = 1\nspike_count = 0"
-        learn = self._each_episode(self.neurons, code, "learn", self._timing.warm)
-        for operation in (restart, learn):
-            operation.variables.add_reference("_learning", self.synapses, "learning")
-        clearing = enumerate(clearing_code(self.synapses))
-        return [restart, learn, *(self._each_episode(*x, f"forget{k}") for k, x in clearing)]
+        for name, value in rest.items():
+            restart.variables.add_constant(f"_rest_{name}", value)
+        return restart
 
     def pair(self, episode: int) -> tuple[np.ndarray, np.ndarray]:
-        """The cue and the target of an episode, as boolean vectors."""
+        """The patterns that an episode shows.
+
+        Parameters
+        ----------
+        episode : int
+            Counted from 0. It need not have run yet.
+
+        Returns
+        -------
+        cue, target : array of bool
+            Which of the ``M`` cue neurons, and which of the ``N_E`` excitatory ones, take part.
+        """
         return draw_pair(self.model, self._seed, self._trial, count("episode", episode))
 
-    def _rates(self, cue: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The rates of the cue layer and of supervision that present a pair, in hertz."""
-        model, tau_m = self.model, units_of(self.model.neuron).tau_m
-        return np.where(cue, model.nu_hi, model.nu_lo) / tau_m, target * model.nu_s / tau_m
+    def _rates(self, cue: np.ndarray, target: np.ndarray) -> PresentedRates:
+        model = self.model
+        tau_m = units_of(model.neuron).tau_m
+        of_cue_layer = np.where(cue, model.nu_hi, model.nu_lo)
+        return PresentedRates(of_cue_layer / tau_m, target * model.nu_s / tau_m)
 
-    def run(self, duration: Time, *args: Any, level: int = 0, **kwargs: Any) -> None:
-        """As `brian2.Network.run`. The compiled code is the same for any number of episodes."""
+    def run(self, duration: Quantity, *args: object, level: int = 0, **kwargs: object) -> None:
+        """Train on, as `brian2.Network.run`. The compiled code does not grow with the episodes.
+
+        Parameters
+        ----------
+        duration : Quantity
+            A time with its unit, such as ``10 * network.episode_duration``. It may end within an
+            episode, which the next run continues.
+        *args, **kwargs : optional
+            Brian2's further arguments, such as ``report`` and ``namespace``.
+        level : int
+            How many calls further up Brian2 looks for the names that added objects use.
+
+        Raises
+        ------
+        ParameterError
+            If the time step has changed since the network was made.
+        """
         dt, steps = self.neurons.clock.dt_, self._timing.episode
         if not math.isclose(steps * dt, float(self.episode_duration)):
             raise ParameterError("Set defaultclock.dt before making the TrainingNetwork.")
         first = round(self.t_ / dt) // steps
         last = max(first, round((self.t_ + float(duration)) / dt) // steps)
-        rates = zip(*(self._rates(*self.pair(k)) for k in range(first, last + 1)), strict=True)
-        if not self._presenters:
-            code = "rates = _table(t_in_timesteps // _period - _first, i)"
-            for group, name in ((self.cue, "show_cue"), (self.supervision, "show_target")):
-                self._presenters.append(self._each_episode(group, code, name))
-            self.add(self._presenters)
-        for presenter, table in zip(self._presenters, rates, strict=True):
-            set_constant(presenter, "_table", TimedArray(np.array(table), dt=1 * second))
-            set_constant(presenter, "_first", first)
+        shown = [self._rates(*self.pair(episode)) for episode in range(first, last + 1)]
+        self._present("show_cue", self.cue, first, [rates.cue for rates in shown])
+        self._present("show_target", self.supervision, first, [x.supervision for x in shown])
         super().run(duration, *args, level=level + 1, **kwargs)
+
+    def _present(self, name: str, group: Group, first: int, rates: list[np.ndarray]) -> None:
+        """Let ``group`` take the next of ``rates`` in each episode, from episode ``first`` on."""
+        if name not in self._presenters:
+            code = "rates = _table(t_in_timesteps // _period - _first, i)"
+            self._presenters[name] = self._each_episode(group, code, name)
+            self.add(self._presenters[name])
+        # A TimedArray is Brian2's table, and here one of its seconds stands for an episode.
+        set_constant(self._presenters[name], "_table", TimedArray(np.array(rates), dt=1 * second))
+        set_constant(self._presenters[name], "_first", first)
 
 
 def network_bytes(model: Model) -> int:
     """Peak memory of Python and the compiled program together, for one network."""
     neurons = model.N_E + model.N_I
-    plastic, recurrent = model.M * model.N_E, neurons * (model.C_E + model.C_I)
-    return 250_000_000 + 64 * plastic + 56 * recurrent + 200 * neurons
+    plastic = model.M * model.N_E
+    static = neurons * (model.C_E + model.C_I)
+    return _BASE_BYTES + _PLASTIC_BYTES * plastic + _STATIC_BYTES * static + _NEURON_BYTES * neurons

@@ -4,24 +4,23 @@ import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
-from brian2 import SpikeMonitor
+from brian2 import BrianObject, SpikeMonitor
 
 from ..._errors import SimulationError
 from ..._types import Seed
 from ...device.outcome import check_finite
 from ...device.session import Session, open_session
 from ...model import dynamics_of, units_of
+from ...simulation.timing import MOST_SPIKES_IN_STEP
 from ..model import Model
 from .network import TrainingNetwork
-from .readout import Pair, population_statistics
+from .readout import Pair, SampleMoments, population_statistics
 
 _WATCH = 500  # steps between looks at the rates
-# Beyond this many spikes per neuron and step, the network is held back by the step alone.
-_SATURATED = 0.25
-_MONITORS = "net_spikes", "net_cue_spikes"
+_MOSTLY_REFRACTORY = 0.8  # beyond this share of the time, refractoriness alone sets the rate
+_NEURON_MONITOR, _CUE_MONITOR = "net_spikes", "net_cue_spikes"
 
 
 @dataclass(frozen=True)
@@ -39,20 +38,27 @@ class Setup:
 
 
 class Protocol:
-    """The steps of an episode. Weights are indexed [pre, post], and rates are in ``1/tau_m``."""
+    """The steps of an episode: `begin`, `run_until` its end, and `rescale`.
+
+    Weights are indexed [pre, post], and rates are in ``1/tau_m``. ``spike_counts`` has each
+    neuron's spikes so far, in the warm-up or else in the learning time.
+    """
 
     def __init__(self, session: Session[TrainingNetwork]) -> None:
-        self._session, self._network = session, session.network
-        self.model, self.timing = self._network.model, self._network._timing
+        self._session = session
+        self._network = session.network
+        self.model = self._network.model
+        self.timing = self._network._timing
 
     def load(self, weights: np.ndarray) -> None:
+        """Replace the plastic weights."""
         self._session.set(self._network.synapses, "w", weights)
 
     def weights(self) -> np.ndarray:
         """The current weights, which hold until the next call of this method or of `load`."""
         return self._session.view(self._network.synapses, "w").reshape(self.model.M, -1)
 
-    def statistics(self, pair: Pair) -> tuple[np.ndarray, ...]:
+    def statistics(self, pair: Pair) -> SampleMoments:
         """Mean and variance of the four populations of weights, each indexed [target, cue]."""
         sums = partial(self._session.column_sums, self._network.synapses, "w", self.model.N_E)
         return population_statistics(sums, self.model.M, pair)
@@ -61,57 +67,69 @@ class Protocol:
         """Start an episode that shows a pair, and whose noise depends on ``noise`` alone."""
         session, network = self._session, self._network
         session.seed(noise)
-        groups = network.cue, network.supervision
-        for group, rates in zip(groups, network._rates(cue, target), strict=True):
-            session.set(group, "rates", rates)
+        rates = network._rates(cue, target)
+        session.set(network.cue, "rates", rates.cue)
+        session.set(network.supervision, "rates", rates.supervision)
         self._step = 0
+        self._targets = np.flatnonzero(target)
         self.spike_counts = np.zeros(len(network.neurons), int)
-        self._targets = targets = np.flatnonzero(target)
-        self._sizes = np.maximum([self.model.N_E - len(targets), len(targets), self.model.N_I], 1)
 
     def run_until(self, step: int) -> None:
         """Continue the episode. ``spike_counts`` restarts when the warm-up ends."""
+        neurons, warm = self._network.neurons, self.timing.warm
         while self._step < step:
-            warm = self.timing.warm
-            end = min(step, self._step + _WATCH, warm if self._step < warm else step)
-            before = 0 * self.spike_counts if self._step == warm else self.spike_counts
+            end = min(step, self._step + _WATCH)
+            if self._step < warm:
+                end = min(end, warm)
+            before = 0 if self._step == warm else self.spike_counts
             self._session.run(self._step, end - self._step)
-            self.spike_counts = self._session.get(self._network.neurons, "spike_count")
+            self.spike_counts = self._session.get(neurons, "spike_count")
             self._check_rates(self.spike_counts - before, end - self._step)
             self._step = end
         for name in dynamics_of(self.model.neuron).variables:
-            check_finite("the neurons", name, self._session.get(self._network.neurons, name))
+            check_finite("the neurons", name, self._session.get(neurons, name))
 
     def take_spikes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The neurons and times of the spikes since the last call. The cue layer's come last."""
-        neurons, times = [], []
-        for name, first in zip(_MONITORS, (0, len(self._network.neurons)), strict=True):
-            neurons.append(self._session.drain(self._network[name], "i") + first)
-            times.append(self._session.drain(self._network[name], "t"))
-        steps = np.rint(np.concatenate(times) / self._session.dt)
-        order = np.lexsort((np.concatenate(neurons), steps))
-        return np.concatenate(neurons)[order].astype(np.int32), steps[order] * self.timing.dt
+        """The neurons and times of the spikes since the last call, ordered by time.
+
+        The cue layer's neurons are numbered after the network's.
+        """
+        first_neurons = {_NEURON_MONITOR: 0, _CUE_MONITOR: len(self._network.neurons)}
+        indices, seconds = [], []
+        for name, first in first_neurons.items():
+            monitor = self._network[name]
+            indices.append(self._session.drain(monitor, "i") + first)
+            seconds.append(self._session.drain(monitor, "t"))
+        neurons = np.concatenate(indices)
+        steps = np.rint(np.concatenate(seconds) / self._session.dt)
+        order = np.lexsort((neurons, steps))
+        return neurons[order].astype(np.int32), steps[order] * self.timing.dt
 
     def rates(self, steps: int | None = None) -> np.ndarray:
         """Of non-target, target and inhibitory neurons, over the learning time or ``steps``."""
-        return self._per_neuron(self.spike_counts) / ((steps or self.timing.learn) * self.timing.dt)
+        duration = (steps or self.timing.learn) * self.timing.dt
+        return self._mean_counts(self.spike_counts) / duration
 
     def rescale(self) -> None:
         """End the episode with homeostasis, if the model has it."""
         if self._network.homeostasis is not None:
             self._session.call(self._network.homeostasis, self.timing.episode - 1)
 
-    def _per_neuron(self, counts: np.ndarray) -> np.ndarray:
-        of_targets, N_E = counts[self._targets].sum(), self.model.N_E
-        return [counts[:N_E].sum() - of_targets, of_targets, counts[N_E:].sum()] / self._sizes
+    def _mean_counts(self, counts: np.ndarray) -> np.ndarray:
+        """The mean of ``counts`` over the non-target, the target and the inhibitory neurons."""
+        N_E, N_I, N_targets = self.model.N_E, self.model.N_I, len(self._targets)
+        of_targets = counts[self._targets].sum()
+        totals = [counts[:N_E].sum() - of_targets, of_targets, counts[N_E:].sum()]
+        return totals / np.maximum([N_E - N_targets, N_targets, N_I], 1)
 
     def _check_rates(self, counts: np.ndarray, steps: int) -> None:
-        spikes = self._per_neuron(counts).max()
-        rate = spikes / (steps * self.timing.dt)
+        """Stop if a population fired so often in ``steps`` that its rate means nothing."""
+        spikes = self._mean_counts(counts).max()
         # One spike each, as from the common start, proves nothing in a short stretch.
-        sustained = (spikes - 1) / steps
-        t_ref = dynamics_of(self.model.neuron).t_ref
-        if sustained > _SATURATED or sustained / self.timing.dt * t_ref > 0.8:
+        per_step = (spikes - 1) / steps
+        share_refractory = per_step / self.timing.dt * dynamics_of(self.model.neuron).t_ref
+        if per_step > MOST_SPIKES_IN_STEP or share_refractory > _MOSTLY_REFRACTORY:
+            rate = spikes / (steps * self.timing.dt)
             raise SimulationError(
                 f"The network's activity ran away: neurons fire {rate:.3g} spikes per tau_m, close "
                 "to the most that the step or their refractory period allows. Weaken the "
@@ -133,11 +151,11 @@ def open_protocol(setup: Setup) -> Iterator[Protocol]:
             _single=setup.device == "brianstdp",
         )
         if setup.recording:
-            groups = zip((network.neurons, network.cue), _MONITORS, strict=True)
-            network.add([SpikeMonitor(group, name=name) for group, name in groups])
+            network.add(SpikeMonitor(network.neurons, name=_NEURON_MONITOR))
+            network.add(SpikeMonitor(network.cue, name=_CUE_MONITOR))
         return network
 
-    def on_call(network: TrainingNetwork) -> list[Any]:
+    def on_call(network: TrainingNetwork) -> list[BrianObject]:
         return [] if network.homeostasis is None else [network.homeostasis]
 
     dt = setup.dt * units_of(setup.model.neuron).tau_m

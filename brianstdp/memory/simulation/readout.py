@@ -1,42 +1,60 @@
-"""What is measured in a weight matrix, which is indexed [pre, post] here."""
+"""What is measured in a weight matrix, which is indexed [pre, post] here.
 
-import ctypes
+On a ``target`` or ``cue`` axis, 1 stands for the neurons of the pair and 0 for the others. A
+neuron's score is its summed weight from the cue, ``s_i`` in the paper's section "Recall".
+"""
+
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from itertools import pairwise
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from ...device.build import load_library
+from .compiled_sums import compiled_pair_sums, compiled_row_sums
 
 #: The indices of a pair's cue neurons and of its targets.
 Pair = tuple[np.ndarray, np.ndarray]
+
 _WORTH_THREADS = 2**21  # weights
+# A copy in single precision pays for a matrix beyond the cache whose rows are read several times.
+_WORTH_A_COPY, _READS_OF_A_ROW = 2**17, 2
+# It resolves the variance to a millionth if that is above mean**2/100, and squares stay in range.
+_MEAN_SQUARE_OVER_VARIANCE = 100
+_LEAST_VARIANCE, _MOST_VARIANCE = 1e-20, 1e20
 
 
-def _moments(total: np.ndarray, squares: np.ndarray, n: np.ndarray) -> tuple[np.ndarray, ...]:
-    mean = total / n
-    return mean, np.maximum(squares / n - mean**2, 0)
+class SampleMoments(NamedTuple):
+    """The mean and the variance of some weights or scores."""
+
+    mean: np.ndarray
+    variance: np.ndarray
 
 
-def _split(everything: np.ndarray, part: np.ndarray) -> np.ndarray:
-    return np.stack([everything - part, part], axis=-1)
+class PairSums(NamedTuple):
+    """What recall needs of each pair. The fields are in the order of readout.cpp's columns."""
+
+    accuracy: np.ndarray
+    all_squares: np.ndarray  # of the scores of all neurons
+    target_sum: np.ndarray  # of the scores of the targets
+    target_squares: np.ndarray
+    weight_squares: np.ndarray  # of the single weights from the cue to the targets
 
 
 def population_statistics(
     column_sums: Callable[[np.ndarray], np.ndarray], M: int, pair: Pair
-) -> tuple[np.ndarray, ...]:
-    """Mean and variance of the four populations, each indexed [target, cue].
+) -> SampleMoments:
+    """Mean and variance of the four populations of weights, each indexed [target, cue].
 
     ``column_sums`` gives each column's sum and sum of squares over some of the ``M`` rows.
     """
     cue, target = pair
-    everything, of_cue = column_sums(np.arange(M)), column_sums(cue)
-    N = everything.shape[1]
-    total, squares = _split(*(_split(x.sum(1), x[:, target].sum(1)) for x in (everything, of_cue)))
+    from_all, from_cue = column_sums(np.arange(M)), column_sums(cue)  # [power, post]
+    N = from_all.shape[1]
+
+    def by_target(sums: np.ndarray) -> np.ndarray:
+        return _rest_and_part(sums.sum(1), sums[:, target].sum(1))
+
+    total, squares = _rest_and_part(by_target(from_all), by_target(from_cue))
     sizes = np.outer([N - len(target), len(target)], [M - len(cue), len(cue)])
     return _moments(total, squares, sizes)
 
@@ -46,104 +64,105 @@ def accuracy(scores: np.ndarray, of_targets: np.ndarray) -> np.ndarray:
 
     Ties count as they would on average if broken at random, so equal scores give chance.
     """
-    n = of_targets.shape[1]
-    scores.partition(-n, axis=1)
-    cut = scores[:, -n, np.newaxis]
-    places = (scores[:, -n:] == cut).sum(1)
-    tied = places.copy()
-    for row in np.flatnonzero(scores[:, :-n].max(1) == cut[:, 0]):
+    winners = of_targets.shape[1]
+    scores.partition(-winners, axis=1)
+    cut = scores[:, -winners, np.newaxis]  # the lowest winning score
+    places_at_cut = (scores[:, -winners:] == cut).sum(1)
+    tied = places_at_cut.copy()
+    best_loser = scores[:, :-winners].max(1)
+    for row in np.flatnonzero(best_loser == cut[:, 0]):
         tied[row] = np.count_nonzero(scores[row] == cut[row])
-    return ((of_targets > cut).sum(1) + (of_targets == cut).sum(1) * places / tied) / n
+    clear_wins = (of_targets > cut).sum(1)
+    shared_wins = (of_targets == cut).sum(1) * places_at_cut / tied
+    return (clear_wins + shared_wins) / winners
 
 
 def recall_by_weights(
     weights: np.ndarray, pairs: Sequence[Pair], compiled: bool, threads: int = 1
 ) -> dict[str, np.ndarray]:
-    """Accuracy and trace statistics of each pair, and the moments of the whole matrix."""
+    """Accuracy and trace statistics of each pair, and the moments of the whole matrix.
+
+    The keys are the variables of docs/results.md. ``accuracy`` is indexed [pair], and the
+    statistics of the weights from a cue, and of their sums, [pair, target].
+    """
     M, N = weights.shape
     threads = threads if weights.size > _WORTH_THREADS else 1
-    sums = partial(_compiled_sums, threads=threads) if compiled else _sums
     if compiled:
-        reads = sum(len(cue) for cue, _ in pairs)
-        (row_sums, row_squares), weights = _compiled_rows(weights, reads, threads)
+        weights, row_sums, row_squares = _rows_for_compiled_recall(weights, pairs, threads)
     else:
         row_sums, row_squares = weights.sum(1), np.einsum("ij,ij->i", weights, weights)
-    found = {"accuracy": np.empty(len(pairs))}
+
+    recalled = {"accuracy": np.empty(len(pairs))}
     for name in ("trace_mean", "trace_variance", "summed_variance"):
-        found[name] = np.empty((len(pairs), 2))
-    by_size = defaultdict(list)
-    for k, (cue, target) in enumerate(pairs):
-        by_size[len(cue), len(target)].append(k)
-    for (n_cue, n_target), members in by_size.items():
-        cues = np.array([pairs[k][0] for k in members], np.int64)
-        targets = np.array([pairs[k][1] for k in members], np.int64)
-        correct, all_squares, total, squares, single_squares = sums(weights, cues, targets).T
+        recalled[name] = np.empty((len(pairs), 2))
+    for (n_cue, n_target), members in _by_size(pairs).items():
+        cues = np.array([pairs[member][0] for member in members], np.int64)
+        targets = np.array([pairs[member][1] for member in members], np.int64)
+        if compiled:
+            sums = PairSums(*compiled_pair_sums(weights, cues, targets, threads))
+        else:
+            sums = _pair_sums(weights, cues, targets)
         neurons = np.array([N - n_target, n_target])
-        totals = _split(row_sums[cues].sum(1), total)
-        found["accuracy"][members] = correct
-        found["summed_variance"][members] = _moments(totals, _split(all_squares, squares), neurons)[
-            1
-        ]
-        found["trace_mean"][members], found["trace_variance"][members] = _moments(
-            totals, _split(row_squares[cues].sum(1), single_squares), neurons * n_cue
-        )
-    found["total_mean"], found["total_variance"] = _moments(
-        row_sums.sum(), row_squares.sum(), np.array(M * N)
-    )
-    return found
+        totals = _rest_and_part(row_sums[cues].sum(1), sums.target_sum)
+        score_squares = _rest_and_part(sums.all_squares, sums.target_squares)
+        weight_squares = _rest_and_part(row_squares[cues].sum(1), sums.weight_squares)
+        trace = _moments(totals, weight_squares, neurons * n_cue)
+        recalled["accuracy"][members] = sums.accuracy
+        recalled["trace_mean"][members] = trace.mean
+        recalled["trace_variance"][members] = trace.variance
+        recalled["summed_variance"][members] = _moments(totals, score_squares, neurons).variance
+
+    whole = _moments(row_sums.sum(), row_squares.sum(), M * N)
+    return recalled | {"total_mean": whole.mean, "total_variance": whole.variance}
 
 
-def _sums(weights: np.ndarray, cues: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """For each pair of one size: its accuracy, and the sums that its moments need."""
-    sums = np.empty((len(cues), 5))
-    for row, cue, target in zip(sums, cues, targets, strict=True):
-        summed = weights[cue].sum(0, keepdims=True)
-        of_targets, single = summed[:, target], weights[np.ix_(cue, target)]
-        row[1:] = (summed**2).sum(), of_targets.sum(), (of_targets**2).sum(), (single**2).sum()
-        row[0] = accuracy(summed, of_targets)[0]
+def _moments(total: np.ndarray, squares: np.ndarray, size: np.ndarray | int) -> SampleMoments:
+    """From the sum and the sum of squares of ``size`` numbers."""
+    mean = total / size
+    return SampleMoments(mean, np.maximum(squares / size - mean**2, 0))
+
+
+def _rest_and_part(everything: np.ndarray, part: np.ndarray) -> np.ndarray:
+    """Sums with a new last axis: 0 for what is outside the part, and 1 for the part."""
+    return np.stack([everything - part, part], axis=-1)
+
+
+def _by_size(pairs: Sequence[Pair]) -> dict[tuple[int, int], list[int]]:
+    """The numbers of the pairs with each size of cue and target, which can share an array."""
+    members = defaultdict(list)
+    for number, (cue, target) in enumerate(pairs):
+        members[len(cue), len(target)].append(number)
+    return members
+
+
+def _pair_sums(weights: np.ndarray, cues: np.ndarray, targets: np.ndarray) -> PairSums:
+    """In NumPy, for pairs of one size; ``cues`` and ``targets`` are indexed [pair, member]."""
+    sums = PairSums(*np.empty((len(PairSums._fields), len(cues))))
+    for pair, (cue, target) in enumerate(zip(cues, targets, strict=True)):
+        scores = weights[cue].sum(0, keepdims=True)
+        of_targets = scores[:, target]
+        sums.all_squares[pair] = (scores**2).sum()
+        sums.target_sum[pair] = of_targets.sum()
+        sums.target_squares[pair] = (of_targets**2).sum()
+        sums.weight_squares[pair] = (weights[np.ix_(cue, target)] ** 2).sum()
+        sums.accuracy[pair] = accuracy(scores, of_targets)[0]  # last, since it reorders the scores
     return sums
 
 
-def _call(function: str, items: int, threads: int, *arguments: np.ndarray | int | None) -> None:
-    """Run a function of readout.cpp, in which each thread takes a range of the ``items``.
+def _rows_for_compiled_recall(
+    weights: np.ndarray, pairs: Sequence[Pair], threads: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The matrix from which to read the cues' rows, and each row's sum and sum of squares.
 
-    In NumPy, recall would cost as much as the episode.
+    Reading the rows is most of the work, so it is done in single precision where that suffices.
     """
-    compiled = getattr(load_library(Path(__file__).with_name("readout.cpp")), function)
-    converted = [
-        ctypes.c_int64(x)
-        if isinstance(x, int)
-        else ctypes.c_void_p(x if x is None else x.ctypes.data)
-        for x in arguments
-    ]
-    ends = [ctypes.c_int64(items * k // threads) for k in range(threads + 1)]
-    first, *others = (partial(compiled, *share, *converted) for share in pairwise(ends))
-    with ThreadPoolExecutor(threads) as pool:
-        running = [pool.submit(share) for share in others]
-        first()
-        for share in running:
-            share.result()
-
-
-def _compiled_rows(weights: np.ndarray, reads: int, threads: int) -> tuple[np.ndarray, np.ndarray]:
-    """The rows' sums and sums of squares, and the matrix from which to read ``reads`` rows.
-
-    Reading them is most of the work, so a large matrix is read in single precision if that
-    resolves its variance to a millionth.
-    """
-    (M, N), weights = weights.shape, np.ascontiguousarray(weights, float)
-    single = np.empty((M, N), np.float32) if reads > 2 * M and M * N > 2**17 else None
-    _call("row_sums", M, threads, weights, M, N, single, rows := np.empty((2, M)))
-    mean, variance = _moments(rows[0].sum(), rows[1].sum(), np.array(M * N))
-    resolved = max(1e-20, mean**2 / 100) < variance < 1e20
-    return rows, single if single is not None and resolved else weights
-
-
-def _compiled_sums(
-    weights: np.ndarray, cues: np.ndarray, targets: np.ndarray, threads: int
-) -> np.ndarray:
-    sums, shape = np.empty((len(cues), 5)), (weights.itemsize, weights.shape[1])
-    indices = cues, cues.shape[1], targets, targets.shape[1]
-    _call("pair_sums", len(cues), threads, weights, *shape, *indices, sums)
-    sums[:, 0] /= targets.shape[1]  # here, because -ffast-math would not round it correctly
-    return sums
+    weights = np.ascontiguousarray(weights, float)
+    reads = sum(len(cue) for cue, _ in pairs)
+    worth_a_copy = reads > _READS_OF_A_ROW * len(weights) and weights.size > _WORTH_A_COPY
+    single = np.empty(weights.shape, np.float32) if worth_a_copy else None
+    row_sums, row_squares = compiled_row_sums(weights, single, threads)
+    mean, variance = _moments(row_sums.sum(), row_squares.sum(), weights.size)
+    least_resolved = max(_LEAST_VARIANCE, mean**2 / _MEAN_SQUARE_OVER_VARIANCE)
+    if single is not None and least_resolved < variance < _MOST_VARIANCE:
+        weights = single
+    return weights, row_sums, row_squares

@@ -27,7 +27,8 @@ def draw_pair(model: Model, seed: int, trial: int, episode: int) -> tuple[np.nda
     """The random cue and target of an episode, as boolean vectors of exact sizes."""
     rng = np.random.default_rng(stream(seed, trial, Purpose.PATTERN, episode))
     cue = rng.permutation(model.M) < cue_size(model)
-    return cue, rng.permutation(model.N_E) < target_size(model)
+    target = rng.permutation(model.N_E) < target_size(model)
+    return cue, target
 
 
 def draw_weights(model: Model, seed: int, trial: int, variance: float) -> np.ndarray:

@@ -10,7 +10,7 @@ from .activity import delay_error, expected_inputs
 
 # The step for a network: the first of these at which its recurrent delay costs little enough.
 _STEPS = (0.02, 0.0125, 0.01, 0.008, 0.00625, 0.005, 0.004, 0.0025, 0.002, 0.0016, 0.001)
-_DELAY_ERROR = 0.0125
+_DELAY_ERROR = 0.0125  # of the rates; the neuron's own error takes the rest of the 2% aimed at
 
 
 @dataclass(frozen=True)
@@ -23,16 +23,33 @@ class Timing:
 
     @property
     def episode(self) -> int:
+        """The steps of a whole episode."""
         return self.warm + self.learn
 
 
 def timing(model: Model, dt: Time | None = None, scheme: str = "crossing") -> Timing:
     """The episodes of ``model`` in steps of ``dt``, or of the default step."""
-    D, source = max(model.D_E, model.D_I), "nu_hi" if model.nu_hi >= model.nu_lo else "nu_lo"
-    nu = getattr(model, source)
-    inputs, limit = [], math.inf
-    if dt is None:
-        inputs, error = expected_inputs(model), delay_error(model)
-        limit = next((x for x in _STEPS if x * error <= _DELAY_ERROR), _STEPS[-1])
-    dt = choose_step(model.neuron, model.rule, D, nu, model.T, dt, scheme, source, inputs, limit)
-    return Timing(dt, round(model.T_warm / dt), whole_steps("T", model.T, dt))
+    D = max(model.D_E, model.D_I)
+    fastest = "nu_hi" if model.nu_hi >= model.nu_lo else "nu_lo"
+    dt = choose_step(
+        model.neuron,
+        model.rule,
+        D,
+        nu=getattr(model, fastest),
+        period=model.T,
+        dt=dt,
+        scheme=scheme,
+        source=fastest,
+        inputs=expected_inputs(model) if dt is None else (),
+        limit=_step_for_delay(model) if dt is None else math.inf,
+    )
+    return Timing(dt, warm=round(model.T_warm / dt), learn=whole_steps("T", model.T, dt))
+
+
+def _step_for_delay(model: Model) -> float:
+    """The largest step that the recurrent delay allows, or else the smallest on offer."""
+    error_per_time = delay_error(model)
+    for step in _STEPS:
+        if step * error_per_time <= _DELAY_ERROR:
+            return step
+    return _STEPS[-1]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from brian2 import Quantity, Subgroup, meter, siemens, volt
@@ -11,7 +11,7 @@ from brian2 import Quantity, Subgroup, meter, siemens, volt
 from ..._brian import DIMENSIONLESS, get_unit
 from ..._checks import nearest
 from ..._errors import ParameterError
-from ..._types import Group
+from ..._types import Group, Numbers
 from ...model import Neuron, dynamics_of
 from ...model.units import Units
 
@@ -29,7 +29,7 @@ class Transmission(NamedTuple):
     constants: dict[str, float]
     variables: tuple[str, ...]
     scale: float
-    check: Callable[[str, Any], None]
+    check: Callable[[str, Numbers], None]
 
 
 def whole(group: Group) -> Group:
@@ -38,17 +38,20 @@ def whole(group: Group) -> Group:
 
 
 def _neuron_of(group: Group) -> Neuron | None:
+    """The neuron of a `Population` or of its subgroup, and None for any other group."""
     return getattr(whole(group), "_neuron", None)
 
 
 def _variable(target: Group, name: str) -> str:
+    """The variable that a ``target_var`` stands for, which must exist."""
     if name == INPUT:
-        name = neuron.input if (neuron := _neuron_of(target)) else "v"
-    names = [x for x in getattr(target, "variables", {}) if not x.startswith("_")]
-    if name not in names:
+        neuron = _neuron_of(target)
+        name = neuron.input if neuron else "v"
+    public = [known for known in getattr(target, "variables", {}) if not known.startswith("_")]
+    if name not in public:
         raise ParameterError(
             f"The target has no variable {name!r} for spikes to increment; set target_var, "
-            + nearest(name, names)
+            + nearest(name, public)
         )
     return name
 
@@ -63,11 +66,13 @@ def group_units(
 
     ``v_unit`` is what a plain weight of 1 stands for, in any dimension.
     """
-    units, neuron = Units.of_group(whole(group)), _neuron_of(group)
-    # A jump of v on a neuron whose own input is a current or a conductance.
+    units = Units.of_group(whole(group))
+    neuron = _neuron_of(group)
     if neuron and target_var and units.dim is not volt.dim:
+        # The neuron's own input is a current or a conductance, but this may be a jump of v.
         variable = group.variables[_variable(group, target_var)]
-        units = Units.of(neuron.tau_m, neuron.v_unit) if variable.dim is volt.dim else units
+        if variable.dim is volt.dim:
+            units = Units.of(neuron.tau_m, neuron.v_unit)
     if tau_m is not None:
         units = Units(Units.of(tau_m, None).tau_m, units.v_unit, units.dim)
     return units if v_unit is None else units.weighing("v_unit", v_unit)
@@ -81,10 +86,10 @@ def weight_scale(target: Group, variable: str, units: Units) -> float:
         return units.v_unit
     if dimension is DIMENSIONLESS:
         return 1.0
-    found = "" if units.v_unit is None else f" and not in {get_unit(units.dim)!r}"
+    mismatch = "" if units.v_unit is None else f" and not in {get_unit(units.dim)!r}"
     raise ParameterError(
-        f"{variable} of {target.name} is in {get_unit(dimension)!r}{found}, so give v_unit in that "
-        "unit: what a weight of 1 adds to it."
+        f"{variable} of {target.name} is in {get_unit(dimension)!r}{mismatch}, so give v_unit in "
+        "that unit: what a weight of 1 adds to it."
     )
 
 
@@ -100,39 +105,53 @@ def transmission(
     """Deliver the plain ``weight``, an expression without side effects, to ``target_var``.
 
     A negative weight is inhibitory: it adds its size to a neuron's ``inhibitory_input``, and is
-    refused by a conductance. ``into`` names the target's variables in the code. With ``spread``,
-    what would be a jump of a `Population`'s ``v`` goes to its ``v_input``.
+    refused by a conductance, as are ``bounds`` of a rule that allow one. ``into`` names the
+    target's variables in the code. With ``spread``, what would be a jump of a `Population`'s ``v``
+    goes to its ``v_input``.
     """
-    variable, neuron = _variable(target, target_var), _neuron_of(target)
-    scale, inhibitory = weight_scale(target, variable, units), neuron and neuron.inhibitory_input
-    amounts, refusing = {variable: weight}, None
+    variable = _variable(target, target_var)
+    neuron = _neuron_of(target)
+    scale = weight_scale(target, variable, units)
+    inhibitory = neuron.inhibitory_input if neuron else None
+
+    check = partial(_check_sign, None, neuron is not None)
     if variable == inhibitory:
         amounts = {variable: f"abs({weight})"}
     elif neuron and inhibitory and variable == neuron.input:
         amounts = {variable: f"clip({weight}, 0, inf)", inhibitory: f"clip(-({weight}), 0, inf)"}
-    elif _is_conductance(target, variable):
-        refusing = variable
-    check = partial(_check_sign, refusing, neuron is not None)
-    if bounds[1] <= 0 or math.isfinite(bounds[0]):  # no lower bound need not mean inhibition
-        check("the rule", bounds[0])
+    else:
+        amounts = {variable: weight}
+        if _is_conductance(target, variable):
+            check = partial(_check_sign, variable, neuron is not None)
+
+    lowest, highest = bounds
+    if highest <= 0 or math.isfinite(lowest):  # no lower bound need not mean inhibition
+        check("the rule", lowest)
     if spread and neuron:
-        amounts = {"v_input" if x == "v" else x: amount for x, amount in amounts.items()}
-    code = "\n".join(f"{into.format(x)} += ({size})*_weight_scale" for x, size in amounts.items())
-    return Transmission(code, {"_weight_scale": scale}, tuple(amounts), scale, check)
+        amounts = {"v_input" if name == "v" else name: size for name, size in amounts.items()}
+    lines = [f"{into.format(name)} += ({size})*_weight_scale" for name, size in amounts.items()]
+    return Transmission("\n".join(lines), {"_weight_scale": scale}, tuple(amounts), scale, check)
 
 
 def _is_conductance(target: Group, variable: str) -> bool:
+    """By its part in a neuron's equations, or else by its unit."""
     neuron = _neuron_of(target)
     if neuron and variable in dynamics_of(neuron).variables:
         return dynamics_of(neuron).is_conductance(variable)
     return target.variables[variable].dim in (siemens.dim, (siemens / meter**2).dim)
 
 
-def _check_sign(conductance: str | None, has_neuron: bool, owner: str, weights: Any) -> None:
-    if conductance and (lowest := np.min(weights, initial=0)) < 0:
-        remedy = "the neuron an inhibitory_input" if has_neuron else "a positive weight"
+def _check_sign(conductance: str | None, has_neuron: bool, owner: str, weights: Numbers) -> None:
+    """Refuse negative ``weights`` of ``owner``, if they reach a ``conductance``."""
+    if conductance is None:
+        return
+    lowest = np.min(weights, initial=0)
+    if lowest < 0:
+        if has_neuron:
+            remedy = "the neuron an inhibitory_input"
+        else:
+            remedy = "a positive weight, and an inhibitory conductance as target_var"
         raise ParameterError(
             f"A weight of {owner} goes down to {lowest:g}, which is inhibitory, but it reaches the "
-            f"conductance {conductance}, which must not become negative. Give {remedy}"
-            + ("." if has_neuron else ", and an inhibitory conductance as target_var.")
+            f"conductance {conductance}, which must not become negative. Give {remedy}."
         )

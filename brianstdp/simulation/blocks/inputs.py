@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from brian2 import NeuronGroup, Quantity, Synapses, second
@@ -15,10 +14,12 @@ from ..._types import Group, Rates, Seed, Times, Voltage
 from ...device.outcome import check_outcome
 from ...model.units import Units, has_units
 from .groups import INPUT, group_units, transmission, whole
-from .population import Population, per_neuron
+from .population import Population, check_one_or_each
 
-# Nothing reads v_input before the next step, and a late pathway finds its wiring in the cache.
+# A pathway's order, after all others. Nothing reads v_input before the next step, and a late
+# pathway finds its wiring in the cache.
 _LAST = 20
+_SEEDS = 2**62  # to draw a wiring's seed from
 
 
 class Supervision(NeuronGroup):
@@ -29,11 +30,19 @@ class Supervision(NeuronGroup):
     Parameters
     ----------
     target : Population or a subgroup of one
+        The neurons that get the input.
     rates : float, array or Quantity
-        In ``1/tau_m``. The group's variable ``rates``, in hertz, changes them later.
+        One rate, or one for each neuron, in ``1/tau_m``. The group's variable ``rates``, in hertz,
+        changes them later.
     weight : float or Quantity
         The effect of one input spike on the neuron's input, in its ``v_unit`` or ``w_unit``.
     name : str
+        The name of the Brian2 object.
+
+    Raises
+    ------
+    ParameterError
+        If ``target`` is no `Population`, or a negative weight would reach a conductance.
     """
 
     def __init__(
@@ -44,10 +53,11 @@ class Supervision(NeuronGroup):
                 f"target must be a Population or a subgroup of one, got {target!r}."
             )
         units = group_units(target)
-        rates = per_neuron("rates", units.plain("rates", rates, "rate", minimum=0), len(target))
+        rates = units.plain("rates", rates, "rate", minimum=0)
+        check_one_or_each("rates", rates, len(target))
         weight = units.scalar("weight", weight, "voltage")
-        sent = transmission(target, INPUT, units, "_weight*_count", into="_to_{}", spread=True)
-        sent.check("Supervision", weight)
+        delivery = transmission(target, INPUT, units, "_weight*_count", into="_to_{}", spread=True)
+        delivery.check("Supervision", weight)
         super().__init__(
             len(target),
             "rates : Hz",
@@ -56,14 +66,16 @@ class Supervision(NeuronGroup):
             name=name,
         )
         self.add_dependency(target)
-        for constant, value in (sent.constants | {"_weight": weight}).items():
+        for constant, value in (delivery.constants | {"_weight": weight}).items():
             self.variables.add_constant(constant, value)
         self.variables.add_arange("_target_idx", size=len(target), start=target.start)
-        for x in sent.variables:
-            self.variables.add_reference(f"_to_{x}", whole(target), x, index="_target_idx")
-        deliver = self.run_on_event(
-            "driven", f"_count = poisson(rates*dt)\n{sent.code}", "synapses"
-        )
+        # Unit i of this group writes straight into neuron i of the target, without synapses.
+        for variable in delivery.variables:
+            self.variables.add_reference(
+                f"_to_{variable}", whole(target), variable, index="_target_idx"
+            )
+        code = f"_count = poisson(rates*dt)\n{delivery.code}"
+        deliver = self.run_on_event("driven", code, "synapses")
         _brian.trust(deliver)
         self.rates_ = rates / units.tau_m
 
@@ -77,12 +89,16 @@ class StaticSynapses(Synapses):
     Parameters
     ----------
     source : any Brian2 spike source
+        The presynaptic neurons.
     target : any Brian2 group of neurons
+        The postsynaptic neurons.
     weight : float or Quantity
         In ``v_unit``, and negative for inhibition. The shared variable ``weight`` changes it later.
     in_degree : int
+        The number of sources of each target, at most ``len(source)``.
     target_var : str
-        By default the ``input`` of a `Population`'s neuron, and otherwise ``v``.
+        The variable that a spike adds to. By default it is the ``input`` of a `Population`'s
+        neuron, and otherwise ``v``.
     v_unit : Quantity
         What a plain weight of 1 adds to ``target_var``. A `Population` brings its own; otherwise
         it is the SI unit of ``weight``.
@@ -91,6 +107,21 @@ class StaticSynapses(Synapses):
     seed : int, optional
         Draws the wiring. By default it comes from NumPy's global generator.
     name : str
+        The name of the Brian2 object.
+
+    Raises
+    ------
+    ParameterError
+        If the weight's unit does not fit ``target_var``, or a negative weight would reach a
+        conductance.
+
+    Examples
+    --------
+    >>> import brianstdp as bs
+    >>> cells = bs.Population(5)
+    >>> inhibition = bs.StaticSynapses(cells, cells, weight=-0.1, in_degree=2, seed=1)
+    >>> print(inhibition.N_incoming_post)
+    [2 2 2 2 2]
     """
 
     def __init__(
@@ -111,63 +142,75 @@ class StaticSynapses(Synapses):
         if v_unit is None and has_units(weight) and not isinstance(whole(target), Population):
             v_unit = _si_unit(weight, target, target_var)
         units = group_units(target, None, v_unit, target_var)
-        sent = transmission(target, target_var, units, "weight", spread=True)
+        delivery = transmission(target, target_var, units, "weight", spread=True)
         weight = units.scalar("weight", weight, "voltage")
-        sent.check("StaticSynapses", weight)
+        delivery.check("StaticSynapses", weight)
         in_degree = count("in_degree", in_degree)
         if in_degree > len(source):
             raise ParameterError(f"in_degree = {in_degree} exceeds the {len(source)} sources.")
         if not isinstance(seed, np.random.SeedSequence):
-            seed = np.random.randint(2**62) if seed is None else count("seed", seed)
+            seed = np.random.randint(_SEEDS) if seed is None else count("seed", seed)
         if not isinstance(delay, str):
             delay = units.plain("delay", delay, "time", minimum=0)
-            delay = per_neuron("delay", delay, in_degree * len(target)) * units.tau_m * second
-        uniform = not isinstance(delay, str) and np.ndim(delay) == 0
+            check_one_or_each("delay", delay, in_degree * len(target))
+            delay = delay * units.tau_m * second
+        one_delay = not isinstance(delay, str) and np.ndim(delay) == 0
+
         super().__init__(
             source,
             target,
             "weight : 1 (shared)",
-            on_pre=sent.code,
-            delay=delay if uniform else None,
+            on_pre=delivery.code,
+            delay=delay if one_delay else None,
             clock=target.clock,
             name=name,
         )
         units.attach(self)
-        self._check = sent.check
-        for constant, value in sent.constants.items():
+        self._check = delivery.check
+        for constant, value in delivery.constants.items():
             self.variables.add_constant(constant, value)
         _brian.trust(self.pre)
-        if sent.variables == ("v_input",):
+        if delivery.variables == ("v_input",):
             self.pre.order = _LAST
         self.variables["weight"].set_value(weight)
+
         if in_degree == 0:
             self.connect(False, namespace={})
             return
-        rng = np.random.default_rng(seed)
-        sources = np.empty((len(target), in_degree), np.int32)
-        for row in sources:
-            row[:] = rng.choice(len(source), in_degree, replace=False, shuffle=False)
+        sources = _draw_sources(len(source), len(target), in_degree, seed)
         targets = np.repeat(np.arange(len(target), dtype=np.int32), in_degree)
         # Without a namespace, Brian2 2.11 warns that these local names clash with its own.
         self.connect(i=sources.ravel(), j=targets, namespace={})
-        if not uniform:
+        if not one_delay:
             self.delay.set_item(slice(None), delay, namespace=_brian.get_local_namespace(1))
 
-    def __setattr__(self, key: str, value: Any, level: int = 0) -> None:
+    def __setattr__(self, key: str, value: object, level: int = 0) -> None:
         if key == "weight" and not isinstance(value, str):
             value = Units.of_group(self).scalar("weight", value, "voltage")
             self._check(self.name, value)
         super().__setattr__(key, value, level=level + 1)
 
     def after_run(self) -> None:
+        """Refuse a weight that a script's code gave the wrong sign. Brian2 calls this."""
         super().after_run()
         check_outcome(self, "weight", "sign", partial(self._check, self.name))
+
+
+def _draw_sources(sources: int, targets: int, in_degree: int, seed: Seed) -> np.ndarray:
+    """Different sources for each target, indexed [target, synapse]."""
+    rng = np.random.default_rng(seed)
+    chosen = np.empty((targets, in_degree), np.int32)
+    for of_target in chosen:
+        of_target[:] = rng.choice(sources, in_degree, replace=False, shuffle=False)
+    return chosen
 
 
 def _si_unit(weight: Quantity, target: Group, target_var: str) -> Quantity:
     """The unit of an ordinary group's variable, which ``weight`` must have."""
     name = "v" if target_var == INPUT else target_var
-    if name in target.variables and (wanted := target.variables[name].dim) is not weight.dim:
+    # A variable that does not exist is reported later, with the names that do.
+    wanted = target.variables[name].dim if name in target.variables else weight.dim
+    if wanted is not weight.dim:
         raise ParameterError(
             f"weight must be in {_brian.get_unit_for_display(wanted)}, as {name} of {target.name} "
             f"is, got {weight}. target_var names the variable that it should reach."

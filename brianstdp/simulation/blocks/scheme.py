@@ -1,21 +1,47 @@
-"""The integration schemes, as Brian2 statements made from a neuron's equations.
+"""The two integration schemes, as the update, threshold and reset of a `NeuronGroup`.
 
-docs/numerics.md explains them. ``_h`` is the part of a step in which the neuron is not refractory.
+The crossing scheme follows the numbered steps of docs/numerics.md, "The crossing scheme":
+
+1. The update advances the variables (integrators.py), as if there were no threshold.
+2. The threshold asks whether the path touched it anywhere within the step.
+3. The reset dates the spike, goes back to that time, resets, and evolves for the rest of the step.
+4. A neuron that a jump lifted over the threshold at the end of a step fires as the next begins.
+
+The three pieces of code hand these values to each other, in SI units:
+
+- ``_hold`` is the refractory time that is left at the end of the step.
+- ``_h`` is the part of the step in which the neuron is not refractory.
+- ``_margin`` is not positive where the neuron may have crossed.
+- ``_age`` is the time from the spike to the end of its step.
+- ``_excess`` is how far a jump carried ``v`` beyond the threshold.
+- ``_arrived`` is the step's ``v_input``, which the update clears.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..._brian import word_substitute
 from ..._checks import check_choice
-from ...model import Neuron, dynamics_of, equations_of, units_of
+from ...model import Neuron, dynamics_of, equations_of
+from .integrators import StepWriter
 
 SCHEMES = ("crossing", "euler")
-EULER_STEP = 1e-4  # the paper's
-# A crossing less likely than exp(-10) gets no random number.
+EULER_STEP = 1e-4  # the paper's, in tau_m
+
+# A crossing less likely than exp(-_REACH) gets no random number.
 _REACH = 10.0
+# A refractory time of less than this share of a step is rounding error. Text, as is the next.
+_NO_HOLD = "1e-9"
+# Keeps a spike's date from being 0/0 if the step ends exactly at the threshold.
+_TINY_SQUARE = "1e-150"
+
+# What single precision needs; see the last paragraph of docs/numerics.md, "Random numbers".
+_SINGLE_ROUNDING = 2**-24
+_NOISE_OVER_ROUNDING = 1e4
+_LEAST_DECAY = 1e-3  # in a step, so that the leak is resolved
+_SMALLEST_VOLTAGE, _LARGEST_VOLTAGE = 1e-9, 1e9  # in SI units, so that squares stay in range
 
 
 @dataclass(frozen=True)
@@ -29,199 +55,209 @@ class Statements:
     arrays: dict[str, type]
 
 
+@dataclass
+class _SchemeDraft:
+    """`Statements` while they are written, line by line. ``arrays`` outlive a piece of code."""
+
+    update: list[str] = field(default_factory=list)
+    threshold: str = ""
+    reset: list[str] = field(default_factory=list)
+    arrays: dict[str, type] = field(default_factory=dict)
+
+    def keep(self, *names: str, dtype: type = np.float64) -> None:
+        """Make arrays of these values, which a later piece of code reads."""
+        self.arrays |= dict.fromkeys(names, dtype)
+
+
 def statements(neuron: Neuron, scheme: str) -> Statements:
     """The code that advances ``neuron`` by one step of ``scheme``."""
     check_choice("scheme", scheme, SCHEMES)
-    writer = _Writer(neuron)
-    update, threshold, reset = writer.euler() if scheme == "euler" else writer.crossing()
-    update.append("v_input = 0")
-    reset.append("spike_count += 1")
-    if writer.refractory:
-        update = ["_h = clip(dt - _hold, 0, inf)", *_hold("_hold - dt"), *update]
-        threshold += " and _h > 0"
-        reset.append("lastspike = t")
-        writer.keep("_hold", "_h")
-    code = "\n".join(update), threshold, "\n".join(reset)
-    return Statements(*code, writer.constants, writer.arrays)
+    steps = StepWriter(neuron)
+    code = _euler(neuron, steps) if scheme == "euler" else _CrossingWriter(neuron, steps).write()
+    code.update.append("v_input = 0")
+    code.reset.append("spike_count += 1")
+    if _is_refractory(neuron):
+        code.update = ["_h = clip(dt - _hold, 0, inf)", *_hold("_hold - dt"), *code.update]
+        code.threshold += " and _h > 0"
+        code.reset.append("lastspike = t")
+        code.keep("_hold", "_h")
+    update, reset = "\n".join(code.update), "\n".join(code.reset)
+    return Statements(update, code.threshold, reset, steps.constants, code.arrays)
 
 
 def single_precision_suffices(
     neuron: Neuron, scheme: str, mu: Sequence[float], D: Sequence[float], dt: float
 ) -> bool:
-    """Whether the step is the exact one, and its noise is 10,000 times its rounding error."""
+    """Whether the step is the exact one, and its noise is far above its rounding error."""
     dynamics = dynamics_of(neuron)
-    if scheme != "crossing" or dynamics.linear is None or dynamics.t_ref > 0:
+    if scheme != "crossing" or dynamics.linear is None or _is_refractory(neuron):
         return False
     slope, offset = dynamics.linear
-    size = max(abs(x) for x in (dynamics.v_t, dynamics.v_r, offset, *mu))
-    # The drift must be resolved too, and squares must stay far from the ends of the range.
-    in_range = 1e-9 < size * dynamics.v_scale < 1e9 and abs(slope) * dt >= 1e-3
-    return in_range and 2 * min(D) * dt > (1e4 * 2**-24 * size) ** 2
+    largest = max(abs(voltage) for voltage in (dynamics.v_t, dynamics.v_r, offset, *mu))
+    in_range = _SMALLEST_VOLTAGE < largest * dynamics.v_scale < _LARGEST_VOLTAGE
+    resolves_leak = abs(slope) * dt >= _LEAST_DECAY
+    least_noise = _NOISE_OVER_ROUNDING * _SINGLE_ROUNDING * largest
+    return in_range and resolves_leak and 2 * min(D) * dt > least_noise**2
 
 
-def _hold(remaining: str) -> list[str]:
-    return [f"_hold = clip({remaining}, 0, inf)", "not_refractory = _hold <= 1e-9*dt"]
+def _euler(neuron: Neuron, steps: StepWriter) -> _SchemeDraft:
+    """The paper's scheme, which looks at the threshold only at the end of a step."""
+    spans = steps.spans(dynamics_of(neuron).variables, held=_free_time(neuron), free="dt")
+    reset = _own_reset(neuron)
+    if _is_refractory(neuron):
+        reset += _hold("_t_ref")
+    return _SchemeDraft(steps.euler(spans), f"v > {steps.level}", reset)
 
 
-def _damping(z: str) -> str:
-    """``(exp(z) - 1)/z`` for ``z <= 0``: to third order, and with the right limit far out."""
-    series = f"(1 - {z}*(0.5 - {z}*{1 / 6!r}))"
-    return f"({series}/(1 - {z}*{series}))"
+class _CrossingWriter:
+    """Writes the crossing scheme for one neuron.
 
+    In the formulas, ``a`` and ``b`` are the gaps from ``v`` up to the threshold at the step's two
+    ends, and ``s = D h/tau_m`` is half the variance of the step's noise.
+    """
 
-class _Writer:
-    """Writes the lines for one neuron, and collects the constants and arrays that they need."""
+    def __init__(self, neuron: Neuron, steps: StepWriter) -> None:
+        self._neuron = neuron
+        self._steps = steps
+        self._code = _SchemeDraft()
+        self._level = steps.level
+        self._h = _free_time(neuron)
+        self._refractory = _is_refractory(neuron)
+        self._exact = dynamics_of(neuron).linear is not None and not self._refractory
+        self._keeps_excess = _reset_reads_v(neuron)
+        self._rewound = steps.spans(_affected_by_spike(neuron), held=self._h, free="dt")
+        self._start_below_threshold = f"_v0 = clip(v, -inf, {self._level})"
+        # Behind a current or a conductance v is smooth, and only the step's end counts.
+        self._noise_on_v = neuron.input == "v"
+        self._s = f"D*({self._h}*_per_tau)" if self._noise_on_v else "0"
 
-    def __init__(self, neuron: Neuron) -> None:
-        self._equations, self._dynamics = equations_of(neuron), dynamics_of(neuron)
-        self._tau_m, self._input = units_of(neuron).tau_m, neuron.input
-        self._level = f"({self._equations.threshold})"
-        self.refractory = self._dynamics.t_ref > 0
-        self._h = "_h" if self.refractory else "dt"
-        self._resets = [f"{name} = {value}" for name, value in self._equations.reset]
-        self.constants = {"_t_ref": self._dynamics.t_ref * self._tau_m, "_per_tau": 1 / self._tau_m}
-        self.arrays: dict[str, type] = {}
+    def write(self) -> _SchemeDraft:
+        """The whole scheme."""
+        self._code.keep("_margin", "_age", *(f"_change_{name}" for name in self._rewound))
+        self._begin_step()
+        self._advance()
+        self._test_for_crossing()
+        self._date_spike()
+        self._reset_at_spike()
+        self._finish_step()
+        return self._code
 
-    def keep(self, *names: str) -> None:
-        """Make arrays of these values, which a later piece of code reads."""
-        self.arrays |= dict.fromkeys(names, np.float64)
+    def _begin_step(self) -> None:
+        """Step 4: a neuron beyond the threshold starts with ``a = 0``, so it fires at once."""
+        self._code.update += [self._start_below_threshold, f"_gap = {self._level} - _v0"]
+        if self._keeps_excess:
+            self._code.keep("_excess")
+            self._code.update.append("_excess = v - _v0")
 
-    def _spans(self, names: Iterable[str], held: str, free: str) -> dict[str, str]:
-        """How long each variable moves."""
-        return {x: held if x in self._equations.held else free for x in names}
+    def _advance(self) -> None:
+        """Step 1: the exact step for a linear neuron that is never refractory, or else Heun's."""
+        code = self._code
+        if self._exact:
+            code.keep("_margin", dtype=np.float32)  # it is swept in every step, and cannot overflow
+            code.update += self._steps.exact()
+            return
+        code.keep("_arrived", dtype=np.float32)
+        code.update.append("_arrived = v_input")
+        spans = self._steps.spans(dynamics_of(self._neuron).variables, held=self._h, free="dt")
+        code.update += self._steps.heun(spans, "_change")
+        if self._keeps_excess and self._refractory:  # the excess waits until the neuron can fire
+            code.update.append("v += _excess*int(_h <= 0)")
 
-    def _kicks(self, spans: Mapping[str, str]) -> dict[str, str]:
-        """What drive and noise add to each variable."""
-        kicks = dict.fromkeys(spans, "") | {"v": f" + {spans['v']}*(v_input*(1/dt))"}
-        if span := spans.get(self._input):
-            # Single precision has no room for the square of a femtoampere.
-            unit = self._dynamics.inputs.scale
-            self.constants |= {"_unit": unit, "_spread": 2 / self._tau_m / unit**2}
-            noise = f"_unit*rough_sqrt(D*(_spread*{span}))*randn()"
-            kicks[self._input] += f" + {span}*(mu*_per_tau) + {noise}"
-        return kicks
+    def _test_for_crossing(self) -> None:
+        """Step 2: a Brownian bridge touches the threshold with the probability ``exp(-a b/s)``.
 
-    def _slope(self, name: str, state: Mapping[str, str]) -> str:
-        return f"({word_substitute(self._equations.derivatives[name], state)})"
-
-    def _relaxation(self, name: str, state: Mapping[str, str], slope: str, span: str) -> str:
-        """The span times the derivative of a variable's ``slope`` by itself, where negative."""
-        dynamics, nudge = self._dynamics, 1.0
-        if name == "v":
-            nudge = (dynamics.v_r - dynamics.v_t) * dynamics.v_scale
-            nudge *= 1 if dynamics.stiffening["v"] else 1e-4
-        self.constants[f"_nudge_{name}"] = nudge
-        nudged = self._slope(name, {**state, name: f"({state[name]} + _nudge_{name})"})
-        return f"clip(({nudged} - {slope})*({span}/_nudge_{name}), -inf, 0)"
-
-    def euler(self) -> tuple[list[str], str, list[str]]:
-        """The Euler-Maruyama step of the paper."""
-        spans = self._spans(self._dynamics.variables, self._h, "dt")
-        state, kicks, lines = {x: x for x in spans}, self._kicks(spans), []
-        for x, span in spans.items():
-            lines += [f"_k_{x} = {self._slope(x, state)}"]
-            change = f"{span}*_k_{x}{kicks[x]}"
-            if x in self._dynamics.stiffening:  # no further than to its fixed point
-                change = f"({change})/clip(-{self._relaxation(x, state, f'_k_{x}', span)}, 1, inf)"
-            lines += [f"_change_{x} = {change}"]
-        lines += [f"{x} += _change_{x}" for x in spans]
-        return lines, f"v > {self._level}", self._resets + _hold("_t_ref") * self.refractory
-
-    def crossing(self) -> tuple[list[str], str, list[str]]:
-        """A second-order step, a test for crossings within it, and a reset at their time."""
-        h, level, dynamics = self._h, self._level, self._dynamics
-        touched = dynamics.moved_by([*self._equations.held, *dict(self._equations.reset)])
-        rewound = self._spans((x for x in dynamics.variables[1:] if x in touched), h, "dt")
-        self.keep("_margin", "_age", *(f"_change_{x}" for x in rewound))
-        # A neuron that a jump has lifted over the threshold fires at the very start of the step.
-        start, keeps = f"_v0 = clip(v, -inf, {level})", self._reset_reads_v()
-        update, at_spike = [start, f"_gap = {level} - _v0"], level
-        if keeps:  # what the jump carried beyond the threshold
-            self.keep("_excess")
-            update, at_spike = [*update, "_excess = v - _v0"], f"{level} + _excess"
-        if dynamics.linear is not None and not self.refractory:
-            self.arrays["_margin"] = np.float32  # it is swept in every step, and cannot overflow
-            update += self._exact()
-            # The path goes on as it was drawn, less what is left of the reset's change.
-            again = [f"v = _reached + (v - {level})*exp(_slope*_age)"]
-        else:
-            self.arrays["_arrived"] = np.float32
-            update += ["_arrived = v_input"]
-            update += self._heun(self._spans(dynamics.variables, h, "dt"), "_change")
-            update += ["v += _excess*int(_h <= 0)"] * (keeps and self.refractory)
-            again = ["_free = clip(_age - _t_ref, 0, inf)", start, *["_left = v - _v0"] * keeps]
-            again += self._heun(self._spans(["v", *rewound], "_free", "_age"), "_further")
-            again = [word_substitute(line, {"v_input": "_arrived"}) for line in again]
-            again += ["v += _left"] * keeps
-        # _margin is the product of the gaps to the threshold at the step's two ends, less a reach.
-        spread = f"D*({h}*_per_tau)" if self._input == "v" else None
-        update.append(f"_margin = _gap*({level} - v)")
-        threshold = "_margin <= 0"
-        if spread:
-            update[-1] += f" - D*({_REACH}*{h}*_per_tau)"
-            threshold += f" and _margin + {spread}*({_REACH} + log(1 - rand())) <= 0"
-        reset = self._dating(spread or "0")
-        reset += [f"{x} -= _change_{x}*(_age/{span})" for x, span in rewound.items()]
-        reset += ["_reached = v", f"v = {at_spike}", *self._resets]
-        return update, threshold, reset + _hold("_t_ref - _age") * self.refractory + again
-
-    def _reset_reads_v(self) -> bool:
-        for name, text in self._equations.reset:
-            if (reads := "v" in self._dynamics.read_by(text)) or name == "v":
-                break
-        return reads
-
-    def _dating(self, spread: str) -> list[str]:
-        """``_age``, from the bridge's mean crossing time, with Boyd's approximation of erfcx.
-
-        Both terms of the fraction carry a factor of the second gap, so the first is not stored.
+        So the neuron fires if ``a b + s log(u) <= 0``, for ``u`` uniform in (0, 1]. That number is
+        drawn only where ``_margin = a b - _REACH s`` is not positive.
         """
-        return [
-            f"_product = abs(_margin + {_REACH}*{spread})",
-            f"_square = ({self._level} - v)**2 + 1e-150",
+        margin = f"_gap*({self._level} - v)"
+        threshold = "_margin <= 0"
+        if self._noise_on_v:
+            margin += f" - D*({_REACH}*{self._h}*_per_tau)"
+            threshold += f" and _margin + {self._s}*({_REACH} + log(1 - rand())) <= 0"
+        self._code.update.append(f"_margin = {margin}")
+        self._code.threshold = threshold
+
+    def _date_spike(self) -> None:
+        """Step 3: set ``_age`` from the bridge's mean time of first crossing.
+
+        As a share of the step, that time is::
+
+            a sqrt(pi/(4 s)) erfcx(c/sqrt(4 s)),    c = a + |b|
+
+        Boyd's approximation ``erfcx(z) = sqrt(pi)/((pi - 1) z + sqrt(z**2 + pi))`` makes that::
+
+            pi a/((pi - 1) c + sqrt(c**2 + 4 pi s))
+
+        Without noise this is the linear interpolation ``a/c``. The code extends the fraction by
+        ``|b|``, because ``_margin`` gives ``a |b|``, and so ``a`` need not be stored.
+        """
+        self._code.reset += [
+            f"_product = abs(_margin + {_REACH}*{self._s})",
+            f"_square = ({self._level} - v)**2 + {_TINY_SQUARE}",
             "_path = _product + _square",
-            f"_root = sqrt(_path**2 + 4*pi*{spread}*_square)",
+            f"_root = sqrt(_path**2 + 4*pi*{self._s}*_square)",
             f"_age = {self._h}*(1 - pi*_product/((pi - 1)*_path + _root))",
         ]
 
-    def _exact(self) -> list[str]:
-        """The Ornstein-Uhlenbeck step, which is exact for ``dv/dt = slope*v + bias``."""
-        assert self._dynamics.linear is not None
-        slope, offset = (x / self._tau_m for x in self._dynamics.linear)
-        self.constants |= {"_slope": slope, "_bias": offset * self._dynamics.v_scale}
-        return [
-            "_gain = dt*exprel(_slope*dt)",
-            "_noise = sqrt(2*_per_tau*dt*exprel(2*_slope*dt))",
-            "_drive = mu*_per_tau + v_input*(1/dt)",
-            "v = _v0 + _gain*(_slope*_v0 + _bias + _drive) + _noise*rough_sqrt(D)*randn()",
-        ]
+    def _reset_at_spike(self) -> None:
+        """Step 3: take the variables back to the spike along straight lines, and reset them."""
+        reset = self._code.reset
+        for name, span in self._rewound.items():
+            reset.append(f"{name} -= _change_{name}*(_age/{span})")
+        reset.append("_reached = v")
+        reset.append(f"v = {self._level} + _excess" if self._keeps_excess else f"v = {self._level}")
+        reset += _own_reset(self._neuron)
+        if self._refractory:
+            reset += _hold("_t_ref - _age")
 
-    def _heun(self, spans: Mapping[str, str], change: str) -> list[str]:
-        """Heun's second-order step. What input can make relax fast does so exponentially."""
-        first, last = {x: x for x in spans} | {"v": "_v0"}, {x: f"_end_{x}" for x in spans}
-        kicks, stiff = self._kicks(spans), self._dynamics.stiffening
-        lines = [f"_kick_{x} = {kick.removeprefix(' + ')}" for x, kick in kicks.items() if kick]
-        kicks = {x: kick and f" + _kick_{x}" for x, kick in kicks.items()}
-        for x, span in spans.items():
-            lines.append(f"_k_{x} = {self._slope(x, first)}")
-            move = f"({span}*_k_{x}{kicks[x]})"
-            if x in stiff:
-                lines.append(f"_early_{x} = {self._relaxation(x, first, f'_k_{x}', span)}")
-                move += f"*{_damping(f'_early_{x}')}"
-            end = f"{first[x]} + {move}"
-            # Beyond the threshold the equations need not be finite.
-            lines.append(
-                f"_end_{x} = " + (f"clip({end}, -inf, {self._level})" if x == "v" else end)
-            )
-        for x, span in spans.items():
-            lines.append(f"_l_{x} = {self._slope(x, last)}")
-            move = f"(0.5*{span})*(_k_{x} + _l_{x}){kicks[x]}"
-            if x in stiff:
-                # Not at its own end value, whose noise would correlate with the move.
-                state = last if stiff[x] else last | {x: first[x]}
-                late = self._relaxation(x, state, self._slope(x, state), span)
-                lines.append(f"_late_{x} = {late if len(spans) > 1 else f'_early_{x}'}")
-                lines.append(f"_mean_{x} = 0.5*(_early_{x} + _late_{x})")
-                move = f"({move} - 0.5*_late_{x}*(_end_{x} - {first[x]}))*{_damping(f'_mean_{x}')}"
-            lines.append(f"{change}_{x} = {move}")
-        return lines + [f"{x} = {first[x]} + {change}_{x}" for x in spans]
+    def _finish_step(self) -> None:
+        """Step 3: evolve from the spike to the end of the step."""
+        reset = self._code.reset
+        if self._exact:
+            # The path goes on as it was drawn, plus what the leak leaves of the reset's change.
+            reset.append(f"v = _reached + (v - {self._level})*exp(_slope*_age)")
+            return
+        reset += ["_free = clip(_age - _t_ref, 0, inf)", self._start_below_threshold]
+        if self._keeps_excess:  # the reset may have left v beyond the threshold
+            reset.append("_left = v - _v0")
+        spans = self._steps.spans(["v", *self._rewound], held="_free", free="_age")
+        for line in self._steps.heun(spans, "_further"):
+            reset.append(word_substitute(line, {"v_input": "_arrived"}))
+        if self._keeps_excess:
+            reset.append("v += _left")
+
+
+def _is_refractory(neuron: Neuron) -> bool:
+    return dynamics_of(neuron).t_ref > 0
+
+
+def _free_time(neuron: Neuron) -> str:
+    """The name of the part of a step in which the neuron is not refractory."""
+    return "_h" if _is_refractory(neuron) else "dt"
+
+
+def _hold(remaining: str) -> list[str]:
+    """Lines that leave the neuron refractory for the time ``remaining``."""
+    return [f"_hold = clip({remaining}, 0, inf)", f"not_refractory = _hold <= {_NO_HOLD}*dt"]
+
+
+def _own_reset(neuron: Neuron) -> list[str]:
+    return [f"{name} = {value}" for name, value in equations_of(neuron).reset]
+
+
+def _affected_by_spike(neuron: Neuron) -> list[str]:
+    """The variables besides ``v`` that are reset or held, or that depend on one that is."""
+    equations, dynamics = equations_of(neuron), dynamics_of(neuron)
+    reset = [name for name, _ in equations.reset]
+    affected = dynamics.moved_by([*equations.held, *reset])
+    return [name for name in dynamics.variables[1:] if name in affected]
+
+
+def _reset_reads_v(neuron: Neuron) -> bool:
+    """Whether the reset uses ``v`` before it overwrites it, as ``v -= 1`` does."""
+    for name, value in equations_of(neuron).reset:
+        if "v" in dynamics_of(neuron).read_by(value):
+            return True
+        if name == "v":
+            break
+    return False

@@ -1,4 +1,8 @@
-"""The time steps at which the crossing scheme follows a neuron. All times are in ``tau_m``."""
+"""The time steps at which the crossing scheme follows a neuron. All times are in ``tau_m``.
+
+These are the rows of the table in docs/numerics.md, "The step", that depend on the neuron alone.
+simulation/timing.py adds those of the sources and the rule.
+"""
 
 import warnings
 from collections.abc import Iterable
@@ -7,21 +11,36 @@ from functools import lru_cache
 import numpy as np
 
 from ..._errors import ParameterError
-from ...model import Neuron, dynamics_of, equations_of, units_of
-from ...model.neuron.arithmetic import scope
-from .scheme import statements
+from ...model import Neuron, dynamics_of, units_of
+from .noiseless import noiseless_spike_times
 
 DEFAULT_STEP, LARGEST_STEP = 0.02, 0.1
-# A trial run without noise: its spikes, the most steps, and the error allowed in its duration.
-_SPIKES, _STEPS, _TOLERANCE = 10, 4000, 0.005
-_FINER, _HALVINGS = 4, 12
-_WORTH_A_WARNING = 0.02
+#: Stands in for a rate of zero in a denominator.
+TINY_RATE = 1e-9
+#: The relative error of a step that went through a change of units.
+STEP_ROUNDING = 1e-9
+
+_STEPS_IN_TIME_SCALE = 5
+_SHARE_OF_INTERVAL = 0.15  # for a linear neuron: about seven steps between spikes
+_MOST_HALVINGS = 12
+
+# The test of the spike onset. Its limits are in units of one step's noise.
+_ONSET_VOLTAGES = 4001
+_LARGEST_BEND, _LARGEST_GROWTH = 1.5, 0.5
+_SLOW_FLOW = 0.25  # an upward drift below this leaves it to the noise whether v escapes
+
+# The trial run without noise.
+_TRIAL_SPIKES, _TRIAL_STEPS = 10, 4000
+_FINER = 4  # the run that it is compared with has steps this many times shorter
+_FEWEST_STEPS_IN_INTERVAL = 10
+_DRIVE_DOUBLINGS = 6  # noise may stand for a drive of up to 32 standard deviations
+_GOOD_TIMING, _WORTH_A_WARNING = 0.005, 0.02  # relative errors of the spike times
 
 
 def check_step(neuron: Neuron, dt: float, D: float) -> None:
     """Refuse a step that cannot follow the neuron at noise up to ``D``."""
-    largest = min(LARGEST_STEP, _resolution(neuron, 0.0, D))
-    if dt > largest * (1 + 1e-9):
+    largest = min(LARGEST_STEP, _shortest_time_scale(neuron, 0.0, D))
+    if dt > largest * (1 + STEP_ROUNDING):
         raise ParameterError(
             f"dt = {dt:g} tau_m is too large for the scheme: with this neuron and noise it must be "
             f"at most {largest:.3g} tau_m ({largest * units_of(neuron).tau_m * 1e3:.3g} ms)."
@@ -33,8 +52,11 @@ def warn_if_coarse(name: str, neuron: Neuron, dt: float, mu: float, D: float) ->
     if dynamics_of(neuron).linear is None:
         coarse = _timing_error(neuron, mu, dt) > _WORTH_A_WARNING
     else:
-        coarse = dt * _fastest(neuron, mu) > 1  # a step holds one spike
-    if coarse and (good := _good_step(neuron, mu, D)) < dt:
+        coarse = dt * _highest_rate(neuron, mu) > 1  # a step holds one spike
+    if not coarse:
+        return
+    good = _good_step(neuron, mu, D)
+    if good < dt:
         in_ms = units_of(neuron).tau_m * 1e3
         warnings.warn(
             f"At mu = {mu:g}, a step of {dt * in_ms:.3g} ms may put the rate of {name} off by more "
@@ -50,96 +72,89 @@ def good_step(neuron: Neuron, inputs: Iterable[tuple[float, float]]) -> float:
 
 @lru_cache(maxsize=256)
 def _good_step(neuron: Neuron, mu: float, D: float) -> float:
-    dynamics = dynamics_of(neuron)
-    dt = min(DEFAULT_STEP, _resolution(neuron, mu, D) / 5, _resolution(neuron, 0.0, D) / 5)
-    if dynamics.linear is not None:
-        return min(dt, 0.15 / max(_fastest(neuron, mu), dynamics.linear[0], 1e-9))
-    for _ in range(_HALVINGS):
-        if neuron.input != "v" or _resolves_shape(neuron, mu, D, dt):
+    time_scale = min(_shortest_time_scale(neuron, mu, D), _shortest_time_scale(neuron, 0.0, D))
+    dt = min(DEFAULT_STEP, time_scale / _STEPS_IN_TIME_SCALE)
+    linear = dynamics_of(neuron).linear
+    if linear is not None:  # its step is exact, so only the spikes and any growth limit it
+        growth, _ = linear
+        return min(dt, _SHARE_OF_INTERVAL / max(_highest_rate(neuron, mu), growth, TINY_RATE))
+    for _ in range(_MOST_HALVINGS):
+        if _resolves_onset(neuron, mu, D, dt):
             break
         dt /= 2
-    for drive in _drives(neuron, mu, D):
-        for _ in range(_HALVINGS):
-            if _timing_error(neuron, drive, dt) <= _TOLERANCE:
+    for drive in _trial_drives(neuron, mu, D):
+        for _ in range(_MOST_HALVINGS):
+            if _timing_error(neuron, drive, dt) <= _GOOD_TIMING:
                 break
             dt /= 2
     return dt
 
 
-def _fastest(neuron: Neuron, mu: float) -> float:
-    """A bound on the rate of a linear neuron without noise."""
+def _highest_rate(neuron: Neuron, mu: float) -> float:
+    """``(max f + mu)/(v_t - v_r)``, a bound on the rate of a linear neuron without noise."""
     dynamics = dynamics_of(neuron)
-    return float(dynamics.f(dynamics.voltages(2)).max() + mu) / (dynamics.v_t - dynamics.v_r)
+    reset_and_threshold = dynamics.voltages(2)
+    return float(dynamics.f(reset_and_threshold).max() + mu) / (dynamics.v_t - dynamics.v_r)
 
 
-def _resolution(neuron: Neuron, mu: float, D: float) -> float:
+def _shortest_time_scale(neuron: Neuron, mu: float, D: float) -> float:
+    """The fastest relaxation time, or the time ``(v_t - v_r)**2/(8 D)`` to diffuse to threshold."""
     dynamics = dynamics_of(neuron)
-    # The rate of diffusing from reset to threshold: a step holds one spike.
     diffusion = 8 * D / (dynamics.v_t - dynamics.v_r) ** 2 if neuron.input == "v" else 0
-    return 1 / max(dynamics.stiffness(mu), diffusion, 1e-9)
+    return 1 / max(dynamics.stiffness(mu), diffusion, TINY_RATE)
 
 
-def _resolves_shape(neuron: Neuron, mu: float, D: float, dt: float) -> bool:
+def _resolves_onset(neuron: Neuron, mu: float, D: float, dt: float) -> bool:
     """Whether ``f`` is smooth over the noise of one step, wherever that noise can hold it back.
 
-    A sharper onset acts as a threshold whose crossings within a step go unseen.
+    A sharper onset acts as a threshold whose crossings within a step go unseen. The flow is a
+    step's drift over its noise, ``(f(v) + mu) dt/sqrt(2 D dt)``. Its first and second differences,
+    over the same noise, are the growth and the bend.
+    """
+    if D == 0 or neuron.input != "v":
+        return True
+    dynamics = dynamics_of(neuron)
+    noise = np.sqrt(2 * D * dt)
+    v = dynamics.voltages(_ONSET_VOLTAGES)
+
+    def flow_at(voltages: np.ndarray) -> np.ndarray:
+        return (dynamics.f(np.clip(voltages, v[0], v[-1])) + mu) * dt / noise
+
+    below, flow, above = flow_at(v - noise), flow_at(v), flow_at(v + noise)
+    bend = abs(above - 2 * flow + below)[abs(flow) < 1]
+    growth = (above - below)[flow < _SLOW_FLOW] / 2
+    return bool(bend.max(initial=0) <= _LARGEST_BEND and growth.max(initial=0) <= _LARGEST_GROWTH)
+
+
+def _trial_drives(neuron: Neuron, mu: float, D: float) -> list[float]:
+    """``mu``, and a drive at which the noiseless neuron makes the upswings that noise would cause.
+
+    That is the first of ``mu + 2**k sqrt(D)`` at which ``v`` climbs all the way, plus ``sqrt(D)``.
     """
     if D == 0:
-        return True
-    dynamics, kick = dynamics_of(neuron), np.sqrt(2 * D * dt)
-    v = dynamics.voltages(4001)
-    below, flow, above = (
-        (dynamics.f(np.clip(v + k * kick, v[0], v[-1])) + mu) * dt / kick for k in (-1, 0, 1)
-    )
-    bend = abs(above - 2 * flow + below)[abs(flow) < 1]
-    growth = (above - below)[flow < 0.25] / 2
-    return bool(bend.max(initial=0) <= 1.5 and growth.max(initial=0) <= 0.5)
-
-
-def _drives(neuron: Neuron, mu: float, D: float) -> list[float]:
-    """The drive itself, and the least rise of it, in steps of the noise, that makes ``v`` climb."""
+        return [mu]
     dynamics = dynamics_of(neuron)
-    for drive in (mu + np.sqrt(D) * 2.0**k for k in range(6) if D):
-        others = (dynamics.rest if neuron.input == "v" else dynamics.steady(drive))[1:]
-        if np.min(dynamics.slopes([dynamics.voltages(), *others], drive)[0]) > 0:
+    for doubling in range(_DRIVE_DOUBLINGS):
+        drive = mu + np.sqrt(D) * 2.0**doubling
+        _, *others = dynamics.rest if neuron.input == "v" else dynamics.steady(drive)
+        slope_of_v, *_ = dynamics.slopes([dynamics.voltages(), *others], drive)
+        if np.min(slope_of_v) > 0:
             return [mu, float(drive + np.sqrt(D))]
     return [mu]
 
 
 @lru_cache(maxsize=256)
 def _timing_error(neuron: Neuron, mu: float, dt: float) -> float:
-    """The relative error of a noiseless neuron's first spike times, against a finer step."""
-    fine = _spike_times(neuron, mu, dt / _FINER, _SPIKES, _STEPS)
+    """The relative error of a noiseless neuron's first spike times, against a finer step.
+
+    It is 0 for a neuron that hardly fires, and 1 if the step loses spikes or crowds them.
+    """
+    fine = noiseless_spike_times(neuron, mu, dt / _FINER, _TRIAL_SPIKES, _TRIAL_STEPS)
     if len(fine) < 2:
         return 0.0
-    coarse = _spike_times(neuron, mu, dt, len(fine), 2 * _STEPS // _FINER)
-    if len(coarse) < len(fine) or fine[-1] < 10 * dt * len(fine):
+    twice_as_long = 2 * _TRIAL_STEPS // _FINER
+    coarse = noiseless_spike_times(neuron, mu, dt, len(fine), twice_as_long)
+    crowded = fine[-1] < _FEWEST_STEPS_IN_INTERVAL * dt * len(fine)
+    if len(coarse) < len(fine) or crowded:
         return 1.0
     return abs(coarse[-1] / fine[-1] - 1)
-
-
-def _spike_times(neuron: Neuron, mu: float, dt: float, spikes: int, steps: int) -> list[float]:
-    """From the very statements that a `Population` runs."""
-    code, dynamics = statements(neuron, "crossing"), dynamics_of(neuron)
-    names = scope({**equations_of(neuron).constants, **code.constants})
-    names |= {"rand": float, "randn": float, "rough_sqrt": np.sqrt, "exprel": _exprel}
-    names |= dict.fromkeys([*code.arrays, "D", "v_input", "t", "spike_count"], 0.0)
-    state = dynamics.rest if neuron.input == "v" else dynamics.steady(mu)
-    names |= dict(zip(dynamics.variables, state, strict=True))
-    names["v"] *= dynamics.v_scale
-    names |= {"mu": mu * dynamics.inputs.scale, "dt": dt * units_of(neuron).tau_m}
-    update, reset = (compile(text, "<scheme>", "exec") for text in (code.update, code.reset))
-    fires, times = compile(code.threshold, "<scheme>", "eval"), list[float]()
-    with np.errstate(all="ignore"):
-        for step in range(1, steps + 1):
-            exec(update, names)
-            if eval(fires, names):
-                exec(reset, names)
-                times.append(dt * (step - names["_age"] / names["dt"]))
-                if len(times) == spikes:
-                    break
-    return times
-
-
-def _exprel(x: float) -> float:
-    return np.expm1(x) / x if x else 1.0

@@ -34,8 +34,13 @@ def test_a_failed_episode_leaves_the_weights_of_the_one_before(small, device, mo
 
     with open_protocol(setup) as protocol:
         finished = simulate(protocol, stretch(2))
-        statistics, calls = protocol.statistics, iter([1, 1, np.nan])
-        monkeypatch.setattr(protocol, "statistics", lambda x: np.array(statistics(x)) * next(calls))
+        statistics, factors = protocol.statistics, iter([1, 1, np.nan])
+
+        def spoiled(pair):
+            moments = statistics(pair)
+            return moments._replace(variance=moments.variance * next(factors))
+
+        monkeypatch.setattr(protocol, "statistics", spoiled)
         failed = simulate(protocol, stretch(3))
         assert not np.array_equal(protocol.weights(), finished.weights)
     assert isinstance(failed.failure, SimulationError)
