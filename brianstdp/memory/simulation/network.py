@@ -83,12 +83,15 @@ class TrainingNetwork(Network):
 
     Examples
     --------
+    One brief episode, after which homeostasis has restored the mean weight ``m_0``:
+
     >>> import brianstdp as bs
-    >>> model = bs.Model(N_E=200, N_I=50, C_E=40, C_I=10, M=40, f_c=0.2, T=20, T_warm=4)
+    >>> model = bs.Model(N_E=200, N_I=50, C_E=40, C_I=10, M=40, f_c=0.2, T=1, T_warm=0)
     >>> network = bs.TrainingNetwork(model, seed=1)
+    >>> network.run(network.episode_duration)
     >>> cue, target = network.pair(0)
-    >>> print(cue.sum(), target.sum(), network.episode_duration)
-    8 20 0.48 s
+    >>> print(cue.sum(), target.sum(), network.synapses.w[:].mean().round(6))
+    8 20 0.05
     """
 
     @hides_private_arguments

@@ -118,10 +118,13 @@ class StaticSynapses(Synapses):
     Examples
     --------
     >>> import brianstdp as bs
-    >>> cells = bs.Population(5)
-    >>> inhibition = bs.StaticSynapses(cells, cells, weight=-0.1, in_degree=2, seed=1)
-    >>> print(inhibition.N_incoming_post)
-    [2 2 2 2 2]
+    >>> from brian2 import Network, NeuronGroup, SpikeGeneratorGroup, ms
+    >>> sources = SpikeGeneratorGroup(5, range(5), [0] * 5 * ms)
+    >>> cells = NeuronGroup(3, "v : 1")
+    >>> wiring = bs.StaticSynapses(sources, cells, weight=-0.1, in_degree=2, seed=1)
+    >>> Network(sources, cells, wiring).run(1 * ms)
+    >>> print(cells.v[:])
+    [-0.2 -0.2 -0.2]
     """
 
     def __init__(

@@ -24,7 +24,7 @@ def test_statistics_are_those_of_the_four_blocks_of_weights(small, device):
         assert (mean[a, b], variance[a, b]) == pytest.approx((block.mean(), block.var()), 1e-10)
 
 
-@pytest.mark.parametrize("device", ["runtime", "brianstdp"])
+@pytest.mark.parametrize("device", [pytest.param("runtime", marks=pytest.mark.long), "brianstdp"])
 def test_a_failed_episode_leaves_the_weights_of_the_one_before(small, device, monkeypatch):
     setup = start(small.replace(T=2, T_warm=1), device)
     cues, targets = map(np.array, zip(*(draw_pair(small, 1, 0, k) for k in range(3)), strict=True))

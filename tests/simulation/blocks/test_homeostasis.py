@@ -24,7 +24,9 @@ def test_sparse_rows_on_a_subgroup_with_two_projections(on, device):
     np.testing.assert_allclose(watch.w[0], [5] * 4 + [0.5] * 6)
 
 
-@pytest.mark.parametrize("device", ["cpp_standalone", "brianstdp"])
+@pytest.mark.parametrize(
+    "device", [pytest.param("cpp_standalone", marks=pytest.mark.long), "brianstdp"]
+)
 def test_counts_are_exact_after_a_thousand_seconds(on, device):
     on(device)
     b2.defaultclock.dt = 0.7 * ms

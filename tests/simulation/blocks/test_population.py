@@ -1,3 +1,5 @@
+import inspect
+
 import brian2 as b2
 import mpmath
 import numpy as np
@@ -59,7 +61,9 @@ def test_euler_is_stock_brian2s_euler(on):
     assert a.mean() < 0.95 * siegert(0.6, 0.2)
 
 
-@pytest.mark.parametrize("device", ["runtime", "cpp_standalone", "brianstdp"])
+@pytest.mark.parametrize(
+    "device", ["runtime", pytest.param("cpp_standalone", marks=pytest.mark.long), "brianstdp"]
+)
 def test_free_variance_is_d_and_supervision_is_poisson(on, device):
     on(device)
     b2.seed(3)
@@ -103,6 +107,13 @@ def test_in_degrees_are_exact_and_sources_distinct(on):
     cells.v[12] = 2
     b2.Network(cells, wiring).run(0.4 * ms)
     np.testing.assert_allclose(cells.v_input[25:], -0.1 * matrix[2])
+
+
+@pytest.mark.parametrize("block", [bs.Population, bs.TrainingNetwork])
+def test_a_printed_signature_has_the_public_arguments_alone(block):
+    arguments = list(inspect.signature(block).parameters)
+    assert arguments[-1] == "name"
+    assert not any(name.startswith("_") for name in arguments)
 
 
 def test_mistakes_are_refused(on):

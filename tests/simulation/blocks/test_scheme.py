@@ -6,10 +6,11 @@ import brian2 as b2
 import numpy as np
 import pytest
 from brian2 import ms
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 
 import brianstdp as bs
 from brianstdp.memory.simulation.timing import timing
+from brianstdp.simulation.blocks.scheme import statements
 from brianstdp.simulation.blocks.stepsize import good_step
 
 TAU = 20 * ms
@@ -52,6 +53,25 @@ def test_izhikevich_cells_keep_time_at_the_default_step(on, a, b, c, d, drive):
     assert spikes.t[15] / ms == pytest.approx(t, rel=0.01)
 
 
+def test_a_spike_is_dated_at_the_mean_crossing_time_of_the_bridge():
+    code = statements(bs.PIF(), "crossing")
+    dating = [line for line in code.reset.splitlines() if line.startswith("_")]
+    margin = next(line for line in code.update.splitlines() if line.startswith("_margin"))
+    rng = np.random.default_rng(1)
+    for before, after, spread in rng.uniform([0.1, -1, 0.02], [1, 1, 1], (30, 3)):
+
+        def density(t, a=before, b=after, s=spread):
+            """To first reach the threshold at ``t``, and go on from there to the step's end."""
+            return np.exp(-(a**2 / t + b**2 / (1 - t)) / (4 * s)) / np.sqrt(t**3 * (1 - t))
+
+        mean = quad(lambda t: t * density(t), 0, 1)[0] / quad(density, 0, 1)[0]
+        names = {"_gap": before, "v": 1 - after, "D": spread, "dt": 1, "_per_tau": 1}
+        names |= {"v_t": 1, "sqrt": np.sqrt, "pi": np.pi}
+        exec("\n".join([margin, *dating]), names)
+        # The approximation of erfcx is off by at most 1.2%.
+        assert 1 - names["_age"] == pytest.approx(mean, rel=0.012)
+
+
 def test_a_step_that_is_too_long_for_the_drive_is_reported(on):
     on("runtime")
     b2.defaultclock.dt = 1 * ms
@@ -77,13 +97,12 @@ def test_the_default_step_follows_the_activity_and_the_sharpness():
 
 
 @pytest.mark.parametrize("t_ref", [0, 0.03])
-@pytest.mark.parametrize(("size", "expected"), [(0.705, 14), (2.31, 46)])
-def test_a_subtracting_reset_keeps_the_overshoot(on, size, expected, t_ref):
+def test_a_subtracting_reset_keeps_the_overshoot(on, t_ref):
     on("runtime")
-    cells = bs.Population(1, bs.Neuron("dv/dt = 0/tau_m : 1", "v > 1", "v -= 1", t_ref))
-    jumps(cells, 4.0 * np.arange(20), f"v += {size}").run(80 * ms)
-    assert cells.spike_count[0] == expected
-    assert cells.v[0] == pytest.approx(20 * size - expected)
+    cells = bs.Population(2, bs.Neuron("dv/dt = 0/tau_m : 1", "v > 1", "v -= 1", t_ref))
+    jumps(cells, 4.0 * np.arange(20), "v += 0.705*(1 - j) + 2.31*j").run(80 * ms)
+    assert list(cells.spike_count[:]) == [14, 46]
+    assert cells.v[:] == pytest.approx([20 * 0.705 - 14, 20 * 2.31 - 46])
 
 
 def test_a_neuron_left_above_its_threshold_waits_out_its_refractory_period(on):
