@@ -47,6 +47,7 @@ __all__ = [
     "load",
     "summary",
     "to_neo",
+    "to_physical",
     "theory",
     "plots",
     "ConvergenceError",
@@ -69,6 +70,7 @@ if _typing.TYPE_CHECKING:
     from .memory.studies.training import train
     from .model import EIF, LIF, PIF, QIF, STDP, AdEx, Neuron, ResponseTable, Rule, Triplet, Vogels
     from .results.increments import kramers_moyal
+    from .results.physical import to_physical
     from .results.storage import load
     from .simulation import Homeostasis, Population, StaticSynapses, STDPSynapses, Supervision
     from .studies.one_neuron import simulate_neuron

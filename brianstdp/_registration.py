@@ -9,8 +9,7 @@ import logging
 import sys
 import warnings
 from importlib.machinery import ModuleSpec
-from types import ModuleType
-from typing import Any
+from types import ModuleType, TracebackType
 
 from . import _errors
 
@@ -23,9 +22,11 @@ def _register() -> None:
         return
 
     # Brian2 calls every uncaught error unexpected and asks for a bug report. Ours are deliberate.
-    def report(kind: type[BaseException], *details: Any) -> None:
+    def report(
+        kind: type[BaseException], error: BaseException, trace: TracebackType | None
+    ) -> None:
         ours = kind.__module__ == _errors.__name__
-        (sys.__excepthook__ if ours else blame_brian2)(kind, *details)
+        (sys.__excepthook__ if ours else blame_brian2)(kind, error, trace)
 
     sys.excepthook = report
 
@@ -35,7 +36,7 @@ class _AfterBrian2:
 
     searching = False
 
-    def find_spec(self, name: str, path: Any = None, target: object = None) -> ModuleSpec | None:
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         if name != "brian2" or self.searching:
             return None
         self.searching = True

@@ -12,6 +12,7 @@ from matplotlib import pyplot
 
 import brianstdp as bs
 
+tau_m = bs.LIF().tau_m
 w = np.random.default_rng(1).uniform(0, 0.03, 200)
 figure, axes = pyplot.subplots(1, 3, figsize=(10, 3.2), layout="constrained")
 for exponent, ax in zip((0, 0.02, 0.1), axes, strict=True):
@@ -25,8 +26,11 @@ for exponent, ax in zip((0, 0.02, 0.1), axes, strict=True):
         w_max=0.03,
     )
     cell = {"mu": 0.2, "D": 0.01, "nu": 15 * Hz, "rule": rule}
-    late = bs.simulate_neuron(w, duration=6000 * second, seed=1, **cell).isel(time=slice(40, None))
+    run = bs.simulate_neuron(w, duration=6000 * second, seed=1, **cell)
+    late = bs.to_physical(run).isel(time=slice(40, None))
     predicted = bs.theory.equilibrium(200, **cell)
-    print(f"Rate: {50 * late.rate.mean():.1f} Hz simulated, {50 * predicted.rate:.1f} Hz predicted")
+    print(
+        f"Rate: {late.rate.mean():.1f} Hz simulated, {predicted.rate / tau_m / Hz:.1f} Hz predicted"
+    )
     bs.plots.weights(late.weights.values, predicted, ax=ax).set(title=f"exponent {exponent}")
 pyplot.show()

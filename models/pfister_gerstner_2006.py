@@ -38,12 +38,13 @@ left.legend(ncols=2, fontsize="small", frameon=False)
 
 cell = {"D": 0.1, "nu": 10 * Hz, "rule": bs.Triplet(5e-11, 6.2e-4, 7e-4, 2.3e-5)}
 drives = linspace(0.1, 1.1, 6)
-found = [bs.simulate_synapses([0.05] * 2000, mu, duration=500, restart=True, seed=1, **cell)
-         for mu in drives]  # fmt: skip
-right.plot([50 * x.rate for x in found], [50 * x.drift for x in found], "o", label="simulation")
-drives = linspace(0, 1.15, 24)
+runs = [bs.simulate_synapses([0.05] * 2000, mu, duration=500, restart=True, seed=1, **cell)
+        for mu in drives]  # fmt: skip
+runs = [bs.to_physical(x) for x in runs]
+right.plot([x.rate for x in runs], [x.drift for x in runs], "o", label="simulation")
+drives, tau_m = linspace(0, 1.15, 24), bs.LIF().tau_m
 rates = bs.theory.rate(drives + 0.05 * 0.2, 0.1)
-right.plot(50 * rates, 50 * bs.theory.drift(0.05, drives, **cell), "k", label="theory")
+right.plot(rates / tau_m, bs.theory.drift(0.05, drives, **cell) / tau_m, "k", label="theory")
 right.axhline(0, color="grey", linewidth=0.5)
 right.set(xlabel="output rate (Hz)", ylabel="drift of the weight (1/s)")
 right.legend(fontsize="small", frameon=False)

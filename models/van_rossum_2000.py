@@ -19,14 +19,17 @@ rule = bs.Rule(
     namespace={"tau": 20 * ms, "c_p": 0.0012 * mV, "c_d": 0.003, "sigma": 0.015},
     w_min=0 * mV,
 )
-cell = {"mu": 4 * mV, "D": 4 * mV**2, "nu": 15 * Hz, "neuron": bs.LIF(v_unit=20 * mV), "rule": rule}
-found = bs.simulate_neuron([0.4] * 100 * mV, duration=3000 * second, trials=2, seed=1, **cell)
+neuron = bs.LIF(v_unit=20 * mV)
+cell = {"mu": 4 * mV, "D": 4 * mV**2, "nu": 15 * Hz, "neuron": neuron, "rule": rule}
+run = bs.simulate_neuron([0.4] * 100 * mV, duration=3000 * second, trials=2, seed=1, **cell)
+run = bs.to_physical(run, weight_unit=mV)
 predicted = bs.theory.equilibrium(100, **cell)
 
-late = found.isel(time=slice(30, None))
-print(f"Rate: {50 * late.rate.mean():.1f} Hz simulated, {50 * predicted.rate:.1f} Hz predicted")
+late = run.isel(time=slice(30, None))
+rate = predicted.rate / neuron.tau_m / Hz
+print(f"Rate: {late.rate.mean():.1f} Hz simulated, {rate:.1f} Hz predicted")
 figure, (left, right) = pyplot.subplots(1, 2, figsize=(8, 3.2), layout="constrained")
-left.plot(found.time / 50, 20 * found.weights[0, :, :8], linewidth=0.8)
+left.plot(run.time, run.weights[0, :, :8], linewidth=0.8)
 left.set(xlabel="time (s)", ylabel="weights of eight inputs (mV)")
-bs.plots.weights(late.weights.values, predicted, ax=right).set(xlabel="weight (20 mV)")
+bs.plots.weights(late.weights.rename(time="sample"), predicted, ax=right)
 pyplot.show()

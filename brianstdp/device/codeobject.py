@@ -1,10 +1,8 @@
 """The code objects that carry this package's templates."""
 
-from typing import Any
-
 from brian2.codegen.templates import Templater
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject, openmp_pragma
-from jinja2 import ChoiceLoader, PackageLoader, PrefixLoader
+from jinja2 import ChoiceLoader, Environment, PackageLoader, PrefixLoader
 
 from . import conditions, loops, precision
 from .functions import implement_for, rough_sqrt
@@ -14,12 +12,12 @@ __all__ = ["PortableCodeObject", "TunedCodeObject", "rough_sqrt", "skip_if_lone"
 
 
 class _OwnTemplates(PackageLoader):
-    def get_source(self, environment: Any, template: str) -> Any:
+    def get_source(self, environment: Environment, template: str) -> tuple:
         source, *rest = super().get_source(environment, template)
         return loops.own_names(source) if template.endswith(".cpp") else source, *rest
 
 
-def _templater(**names: Any) -> Templater:
+def _templater(**names: object) -> Templater:
     templater = CPPStandaloneCodeObject.templater.derive(__package__, env_globals=names)
     stock = PackageLoader("brian2.devices.cpp_standalone", "templates")
     # Under this prefix a template can extend the one of the same name that it replaces.
@@ -28,7 +26,7 @@ def _templater(**names: Any) -> Templater:
     return templater
 
 
-def _without_openmp(kind: str) -> Any:
+def _without_openmp(kind: str) -> str | bool:
     """Loops are shared by include/threads.h. OpenMP is left on for a user's own code."""
     if kind in ("compilation", "include", "set_num_threads", "with_openmp"):
         return openmp_pragma(kind)

@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from brian2.core.variables import ArrayVariable
+from brian2 import BrianObject
+from brian2.core.variables import ArrayVariable, Variable
 
 from .functions import has_user_code
 from .loops import Variables
@@ -42,7 +43,7 @@ def split_condition(
     return blocks
 
 
-def _is_random(variable: Any) -> bool:
+def _is_random(variable: Variable) -> bool:
     return not getattr(variable, "stateless", True) or "rand" in str(getattr(variable, "expr", ""))
 
 
@@ -52,7 +53,7 @@ def _terms(condition: ast.expr) -> list[ast.expr]:
     return [condition]
 
 
-def is_steady(owner: Any, variables: Variables) -> bool:
+def is_steady(owner: BrianObject, variables: Variables) -> bool:
     """Whether a threshold reads only what is unlikely to change in every step."""
     equations = getattr(owner, "equations", None)
     # What is read-only and yet not constant, such as the time, changes without a statement.
@@ -69,11 +70,11 @@ def watching(state: str, lines: Iterable[str]) -> str:
 
 def watchers(sources: Iterable[str]) -> dict[str, set[str]]:
     """The arrays that each threshold's state depends on."""
-    found: dict[str, set[str]] = {}
+    watched: dict[str, set[str]] = {}
     for source in sources:
         for state, arrays in _WATCH.findall(source):
-            found.setdefault(state, set()).update(arrays.split())
-    return found
+            watched.setdefault(state, set()).update(arrays.split())
+    return watched
 
 
 def notify_watchers(source: str, watched: Mapping[str, set[str]], opaque: bool) -> str:

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from brian2 import BrianObject, NetworkOperation, __version__, prefs
+from brian2 import BrianObject, Network, NetworkOperation, __version__, prefs
 from brian2.codegen.cpp_prefs import get_compiler_and_args
+from brian2.codegen.templates import MultiTemplate
+from brian2.core.variables import Variable
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice, CPPWriter
 
@@ -35,7 +37,7 @@ class _Collector:
     def __init__(self) -> None:
         self.files: dict[str, Any] = {}
 
-    def write(self, filename: str, contents: Any) -> None:
+    def write(self, filename: str, contents: str | MultiTemplate) -> None:
         self.files[filename] = contents
 
 
@@ -47,7 +49,10 @@ class TunedDevice(CPPStandaloneDevice):
     #: If set, it takes the place of the preference ``openmp_threads``.
     threads: int | None = None
 
-    def code_object_class(self, codeobj_class: Any = None, fallback_pref: Any = None) -> Any:
+    def code_object_class(
+        self, codeobj_class: type | None = None, fallback_pref: str | None = None
+    ) -> type | None:
+        """Ours, unless an object insists on a class of its own."""
         ours = codeobj_class in (None, CPPStandaloneCodeObject, PortableCodeObject)
         return TunedCodeObject if ours else codeobj_class
 
@@ -55,12 +60,13 @@ class TunedDevice(CPPStandaloneDevice):
         self,
         owner: BrianObject,
         name: str,
-        abstract_code: dict[Any, str],
-        variables: dict[str, Any],
+        abstract_code: dict[str | None, str],
+        variables: dict[str, Variable],
         template_name: str,
         variable_indices: dict[str, str],
         **kwargs: Any,
-    ) -> Any:
+    ) -> CPPStandaloneCodeObject:
+        """Generate code under a name, and in an order, that are the same in every process."""
         # Brian2 would number it against objects of earlier projects, and change the cache key.
         stem, k = name.rstrip("*"), 0
         name = stem
@@ -80,7 +86,8 @@ class TunedDevice(CPPStandaloneDevice):
             owner, name, abstract_code, variables, template_name, variable_indices, **kwargs
         )
 
-    def network_run(self, net: Any, *args: Any, level: int = 0, **kwargs: Any) -> None:
+    def network_run(self, net: Network, *args: Any, level: int = 0, **kwargs: Any) -> None:
+        """Refuse a ``network_operation``, which ``cpp_standalone`` would skip in silence."""
         for member in net.sorted_objects:
             if isinstance(member, NetworkOperation) and member.active:
                 raise NotImplementedError(
@@ -102,11 +109,13 @@ class TunedDevice(CPPStandaloneDevice):
         """Brian2's warning about OpenMP does not apply: threads do not change the result."""
 
     def build(self, *args: Any, **kwargs: Any) -> None:
+        """Check for a compiler first."""
         build.compiler()
         self.static_arrays.pop(numbers.FILE, None)
         super().build(*args, **kwargs)
 
     def run(self, *args: Any, **kwargs: Any) -> None:
+        """Raise an index that the program refused as the error of runtime mode."""
         try:
             super().run(*args, **kwargs)
         except RuntimeError:
@@ -117,10 +126,11 @@ class TunedDevice(CPPStandaloneDevice):
             raise
 
     def generate_main_source(self, writer: CPPWriter) -> None:
+        """Write main.cpp and the code objects, with their numbers moved to a file."""
         moved, queue = numbers.Numbers(), self.main_queue
         self._write_code_objects(writer, moved)
         checked = frame.with_checked_indices(frame.in_fixed_order(queue))
-        entries = [moved.in_main(*entry) for entry in checked]
+        entries = [moved.in_main(entry) for entry in checked]
         threads = moved.read(self.threads or max(prefs.devices.cpp_standalone.openmp_threads, 1))
         path = f"static_arrays/{numbers.FILE}"
         start = [
@@ -152,6 +162,7 @@ class TunedDevice(CPPStandaloneDevice):
         """They are written with main.cpp, whose table of numbers they share."""
 
     def generate_objects_source(self, writer: CPPWriter, *args: Any) -> None:
+        """Write objects.cpp, mended for Brian2 2.9."""
         super().generate_objects_source(sources := _Collector(), *args)
         objects = sources.files["objects.*"]
         writer.write("objects.h", objects.h_file)
@@ -159,11 +170,13 @@ class TunedDevice(CPPStandaloneDevice):
         writer.write("objects.cpp", code)
 
     def generate_network_source(self, writer: CPPWriter, compiler: str) -> None:
+        """Write network.cpp, whose loop runs many steps between its checks."""
         super().generate_network_source(sources := _Collector(), compiler)
         writer.write("network.h", sources.files["network.*"].h_file)
         writer.write("network.cpp", frame.with_bursts(sources.files["network.*"].cpp_file))
 
     def copy_source_files(self, writer: CPPWriter, directory: str) -> None:
+        """Add this package's C++ library to Brian2's."""
         super().copy_source_files(writer, directory)
         for name in (
             "standard.h",
@@ -206,6 +219,7 @@ class TunedDevice(CPPStandaloneDevice):
         return bundle.with_own_headers(texts), {*generated, *library, *bundle.FRAME_FILES}
 
     def generate_makefile(self, writer: CPPWriter, *args: Any, **kwargs: Any) -> None:
+        """Compile a few bundles in place of one file for each code object."""
         texts, replaced = self._bundles(Path(writer.project_dir), writer.source_files)
         # A copy, because Brian2 later deletes the project by the original's list of files.
         writer = copy.copy(writer)
@@ -218,6 +232,7 @@ class TunedDevice(CPPStandaloneDevice):
         super().generate_makefile(writer, *args, **kwargs)
 
     def compile_source(self, directory: str, compiler: str, debug: bool, clean: bool) -> None:
+        """Take the binary from the cache, unless it depends on a user's files."""
         started, project = time.time(), Path(directory)
         flags = self.extra_compile_args + get_compiler_and_args()[1]
         files = {*self.writer.source_files, *self.writer.header_files, *self._compiled}
@@ -245,6 +260,7 @@ class TunedDevice(CPPStandaloneDevice):
         return any(bundle.includes_other_files(file.read_text(), files) for file in sources)
 
     def delete(self, code: bool = True, *args: Any, **kwargs: Any) -> None:
+        """Delete the bundles too."""
         if code and self.project_dir is not None and self.writer is not None:
             project = Path(self.project_dir)
             for name in self._compiled - self._other_sources:

@@ -36,8 +36,8 @@ _BURST = """
 def with_bursts(network: str) -> str:
     """network.cpp, running the steps in which only one clock is due in a tight loop."""
     start = "\n    brianstdp::epoch++;\n    std::vector<codeobj_func> due;"
-    network, found = re.subn(r"void Network::run\([^{]*\{", rf"\g<0>{start}", network)
-    if not found:
+    network, replaced = re.subn(r"void Network::run\([^{]*\{", rf"\g<0>{start}", network)
+    if not replaced:
         raise NotImplementedError("This version of Brian2 has a main loop that is not known.")
     return re.sub(r"\n\s*clock = next_clocks\(\);\n", _BURST, network)
 

@@ -1,7 +1,5 @@
 """Lets ``method="gsl"`` generate its stock code on the tuned device."""
 
-from typing import Any
-
 from brian2 import get_device
 from brian2.codegen.generators.GSL_generator import GSLCPPCodeGenerator
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
@@ -27,7 +25,7 @@ def allow_gsl(device_class: type) -> None:
     """Brian2 offers the method to its own standalone device alone, not to subclasses."""
     stock = GSLContainer.get_codeobj_class
 
-    def get_codeobj_class(container: GSLContainer) -> Any:
+    def get_codeobj_class(container: GSLContainer) -> type:
         device = get_device()
         if not isinstance(device, device_class):
             return stock(container)

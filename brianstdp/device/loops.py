@@ -35,7 +35,7 @@ def own_names(code: str) -> str:
     return code.replace("$", "_0")
 
 
-def pointer(variable: Any) -> str:
+def pointer(variable: Variable) -> str:
     """The name under which generated code reads an array."""
     return f"_ptr{get_device().get_array_name(variable)}"
 
@@ -47,13 +47,13 @@ def _block(head: str, *lines: str) -> str:
 
 def _drawn_ahead(variables: Variables) -> dict[str, tuple[str, str]]:
     """For each random function that needs one number: its stream, and its conversion."""
-    found = {"_rand": ("uniforms", ""), "_randn": ("normals", "double")}
+    streams = {"_rand": ("uniforms", ""), "_randn": ("normals", "double")}
     for function in variables.values():
         if isinstance(function, BinomialFunction):
             code = function.implementations[get_device().code_object_class()].get_code(None)
             if named := re.search(r"_0from_([a-z]+)_\w+", str(code)):
-                found[function.name] = named[1], named[0]
-    return found
+                streams[function.name] = named[1], named[0]
+    return streams
 
 
 class Loop:
@@ -222,7 +222,7 @@ class Loop:
         )
 
 
-def in_parts(group_size: Any, size: str, cost: int, body: str, events: str = "") -> str:
+def in_parts(group_size: Variable, size: str, cost: int, body: str, events: str = "") -> str:
     """Run ``body`` for the parts from ``$begin`` to ``$end`` of a loop; see threads.h."""
     if isinstance(group_size, Constant) and group_size.value < 128:  # spare it the call
         return _block("", f"const int $begin = 0, $end = {size}, $part = 0;", body)

@@ -3,12 +3,11 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from brian2.core.namespace import DEFAULT_UNITS
 
-from .frame import seeding
+from .frame import Entry, seeding
 
 FILE = "_brianstdp_numbers"
 _LITERAL = r"-? ?\d[\d.]*(?:e[-+]?\d+)?"
@@ -36,12 +35,14 @@ class Numbers:
     def __init__(self) -> None:
         self.values: list[float] = []
 
-    def read(self, value: Any) -> str:
+    def read(self, value: object) -> str:
+        """Keep a number, and give the expression that stands for it."""
         self.values.append(float(str(value).replace(" ", "")))
         return f"brianstdp::number({len(self.values) - 1})"
 
-    def in_main(self, action: str, arguments: Any) -> tuple[str, Any]:
+    def in_main(self, entry: Entry) -> Entry:
         """An entry of the device's main queue, without its number."""
+        action, arguments = entry
         match action, arguments:
             case "set_by_single_value", (array, index, value) if _fits(value):
                 return action, (array, index, self.read(value))
@@ -66,9 +67,9 @@ class Numbers:
         # The compiler turns a known small power into products.
         fixed = {*_exponents(code), *_decisive(code), *DEFAULT_UNITS, "inf", "pi", "e"}
 
-        def moved(found: re.Match) -> str:
-            start, name, value = found.groups()
-            return found[0] if name in fixed else f"{start}{self.read(value)};"
+        def moved(constant: re.Match) -> str:
+            start, name, value = constant.groups()
+            return constant[0] if name in fixed else f"{start}{self.read(value)};"
 
         # Only the block of constants: a literal further down may stand inside a loop.
         head, mark, body = code.partition("///// POINTERS")
@@ -96,7 +97,7 @@ def _decisive(code: str) -> set[str]:
     sources: defaultdict[str, set[str]] = defaultdict(set)
     for name, value in statements:
         sources[name] |= set(_TOKEN.findall(value))
-    found = set()
+    decisive = set()
     for _, value in statements:
         compares = _COMPARISON.search(value) and not _RANDOM.search(value)
         rounds = _ROUNDING.search(value) or ("int_(" in value and not _COMPARISON.search(value))
@@ -108,8 +109,8 @@ def _decisive(code: str) -> set[str]:
             new = {token for name in new for token in sources.get(name, ())} - reached
         # Other values hardly ever tie, but times and quotients lie on a grid.
         if rounds or reached & {"t", "/"}:
-            found |= {name for name in reached if not name.startswith("_")}
-    return found
+            decisive |= {name for name in reached if not name.startswith("_")}
+    return decisive
 
 
 def _fits(text: str) -> bool:

@@ -20,7 +20,7 @@ class _CheckedRun:
         self._device, self._run = device, device.run
         self.checks: dict[tuple[Any, str], Check] = {}
 
-    def __call__(self, *args: Any, **kwargs: Any) -> None:
+    def __call__(self, *args: object, **kwargs: object) -> None:
         self._run(*args, **kwargs)
         # A device outlives its projects.
         self.checks = {key: x for key, x in self.checks.items() if key[0] in self._device.arrays}

@@ -40,7 +40,11 @@ class Walk:
     """What the template needs to know about one pathway's code."""
 
     def __init__(
-        self, pathway: Any, lines: Iterable[str], variables: Variables, indices: Mapping[str, str]
+        self,
+        pathway: BrianObject,
+        lines: Iterable[str],
+        variables: Variables,
+        indices: Mapping[str, str],
     ) -> None:
         # Both ends of a synapse are known from the layout, which saves loading them.
         code = "\n".join(lines)

@@ -5,7 +5,6 @@ A second, slower clock would do this in Brian2, but standalone code compares clo
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from brian2 import BrianObject, Function, get_device
@@ -23,7 +22,7 @@ class Periodic(CodeRunner):
     _template = "periodic"
 
     def __init__(
-        self, group: BrianObject, code: str, period: int, phase: int, **options: Any
+        self, group: BrianObject, code: str, period: int, phase: int, **options: object
     ) -> None:
         self._compiled = isinstance(get_device(), CPPStandaloneDevice)
         super().__init__(
@@ -43,11 +42,13 @@ class Periodic(CodeRunner):
         self._period, self._phase = period, phase
 
     def create_code_objects(self, run_namespace: Mapping[str, object]) -> None:
+        """Generate the code with the present period and phase."""
         set_constant(self, "_period", self._period)
         set_constant(self, "_phase", self._phase)
         super().create_code_objects(run_namespace)
 
     def run(self) -> None:
+        """In runtime mode, act if this is the step."""
         if self.clock.variables["timestep"].get_value()[0] % self._period == self._phase:
             self._act()
 
@@ -60,7 +61,7 @@ def set_period(operation: Periodic, period: int, phase: int) -> None:
     operation._period, operation._phase = period, phase
 
 
-def set_constant(operation: Periodic, name: str, value: Any) -> None:
+def set_constant(operation: Periodic, name: str, value: float | Function) -> None:
     """Give an operation a number or a function for its next run."""
     operation.variables._variables.pop(name, None)
     if isinstance(value, Function):
@@ -91,6 +92,7 @@ class Rescale(Periodic):
         self.variables.add_reference("_scaled", synapses, variable)
 
     def before_run(self, run_namespace: Mapping[str, object]) -> None:
+        """Count the period in whole steps."""
         steps = self._every / self.clock.dt_
         if abs(steps - round(steps)) > 1e-9 * steps:
             raise ParameterError(
@@ -100,6 +102,7 @@ class Rescale(Periodic):
         super().before_run(run_namespace)
 
     def create_code_objects(self, run_namespace: Mapping[str, object]) -> None:
+        """Generate the compiled code. Runtime mode needs none."""
         if self._compiled:
             set_constant(self, "_mean", self._mean)
             set_constant(self, "_lowest", self._bounds[0])

@@ -5,8 +5,8 @@ Brian2's constants and temporaries are doubles, so it widens a ``float32`` array
 
 import re
 from collections.abc import Iterable
-from typing import Any
 
+from brian2 import BrianObject
 from brian2.core.variables import Constant
 
 from .loops import Variables
@@ -15,13 +15,13 @@ _NAME = re.compile(r"(?<![\w.])[a-zA-Z_]\w*\b(?!\()")
 _LITERAL = re.compile(r"(?<![\w.])(?:\d+\.\d*(?:e[-+]?\d+)?|\d+e[-+]?\d+)(?![\w.])")
 
 
-def allow_single_precision(group: Any) -> None:
+def allow_single_precision(group: BrianObject) -> None:
     """Promise that single precision is enough for each operation in the group's state update."""
     group._single_precision = True
 
 
 def as_allowed(
-    group: Any, lines: Iterable[str], scalar_lines: Iterable[str], variables: Variables
+    group: BrianObject, lines: Iterable[str], scalar_lines: Iterable[str], variables: Variables
 ) -> list[str]:
     """The statements for one neuron, in single precision if its group allows that."""
     if not getattr(group, "_single_precision", False):

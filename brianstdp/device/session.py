@@ -21,6 +21,8 @@ from brian2 import BrianObject, Clock, Network, prefs, second
 from brian2.codegen.cpp_prefs import get_compiler_and_args
 from brian2.core.variables import ArrayVariable, DynamicArrayVariable
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice, CPPWriter
+from brian2.devices.device import Device
+from numpy.typing import ArrayLike
 
 from .._errors import ParameterError, SimulationError
 from .._machine import release_freed_memory
@@ -51,12 +53,12 @@ def check_device(name: str, here: bool = True, threads: int = 1) -> None:
 class Session(Generic[Net]):
     """A live network. This class runs it in runtime mode."""
 
-    def __init__(self, network: Net, clock: Clock, on_call: Sequence[Any]) -> None:
+    def __init__(self, network: Net, clock: Clock, on_call: Sequence[BrianObject]) -> None:
         self.network, self.dt = network, clock.dt_
         self._clock, self._on_call = clock, list(on_call)
         self._taken: dict[str, dict[str, int]] = {}
 
-    def set(self, group: BrianObject, name: str, values: Any) -> None:
+    def set(self, group: BrianObject, name: str, values: ArrayLike) -> None:
         """Assign to all of a variable, in SI units."""
         group.variables[name].get_value()[:] = np.ravel(values)
 
@@ -188,7 +190,9 @@ class _CompiledSession(Session[Net]):
                 with contextlib.suppress(OSError), self._process:
                     pass  # closes the pipes and waits
 
-    def _request(self, *request: int, data: Any = b"", answer: Any = None) -> None:
+    def _request(
+        self, *request: int, data: bytes | memoryview = b"", answer: np.ndarray | None = None
+    ) -> None:
         # A program that has died shows in the missing answer.
         with contextlib.suppress(BrokenPipeError):
             self._process.stdin.write(struct.pack(f"={len(request)}q", *request))
@@ -196,10 +200,10 @@ class _CompiledSession(Session[Net]):
             self._process.stdin.flush()
         if answer is not None:
             self._receive(answer)
-        self._receive(bytearray(8))
+        self._receive(np.empty(1, np.int64))
 
-    def _receive(self, buffer: Any) -> None:
-        if self._process.stdout.readinto(buffer) != memoryview(buffer).nbytes:
+    def _receive(self, buffer: np.ndarray) -> None:
+        if self._process.stdout.readinto(buffer) != buffer.nbytes:
             status = self._process.wait()
             hint = " (it was killed, perhaps for lack of memory)" if status == -9 else ""
             self._log.seek(0)
@@ -213,7 +217,7 @@ class _CompiledSession(Session[Net]):
         size = self._bytes[k] // np.dtype(array.dtype).itemsize
         return np.frombuffer(self._shared, array.dtype, size, self._starts[k])
 
-    def set(self, group: BrianObject, name: str, values: Any) -> None:
+    def set(self, group: BrianObject, name: str, values: ArrayLike) -> None:
         array = group.variables[name]
         self._view(array)[:] = np.ravel(values)
         self._request(_SET, k := self._arrays[array], self._starts[k])
@@ -255,7 +259,7 @@ def _scratch_file() -> IO[bytes]:
 
 
 @contextlib.contextmanager
-def _active(device: Any, dt: float) -> Iterator[Clock]:
+def _active(device: Device, dt: float) -> Iterator[Clock]:
     """Switch device and clock without ``set_device``, which writes to the device it returns to."""
     with _turn:
         before = _brian.active_device, device.defaultclock
@@ -284,7 +288,7 @@ def open_session(
     assemble: Callable[[], Net],
     dt: float,
     device: str = "brianstdp",
-    on_call: Callable[[Net], Sequence[Any]] = lambda network: (),
+    on_call: Callable[[Net], Sequence[BrianObject]] = lambda network: (),
     threads: int = 1,
 ) -> Iterator[Session[Net]]:
     """Build the network that ``assemble`` returns, on a default clock of ``dt`` seconds.

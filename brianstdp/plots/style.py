@@ -3,6 +3,7 @@
 from typing import Any
 
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = (
@@ -32,7 +33,13 @@ def axes(ax: Axes | None) -> Axes:
 
 
 def points(
-    ax: Axes, x: Any, y: Any, error: Any, colour: str, label: str | None, **style: Any
+    ax: Axes,
+    x: ArrayLike,
+    y: ArrayLike,
+    error: ArrayLike | None,
+    colour: str,
+    label: str | None,
+    **style: Any,
 ) -> None:
     """Simulated values with their standard errors."""
     usual: dict[str, Any] = {"fmt": "o", "markersize": 3.5, "elinewidth": 1, "capsize": 1.5}

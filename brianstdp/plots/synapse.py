@@ -13,7 +13,7 @@ from .._checks import check_type
 from .._errors import ParameterError
 from .._types import Rate, Voltages
 from ..model import LIF, STDP, Neuron, Rule, files, kinetics_of, toml, units_of
-from ..results.storage import check_kind
+from ..results.storage import check_kind, check_plain
 from ..theory.synapse import drift as drifts
 from ..theory.synapse import moments
 from ..theory.synapse.base import Synapse
@@ -21,6 +21,8 @@ from ..theory.synapse.pairing import paired
 from . import style
 
 _LIF, _STDP = LIF(), STDP()
+_LAGS = 200  # on each side of the window
+_PAIRS = 60  # in a train, as in the experiments
 _W = f"weight $w$ ({style.WEIGHT})"
 
 
@@ -46,6 +48,7 @@ def _measured(result: xr.Dataset, ax: Axes, name: str, points: int) -> np.ndarra
     """Draw the bins that hold data, and return weights for a curve through them."""
     if not isinstance(result, xr.Dataset) or name not in result or "empty" not in result:
         raise ParameterError("This needs a result of simulate_synapses or kramers_moyal.")
+    check_plain(result)
     filled = result.isel(bin=~result["empty"].to_numpy())
     w = filled.mean_weight
     if not w.size:
@@ -65,10 +68,34 @@ def window(
     frequency: Rate | None = None,
     neuron: Neuron = _LIF,
 ) -> Axes:
-    """The weight change that one pair causes against its lag, at each weight in ``w``.
+    """The weight change that one pair of spikes causes, against its lag.
 
-    ``w`` is 0.1 unless that lies outside the rule's bounds. With a ``frequency``, the change is
-    the mean per pair in a train of 60, which the bounds clip. ``neuron`` supplies the units.
+    Parameters
+    ----------
+    rule : Rule
+        The rule, whose statements run as written, without their noise.
+    w : float or array, optional
+        A curve is drawn for each of these weights, in ``v_unit``. The default is 0.1, unless that
+        lies outside the rule's bounds.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+    frequency : float or Quantity, optional
+        In ``1/tau_m``. With it, the change is the mean per pair in a train of 60, which the bounds
+        clip.
+    neuron : Neuron
+        It supplies the units.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        With the lag in ``tau_m`` and the change in ``v_unit``.
+
+    Examples
+    --------
+    >>> import brianstdp as bs
+    >>> ax = bs.plots.window(bs.STDP(delta_c=0.002))
+    >>> round(float(ax.lines[0].get_ydata().max()), 6)
+    0.002
     """
     check_type("rule", rule, Rule, "STDP()")
     check_type("neuron", neuron, Neuron, "LIF()")
@@ -82,17 +109,17 @@ def window(
     shortest = [min(kinetics.taus[kinetics.traces.index(x)] for x in m) for m in terms if m]
     reach, period, pairs = 4 * max(shortest, default=1.0), 1.0, 1
     if frequency is not None:
-        period, pairs = 1 / units.scalar("frequency", frequency, "rate", above=0), 60
+        period, pairs = 1 / units.scalar("frequency", frequency, "rate", above=0), _PAIRS
         reach = min(reach, period / 2)
-    ax, lags = style.axes(ax), np.linspace(0, reach, 200)
+    ax, lags = style.axes(ax), np.linspace(0, reach, _LAGS)
     lags = np.append(lags, -np.maximum(lags, 1e-9 * reach))
     for weight, shade in zip(weights, np.linspace(0.8, 0, len(weights)), strict=True):
         colour = colormaps["viridis"](shade)
         start, _, periods, counts = np.broadcast_arrays(weight, lags, period, pairs)
         changes = paired(kinetics, start, lags, periods, counts, bounded=pairs > 1)
         after, before = np.split(changes / pairs, 2)
-        ax.plot(lags[:200], after, color=colour, label=f"$w$ = {weight:g}")
-        ax.plot(-lags[:200], before, color=colour)
+        ax.plot(lags[:_LAGS], after, color=colour, label=f"$w$ = {weight:g}")
+        ax.plot(-lags[:_LAGS], before, color=colour)
     ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
     lag_label = rf"$t_\mathrm{{post}} - t_\mathrm{{pre}}$ ({style.TIME})"
     return style.finish(ax, lag_label, f"weight change ({style.WEIGHT})")
@@ -101,10 +128,23 @@ def window(
 def drift(
     result: xr.Dataset, ax: Axes | None = None, *, terms: bool = False, exact: bool = False
 ) -> Axes:
-    """The drift measured by `simulate_synapses`, beside `theory.drift`.
+    """The measured drift against the weight, beside `theory.drift`.
 
-    ``terms`` adds the three parts of the paper's theory. ``exact`` adds the exact drift where that
-    is not the default. A result of `kramers_moyal` is drawn alone, as it does not know its model.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        Of `simulate_synapses`. One of `kramers_moyal` is drawn alone, as it has no model.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+    terms : bool
+        Add the three parts of the paper's theory.
+    exact : bool
+        Add the exact drift, where that is not the default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        With the weight in ``v_unit`` and the drift in ``v_unit/tau_m``.
     """
     ax = style.axes(ax)
     w = _measured(result, ax, "drift", 60)
@@ -127,7 +167,22 @@ def drift(
 
 
 def diffusion(result: xr.Dataset, ax: Axes | None = None, *, exact: bool = False) -> Axes:
-    """The diffusion over the result's lag, beside `theory.diffusion`. Arguments as for `drift`."""
+    """The diffusion over the result's lag against the weight, beside `theory.diffusion`.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        Of `simulate_synapses`. One of `kramers_moyal` is drawn alone, as it has no model.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+    exact : bool
+        Add the exact diffusion, where that is not the default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        With the weight in ``v_unit`` and the diffusion in ``v_unit**2/tau_m``.
+    """
     ax = style.axes(ax)
     w = _measured(result, ax, "diffusion", 40)
     if "model" in result.attrs:
@@ -146,7 +201,20 @@ def diffusion(result: xr.Dataset, ax: Axes | None = None, *, exact: bool = False
 
 
 def trajectories(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The kept trajectories and the mean weight, with the theory's mean and standard deviation."""
+    """The kept trajectories and the mean weight, with the theory's mean and standard deviation.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        Of `simulate_synapses`, without ``restart``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        With the time in ``tau_m`` and the weight in ``v_unit``.
+    """
     arguments = _arguments(result)
     if result.attrs["restart"]:
         raise ParameterError("With restart=True the weights have no trajectories to draw.")
@@ -168,7 +236,20 @@ def trajectories(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def cross_correlation(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The excess of output spikes against their delay after an input spike."""
+    """The excess of output spikes against their delay after an input spike.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        Of `simulate_synapses`, with a ``correlation_window``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        With the delay in ``tau_m`` and the covariance in ``1/tau_m**2``.
+    """
     check_kind(result, "simulate_synapses")
     if "cross_correlation" not in result:
         raise ParameterError("This result has no cross-correlation; set correlation_window.")

@@ -8,13 +8,16 @@ from typing import Any
 from .._version import __version__
 
 FORMAT_VERSION = 2
+#: The attribute that marks a dataset as converted to physical units.
+PHYSICAL = "physical_units"
 _PACKAGES = ("brianstdp", "brian2", "numpy", "scipy")
 
 
-def attributes(kind: str, model: object, **settings: Any) -> dict[str, Any]:
+def attributes(kind: str, model: object, **settings: object) -> dict[str, object]:
     """What every stored dataset says about itself."""
-    if settings.get("seed", 0) >= 2**63:  # netCDF has no wider integer
-        settings["seed"] = str(settings["seed"])
+    seed = settings.get("seed")
+    if isinstance(seed, int) and seed >= 2**63:  # netCDF has no wider integer
+        settings["seed"] = str(seed)
     about = {"format_version": FORMAT_VERSION, "kind": kind, "model": str(model)}
     return about | settings | _versions()
 

@@ -5,7 +5,8 @@ import numpy as np
 from .ratios import ratio
 
 Spikes = tuple[np.ndarray, np.ndarray]  # neurons and steps, in order of time
-_GROUPS = 64
+_GROUPS = 64  # of neurons, whose scatter gives the standard errors
+_STEP_BITS = 40  # a spike is one integer: its neuron above these bits, and its step in them
 
 
 class Intervals:
@@ -46,6 +47,12 @@ class Intervals:
         return float(cv), float(error / (2 * cv) if cv else 0)
 
 
+def _on_one_axis(spikes: Spikes) -> np.ndarray:
+    """All trains on one sorted axis of steps, with the neurons far apart on it."""
+    neurons, steps = spikes
+    return np.sort((neurons.astype(np.int64) << _STEP_BITS) + steps)
+
+
 class CrossCorrelation:
     """Counts the pairs of each source and its own neuron, in bins of ``width`` steps.
 
@@ -73,16 +80,18 @@ class CrossCorrelation:
         self._recent = [(i[t >= end - self._reach], t[t >= end - self._reach]) for i, t in both]
 
     def _count(self, pre: Spikes, post: Spikes) -> None:
-        # One axis for all trains, with the neurons far apart on it.
-        sources, targets = (np.sort((i.astype(np.int64) << 40) + t) for i, t in (pre, post))
+        sources, targets = _on_one_axis(pre), _on_one_axis(post)
         first = np.searchsorted(targets, sources + 1 - self._reach)
-        n = np.searchsorted(targets, sources + 1 + self._reach) - first
-        source = np.repeat(sources, n)
-        target = targets[np.arange(n.sum()) + np.repeat(first - np.cumsum(n) + n, n)]
-        where = (target - source - 1 + self._reach) // self._width * _GROUPS + (
-            source >> 40
-        ) % _GROUPS
-        self._pairs += np.bincount(where, minlength=self._pairs.size).reshape(self._pairs.shape)
+        partners = np.searchsorted(targets, sources + 1 + self._reach) - first
+        # One entry for each pair within reach.
+        earlier_pairs = np.cumsum(partners) - partners
+        source = np.repeat(sources, partners)
+        target = targets[np.arange(partners.sum()) + np.repeat(first - earlier_pairs, partners)]
+        lag_bin = (target - source - 1 + self._reach) // self._width
+        group = (source >> _STEP_BITS) % _GROUPS
+        self._pairs += np.bincount(lag_bin * _GROUPS + group, minlength=self._pairs.size).reshape(
+            self._pairs.shape
+        )
 
     def result(self, dt: float, duration: float) -> tuple[np.ndarray, ...]:
         """The bins' centres, ``<x(t + lag) eta(t)> - r nu``, and its standard error."""

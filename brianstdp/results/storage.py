@@ -16,7 +16,7 @@ import xarray as xr
 
 from .._errors import ParameterError, StorageError
 from .._files import cannot_write, write_bytes
-from .provenance import FORMAT_VERSION
+from .provenance import FORMAT_VERSION, PHYSICAL
 
 RESULT, SWEEP = "result.nc", "sweep.nc"
 
@@ -86,10 +86,28 @@ def read(path: Path, only: Collection[str] | None = None) -> xr.Dataset:
 
 
 def load(path: str | os.PathLike) -> xr.Dataset:
-    """Open the result of `train` or `sweep`, given its file or its folder.
+    """Open a stored result of `train` or `sweep`, of this or any earlier version.
 
-    An unfinished run opens with a warning: ``completed`` has the episodes done in each trial, and
-    later ones are NaN.
+    Parameters
+    ----------
+    path : str or Path
+        The netCDF file, or the output folder that holds it.
+
+    Returns
+    -------
+    xarray.Dataset
+        As `train` or `sweep` returned it, with times in ``tau_m`` and weights in ``v_unit``.
+
+    Raises
+    ------
+    StorageError
+        If the file is missing, damaged, or written by a newer version.
+
+    Warns
+    -----
+    UserWarning
+        If the run is unfinished. Then ``completed`` has the episodes done in each trial, and later
+        ones are NaN.
     """
     file = Path(path)
     if file.is_dir():
@@ -115,6 +133,13 @@ def check_kind(dataset: xr.Dataset, kind: str) -> None:
         )
     if not isinstance(dataset, xr.Dataset) or dataset.attrs.get("kind") != kind:
         raise ParameterError(f"This needs a result of {kind}, as {kind} or load returns it.")
+    check_plain(dataset)
+
+
+def check_plain(dataset: xr.Dataset) -> None:
+    """Refuse a dataset whose numbers are no longer in the paper's units."""
+    if PHYSICAL in dataset.attrs:
+        raise ParameterError("This needs the result as it was simulated, before to_physical.")
 
 
 def check_attributes(dataset: xr.Dataset, *names: str) -> None:

@@ -8,10 +8,10 @@ Task = tuple[Callable[..., Any], tuple[Any, ...]]
 SAVED = "With an output folder, finished work is saved, and the same call continues from there."
 
 
-class Outcome(NamedTuple):
+class TaskOutcome(NamedTuple):
     """What a task returned or raised."""
 
-    value: Any = None
+    value: object = None
     error: BaseException | None = None
 
 
@@ -30,7 +30,7 @@ class Workers:
         """How many tasks to have under way."""
         return self.local
 
-    def submit(self, task: Task, after: Any, rank: int) -> Any:
+    def submit(self, task: Task, after: Future | None, rank: int) -> Future:
         """Start a task, if possible where the future ``after`` ran. Low ranks go first."""
         future: Future = Future()
         try:
@@ -39,12 +39,13 @@ class Workers:
             future.set_exception(error)
         return future
 
-    def outcome(self, future: Any) -> Outcome:
+    def outcome(self, future: Future) -> TaskOutcome:
         """Of a future that is done."""
         try:
-            return Outcome(future.result())
+            return TaskOutcome(future.result())
         except Exception as error:
-            return Outcome(error=error)
+            return TaskOutcome(error=error)
 
     def close(self) -> None:
+        """Free what the tasks have kept."""
         self._release()

@@ -1,13 +1,18 @@
 """Workers on a Dask cluster."""
 
+from __future__ import annotations
+
 import contextlib
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .._errors import ConvergenceError, ParameterError, SimulationError, StorageError
-from .base import SAVED, Outcome, Task, Workers
+from .base import SAVED, Task, TaskOutcome, Workers
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 _PATIENCE = 5.0  # seconds without a worker before the user is told
 
@@ -18,7 +23,7 @@ class Cluster(Workers):
     seconds = 8.0
     local = 0
 
-    def __init__(self, client: Any, release: Callable[[], None]) -> None:
+    def __init__(self, client: Client, release: Callable[[], None]) -> None:
         super().__init__(release)
         self._client, self._tell_at = client, time.monotonic() + _PATIENCE
         self._address = getattr(client.scheduler, "address", "its address")
@@ -37,6 +42,7 @@ class Cluster(Workers):
             ) from None
 
     def slots(self) -> int:
+        """Enough to keep every thread of the cluster busy. It warns while there is none."""
         with self._connected():
             threads = sum(self._client.nthreads().values())
         if threads:
@@ -51,7 +57,8 @@ class Cluster(Workers):
         # An adaptive cluster grows only while tasks wait.
         return 2 * threads + 4
 
-    def submit(self, task: Task, after: Any, rank: int) -> Any:
+    def submit(self, task: Task, after: Future | None, rank: int) -> Future:  # type: ignore[override]
+        """Start a task, if possible on the worker that ran ``after``."""
         with self._connected(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # the weights must travel
             near = None if after is None else self._client.who_has([after]).get(after.key)
@@ -59,20 +66,21 @@ class Cluster(Workers):
             # By rank, a worker stays with a few chains, whose networks it keeps alive.
             return self._client.submit(task[0], *task[1], pure=False, priority=-rank, **places)
 
-    def outcome(self, future: Any) -> Outcome:
+    def outcome(self, future: Future) -> TaskOutcome:  # type: ignore[override]
+        """With Dask's own failures as a `SimulationError`."""
         from distributed import KilledWorker
 
         try:
-            return Outcome(future.result())
+            return TaskOutcome(future.result())
         except (ParameterError, ConvergenceError, SimulationError, StorageError) as error:
-            return Outcome(error=error)
+            return TaskOutcome(error=error)
         except KilledWorker:
             what = "Dask workers died repeatedly on one task, perhaps for lack of memory."
-            return Outcome(error=SimulationError(f"{what} {SAVED}"))
+            return TaskOutcome(error=SimulationError(f"{what} {SAVED}"))
         except BaseException as error:  # a cancellation is no Exception in every version of Dask
             failure = SimulationError(
                 f"A task failed on Dask with {type(error).__name__}: {str(error)[:300]}. Check "
                 f"that the scheduler and the workers run, with the same versions. {SAVED}"
             )
             failure.__cause__ = error
-            return Outcome(error=failure)
+            return TaskOutcome(error=failure)

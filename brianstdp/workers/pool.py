@@ -35,14 +35,14 @@ class _Process:
     def free(self) -> bool:
         return self.child.poll() is None and (self.future is None or self.future.done())
 
-    def start(self, task: Any) -> Future:
+    def start(self, task: Task) -> Future:
         future: Future = Future()
         self.future = future
         future.set_running_or_notify_cancel()
         threading.Thread(target=self._exchange, args=(task, future), daemon=True).start()
         return future
 
-    def _exchange(self, task: Any, future: Future) -> None:
+    def _exchange(self, task: Task, future: Future) -> None:
         try:
             pickle.dump(task, self.child.stdin, pickle.HIGHEST_PROTOCOL)
             self.child.stdin.flush()
@@ -66,6 +66,7 @@ class Pool(Workers):
         self._processes: list[_Process] = []
 
     def submit(self, task: Task, after: Future | None, rank: int) -> Future:
+        """Start a task in a free process, if possible in the one that ran ``after``."""
         free = [process for process in self._processes if process.free()]
         if not free:
             free = [_Process()]
@@ -93,7 +94,7 @@ def _end_with(parent: int) -> None:
     os.kill(os.getpid(), signal.SIGTERM)
 
 
-def _leave(*_: Any) -> None:
+def _leave(*_: object) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     sys.exit(0)
 

@@ -3,22 +3,30 @@
 import contextlib
 import queue
 from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._checks import brief, count
 from .._errors import ParameterError
 from .._machine import cores
-from .base import Outcome, Task, Workers
+from .base import Task, TaskOutcome, Workers
 from .cluster import Cluster
 from .pool import Pool
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 #: Yields a function with its arguments, and is sent the result or thrown the exception.
 Chain = Generator[Task, Any, None]
 
 
 def choose_workers(
-    executor: Any, jobs: int | None, chains: int, release: Callable[[], None], threads: int = 1
+    executor: "Client | None",
+    jobs: int | None,
+    chains: int,
+    release: Callable[[], None],
+    threads: int = 1,
 ) -> Workers:
     """Dask if ``executor`` is given, and otherwise up to ``jobs`` processes on this machine.
 
@@ -38,14 +46,14 @@ def choose_workers(
 def drive(chains: Iterable[Chain], workers: Workers) -> None:
     """Run every chain to its end. Chains are started in order, as slots become free."""
     waiting = enumerate(chains)
-    running: dict[int, tuple[Any, Chain]] = {}
-    finished: queue.SimpleQueue[tuple[int, Outcome]] = queue.SimpleQueue()
+    running: dict[int, tuple[Future, Chain]] = {}
+    finished: queue.SimpleQueue[tuple[int, TaskOutcome]] = queue.SimpleQueue()
 
     # It must not refer to the future, or that cycle would keep each result until a collection.
-    def report(rank: int, future: Any) -> None:
+    def report(rank: int, future: Future) -> None:
         finished.put((rank, workers.outcome(future)))
 
-    def step(rank: int, chain: Chain, done: Any, outcome: Outcome) -> None:
+    def step(rank: int, chain: Chain, done: Future | None, outcome: TaskOutcome) -> None:
         with contextlib.suppress(StopIteration):
             task = (
                 chain.send(outcome.value) if outcome.error is None else chain.throw(outcome.error)
@@ -69,7 +77,7 @@ def drive(chains: Iterable[Chain], workers: Workers) -> None:
         while True:
             slots = workers.slots()
             while len(running) < slots and (new := next(waiting, None)) is not None:
-                step(*new, None, Outcome())
+                step(*new, None, TaskOutcome())
             if not running:
                 return
             continue_one()
