@@ -15,7 +15,7 @@ set_device("brianstdp", directory=None)
 seed(1)
 J, g, delay = 0.1 * mV, 5, 1.5 * ms
 
-neuron = bs.LIF(v_t=20 * mV, v_r=10 * mV, t_ref=2 * ms, v_unit=1 * mV)
+neuron = bs.LIF(v_t=20 * mV, v_r=10 * mV, refractory=2 * ms, v_unit=1 * mV)
 cells = bs.Population(2500, neuron, mu=19 * mV, D=4 * mV**2)
 cells.v = 20 * rand(2500)
 E, I = cells[:2000], cells[2000:]  # noqa: E741
