@@ -26,8 +26,8 @@ for exponent, ax in zip((0, 0.02, 0.1), axes, strict=True):
         w_max=0.03,
     )
     cell = {"mu": 0.2, "D": 0.01, "nu": 15 * Hz, "rule": rule}
-    run = bs.simulate_neuron(w, duration=6000 * second, seed=1, **cell)
-    late = bs.to_physical(run).isel(time=slice(40, None))
+    result = bs.simulate_neuron(w, duration=6000 * second, seed=1, **cell)
+    late = bs.to_physical(result).isel(time=slice(40, None))
     predicted = bs.theory.equilibrium(200, **cell)
     print(
         f"Rate: {late.rate.mean():.1f} Hz simulated, {predicted.rate / tau_m / Hz:.1f} Hz predicted"

@@ -28,18 +28,18 @@ rule = bs.Rule(
     namespace={"tau": 20 * ms, "A": 1e-4, "g_max": 0.01},
 )
 w = np.random.default_rng(1).uniform(0, 0.01, 1000)
-run = bs.simulate_neuron(w, 0, 0, 15 * Hz, 4000 * second, neuron=neuron, rule=rule, seed=1)
-run = bs.to_physical(run)
+result = bs.simulate_neuron(w, 0, 0, 15 * Hz, 4000 * second, neuron=neuron, rule=rule, seed=1)
+result = bs.to_physical(result)
 
 # The theory of a neuron with two variables needs its measured response.
 table = bs.measure_response(neuron, 0, 0, rule=rule, nu=15 * Hz, inputs=1000, seed=1)
 predicted = bs.theory.equilibrium(1000, 0, 0, 15 * Hz, neuron=table, rule=rule)
 
-late = run.isel(time=slice(50, None))
+late = result.isel(time=slice(50, None))
 rate = predicted.rate / neuron.tau_m / Hz
 print(f"Rate: {late.rate.mean():.1f} Hz simulated, {rate:.1f} Hz predicted")
 figure, (left, right) = pyplot.subplots(1, 2, figsize=(8, 3.2), layout="constrained")
-left.plot(run.time, run.weights[0, :, :8], linewidth=0.8)
+left.plot(result.time, result.weights[0, :, :8], linewidth=0.8)
 left.set(xlabel="time (s)", ylabel="weights of eight inputs")
 bs.plots.weights(late.weights.values, predicted, ax=right).set(xlabel="weight (leak conductance)")
 pyplot.show()

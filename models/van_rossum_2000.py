@@ -21,15 +21,15 @@ rule = bs.Rule(
 )
 neuron = bs.LIF(v_unit=20 * mV)
 cell = {"mu": 4 * mV, "D": 4 * mV**2, "nu": 15 * Hz, "neuron": neuron, "rule": rule}
-run = bs.simulate_neuron([0.4] * 100 * mV, duration=3000 * second, trials=2, seed=1, **cell)
-run = bs.to_physical(run, weight_unit=mV)
+result = bs.simulate_neuron([0.4] * 100 * mV, duration=3000 * second, trials=2, seed=1, **cell)
+result = bs.to_physical(result, weight_unit=mV)
 predicted = bs.theory.equilibrium(100, **cell)
 
-late = run.isel(time=slice(30, None))
+late = result.isel(time=slice(30, None))
 rate = predicted.rate / neuron.tau_m / Hz
 print(f"Rate: {late.rate.mean():.1f} Hz simulated, {rate:.1f} Hz predicted")
 figure, (left, right) = pyplot.subplots(1, 2, figsize=(8, 3.2), layout="constrained")
-left.plot(run.time, run.weights[0, :, :8], linewidth=0.8)
+left.plot(result.time, result.weights[0, :, :8], linewidth=0.8)
 left.set(xlabel="time (s)", ylabel="weights of eight inputs (mV)")
 bs.plots.weights(late.weights.rename(time="sample"), predicted, ax=right)
 pyplot.show()

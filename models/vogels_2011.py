@@ -16,8 +16,8 @@ tau_m = bs.LIF().tau_m
 figure, (left, right) = pyplot.subplots(1, 2, figsize=(8, 3.2), layout="constrained")
 for rho in [20, 10, 5] * Hz:
     cell = {"mu": 1.3, "D": 0.02, "nu": 10 * Hz, "rule": bs.Vogels(eta=1e-4, rho=rho, w_min=-0.1)}
-    run = bs.simulate_neuron([0] * 100, duration=200 * second, trials=20, seed=1, **cell)
-    rate = bs.to_physical(run).rate.mean("trial")
+    result = bs.simulate_neuron([0] * 100, duration=200 * second, trials=20, seed=1, **cell)
+    rate = bs.to_physical(result).rate.mean("trial")
     predicted = bs.theory.equilibrium(100, **cell).rate / tau_m / Hz
     print(f"Rate: {rate[70:].mean():.1f} Hz simulated, {predicted:.1f} Hz predicted")
     left.plot(rate.time, rate, label=f"target {rho / Hz:g} Hz")
@@ -27,6 +27,6 @@ left.legend(fontsize="small", frameon=False)
 
 # The weights spread far more slowly than their mean settles.
 cell["rule"] = cell["rule"].replace(eta=1e-3)
-run = bs.simulate_neuron([-0.03] * 100, duration=4000 * second, trials=2, seed=1, **cell)
-bs.plots.weights(run.weights[:, 50:].values, bs.theory.equilibrium(100, **cell), ax=right)
+result = bs.simulate_neuron([-0.03] * 100, duration=4000 * second, trials=2, seed=1, **cell)
+bs.plots.weights(result.weights[:, 50:].values, bs.theory.equilibrium(100, **cell), ax=right)
 pyplot.show()

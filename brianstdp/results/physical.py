@@ -64,10 +64,10 @@ def to_physical(
     --------
     >>> import brianstdp as bs
     >>> from brian2 import Hz, second
-    >>> run = bs.simulate_neuron([0.02] * 50, 0.2, 0.05, 10 * Hz, 2 * second, progress=False)
-    >>> round(run.time.max().item())
+    >>> result = bs.simulate_neuron([0.02] * 50, 0.2, 0.05, 10 * Hz, 2 * second, progress=False)
+    >>> round(result.time.max().item())
     100
-    >>> round(bs.to_physical(run).time.max().item())
+    >>> round(bs.to_physical(result).time.max().item())
     2
     """
     check_type("result", result, xr.Dataset, "the dataset of a simulation")
