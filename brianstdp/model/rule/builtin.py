@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import dataclasses
+import functools
 from collections.abc import Collection, Mapping
 from typing import ClassVar, Self
 
@@ -99,21 +100,30 @@ class _BuiltInRule(Rule):
     def _kinetics(self, units: Units) -> Kinetics:
         plain = self._converted(units)
         bounds = given_bounds(plain.get("w_min"), plain.get("w_max"))
-        return Kinetics(self._read(plain), units.tau_m, 1.0, bounds, self._labels)
-
-    def _read(self, plain: Mapping[str, float]) -> RuleText:
-        """The rule's text with these constants, read as that of any other rule."""
         constants = {_RENAMED.get(name, name): value for name, value in plain.items()}
-        text = read_rule(
-            self.equations,
-            word_substitute(self.on_pre, _RENAMED),
-            word_substitute(self.on_post, _RENAMED),
-            namespace=constants,
-            bounds={},
-            trusted_names={*self._time_constants, *constants},
-        )
+        traces = tuple(self._time_constants)
+        text = _read(self.equations, self.on_pre, self.on_post, traces, tuple(constants))
         # SymPy orders its products by the constants' places, so the places decide the last bit.
-        return dataclasses.replace(text, constants=expressions.CONSTANTS | constants)
+        text = dataclasses.replace(text, constants=expressions.CONSTANTS | constants)
+        return Kinetics(text, units.tau_m, 1.0, bounds, self._labels)
+
+
+@functools.lru_cache
+def _read(
+    equations: str, on_pre: str, on_post: str, traces: tuple[str, ...], constants: tuple[str, ...]
+) -> RuleText:
+    """A built-in rule's text, read as that of any other rule.
+
+    Its constants are plain numbers, whose values play no part yet. So a sweep reads it only once.
+    """
+    return read_rule(
+        equations,
+        word_substitute(on_pre, _RENAMED),
+        word_substitute(on_post, _RENAMED),
+        namespace=dict.fromkeys(constants, 1.0),
+        bounds={},
+        trusted_names={*traces, *constants},
+    )
 
 
 def _checked_amplitude(what: str, text: str, known: set[str], unset: Collection[str]) -> str:
