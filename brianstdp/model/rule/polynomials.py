@@ -1,7 +1,12 @@
-"""Polynomials in a rule's traces, whose coefficients are any function of the weight."""
+"""Polynomials in a rule's traces, whose coefficients are any function of the weight.
+
+For example, the change ``0.1*x - w*x*y`` is ``{("x",): 0.1, ("x", "y"): -w}``. Each ``randn()`` of
+a rule is a further variable, whose name begins with an underscore.
+"""
 
 import ast
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 
@@ -11,34 +16,40 @@ import sympy
 from ..._errors import OutOfRange
 from ..._types import Array, Numbers
 from .. import expressions
+from .roots import Constants, guarded_function, whole_constants
 
 #: The names that are multiplied, sorted and with repeats; ``()`` is the constant.
 Monomial = tuple[str, ...]
 Polynomial = dict[Monomial, sympy.Expr]
+#: The plain weight.
 W = sympy.Symbol("w", real=True)
-#: Rounding can take the base of a fractional power this far below zero, at a soft bound.
-ROUNDING = 1e-12
+#: The highest degree in the traces, and in the noise. The theory's cost grows steeply with it.
 MOST_DEGREE = 3
+# So many factors exceed that limit in traces or noise, so a higher power need not be written out.
+_MOST_FACTORS = 2 * MOST_DEGREE + 1
 
 
 class NotPolynomial(Exception):
-    """Its text is the reason."""
+    """An expression is no polynomial within the limits. The text is the reason, for the user."""
 
 
 def total(*terms: Polynomial) -> Polynomial:
-    """The sum."""
-    found: Polynomial = {}
+    """The sum, without the monomials that cancel."""
+    summed: Polynomial = {}
     for term in terms:
         for monomial, coefficient in term.items():
-            found[monomial] = found.get(monomial, 0) + coefficient
-    return {monomial: x for monomial, x in found.items() if not x.is_zero}
+            summed[monomial] = summed.get(monomial, 0) + coefficient
+    return {monomial: value for monomial, value in summed.items() if not value.is_zero}
 
 
 def product(first: Polynomial, second: Polynomial) -> Polynomial:
-    """The product."""
-    return total(
-        *({tuple(sorted(m + n)): a * b} for m, a in first.items() for n, b in second.items())
-    )
+    """The product, multiplied out."""
+    terms = []
+    for first_monomial, first_coefficient in first.items():
+        for second_monomial, second_coefficient in second.items():
+            monomial = tuple(sorted(first_monomial + second_monomial))
+            terms.append({monomial: first_coefficient * second_coefficient})
+    return total(*terms)
 
 
 def scaled(polynomial: Polynomial, factor: sympy.Expr | int) -> Polynomial:
@@ -46,105 +57,145 @@ def scaled(polynomial: Polynomial, factor: sympy.Expr | int) -> Polynomial:
     return {monomial: factor * coefficient for monomial, coefficient in polynomial.items()}
 
 
+def averaged(polynomial: Polynomial) -> Polynomial:
+    """The mean over the noise, whose numbers are independent standard Gaussians."""
+    terms = []
+    for monomial, coefficient in polynomial.items():
+        traces = tuple(name for name in monomial if not _is_noise(name))
+        powers = Counter(filter(_is_noise, monomial)).values()
+        terms.append({traces: math.prod(map(_gaussian_moment, powers)) * coefficient})
+    return total(*terms)
+
+
+def _is_noise(name: str) -> bool:
+    return name.startswith("_")
+
+
+def _gaussian_moment(n: int) -> int:
+    """``<z**n>`` of a standard Gaussian: 0 for odd ``n``, and else ``1*3*...*(n - 1)``."""
+    return 0 if n % 2 else math.prod(range(1, n, 2))
+
+
 def expand(
     node: ast.expr, values: Mapping[str, Polynomial], numbers: Mapping[sympy.Symbol, float]
 ) -> Polynomial:
-    """A checked tree, in which ``values`` replace the names. ``numbers`` are the constants'."""
-    plain = {name: x.get((), sympy.S.Zero) for name, x in values.items() if set(x) <= {()}}
-    if not (moving := expressions.names_in(node) - set(plain)):
+    """A checked tree as a polynomial, in which ``values`` replace the names.
+
+    ``numbers`` are the values of the constants' symbols, which an exponent needs.
+    """
+    coefficients = {name: _constant(value) for name, value in values.items() if _is_constant(value)}
+    variables = expressions.names_in(node) - set(coefficients)
+    if not variables:
         try:
-            return total({(): sympy.sympify(expressions.evaluate(node, plain))})
+            return total({(): sympy.sympify(expressions.evaluate(node, coefficients))})
         except (ZeroDivisionError, TypeError):
-            return {(): sympy.nan}
-    found = None
+            return {(): sympy.nan}  # refused where it is evaluated, with the weight
+
     match node:
         case ast.Name(name):
             return values[name]
         case ast.UnaryOp(sign, operand):
             return scaled(expand(operand, values, numbers), -1 if isinstance(sign, ast.USub) else 1)
         case ast.BinOp(left, operator, right):
-            a, b = expand(left, values, numbers), expand(right, values, numbers)
-            if isinstance(operator, ast.Add | ast.Sub):
-                return total(a, scaled(b, -1) if isinstance(operator, ast.Sub) else b)
-            constant = b.get((), sympy.S.Zero) if set(b) <= {()} else None
-            if isinstance(operator, ast.Mult):
-                found = _limited(product(a, b))
-            elif constant is not None and isinstance(operator, ast.Div):
-                found = scaled(a, 1 / constant)
-            elif constant is not None:
-                power = expressions.with_numbers(constant, numbers)
-                if sympy.sympify(power).is_number and power >= 0 and power == int(power) * 1.0:
-                    found = {(): sympy.S.One}
-                    for _ in range(min(int(power), 2 * MOST_DEGREE + 1)):  # enough to be refused
-                        found = _limited(product(found, a))
-    if found is None:
-        names = " and ".join(sorted("randn()" if x.startswith("_") else x for x in moving))
-        raise NotPolynomial(f"it is no polynomial in {names}")
-    return found
+            first = expand(left, values, numbers)
+            second = expand(right, values, numbers)
+            combined = _combined(first, operator, second, numbers)
+            if combined is not None:
+                return combined
+    names = sorted("randn()" if _is_noise(name) else name for name in variables)
+    raise NotPolynomial(f"it is no polynomial in {' and '.join(names)}")
+
+
+def _is_constant(polynomial: Polynomial) -> bool:
+    return set(polynomial) <= {()}
+
+
+def _constant(polynomial: Polynomial) -> sympy.Expr:
+    return polynomial.get((), sympy.S.Zero)
+
+
+def _combined(
+    first: Polynomial,
+    operator: ast.operator,
+    second: Polynomial,
+    numbers: Mapping[sympy.Symbol, float],
+) -> Polynomial | None:
+    """``first operator second``, or None if that is no polynomial."""
+    match operator:
+        case ast.Add():
+            return total(first, second)
+        case ast.Sub():
+            return total(first, scaled(second, -1))
+        case ast.Mult():
+            return _limited(product(first, second))
+        case ast.Div() if _is_constant(second):
+            return scaled(first, 1 / _constant(second))
+        case ast.Pow() if _is_constant(second):
+            return _power(first, expressions.with_numbers(_constant(second), numbers))
+    return None
+
+
+def _power(base: Polynomial, exponent: sympy.Expr) -> Polynomial | None:
+    """``base**exponent``, or None unless the exponent is 0, 1, 2 and so on."""
+    is_number = sympy.sympify(exponent).is_number
+    if not (is_number and exponent >= 0 and exponent == float(int(exponent))):
+        return None
+    power: Polynomial = {(): sympy.S.One}
+    for _ in range(min(int(exponent), _MOST_FACTORS)):
+        power = _limited(product(power, base))
+    return power
 
 
 def _limited(polynomial: Polynomial) -> Polynomial:
+    """``polynomial``, unless its degree is too high."""
     for monomial in polynomial:
-        noise = sum(name.startswith("_") for name in monomial)
-        if max(noise, len(monomial) - noise) > MOST_DEGREE:
+        noise_degree = sum(map(_is_noise, monomial))
+        trace_degree = len(monomial) - noise_degree
+        if max(noise_degree, trace_degree) > MOST_DEGREE:
             raise NotPolynomial(f"its degree is above the limit of {MOST_DEGREE}")
     return polynomial
 
 
-def averaged(polynomial: Polynomial) -> Polynomial:
-    """The mean over the standard Gaussian numbers, whose names begin with an underscore."""
-    terms = []
-    for monomial, coefficient in polynomial.items():
-        powers = [monomial.count(name) for name in set(monomial) if name.startswith("_")]
-        moment = math.prod(0 if n % 2 else math.prod(range(1, n, 2)) for n in powers)
-        terms.append({tuple(x for x in monomial if not x.startswith("_")): moment * coefficient})
-    return total(*terms)
-
-
-def _snap(base: Numbers) -> Numbers:
-    return np.where((base < 0) & (base > -ROUNDING), 0.0, base)
-
-
 @lru_cache(maxsize=1024)
 def _compiled(
-    value: sympy.Expr, symbols: tuple[sympy.Symbol, ...], whole: frozenset, order: int
+    value: sympy.Expr, symbols: tuple[sympy.Symbol, ...], whole: Constants, order: int
 ) -> Callable[..., Numbers]:
-    if value.has(sympy.zoo):
+    """The derivative of this ``order`` of ``value``, as a function of ``w`` and the ``symbols``."""
+    if value.has(sympy.zoo):  # a division by zero, which NumPy has no name for
         value = sympy.nan
-    value = sympy.powsimp(value.diff(W, order)) if order else value
-    value = value.replace(sympy.DiracDelta, lambda *_: sympy.S.Zero)
-
-    def fractional(x: sympy.Expr) -> bool:
-        if not (x.is_Pow and x.base.is_Add and x.base.has(W)):
-            return False
-        power = x.exp.xreplace(dict.fromkeys(whole, sympy.S.One))
-        return not (power.is_number and float(power).is_integer())
-
-    value = value.replace(fractional, lambda x: sympy.Function("snap")(x.base) ** x.exp)
-    return sympy.lambdify((W, *symbols), value, [{"snap": _snap}, "numpy"])
+    if order:
+        value = sympy.powsimp(value.diff(W, order))
+    value = value.replace(sympy.DiracDelta, lambda *_: sympy.S.Zero)  # from a kink or a step
+    return guarded_function((W, *symbols), value, whole)
 
 
 class Coefficient:
-    """A function of the plain weight. The constants stay symbols, so a sweep compiles it once."""
+    """A function of the plain weight, which errors call ``label``.
+
+    The constants stay symbols, with these ``numbers`` as values, so that a sweep compiles it once.
+    """
 
     def __init__(
         self, label: str, value: sympy.Expr, numbers: Mapping[sympy.Symbol, float]
     ) -> None:
-        self._label, self._value = label, sympy.sympify(value)
-        self._symbols = tuple(x for x in numbers if self._value.has(x))
-        self._numbers = [np.float64(numbers[x]) for x in self._symbols]
-        self._whole = frozenset(x for x in self._symbols if float(numbers[x]).is_integer())
+        self._label = label
+        self._value = sympy.sympify(value)
+        self._symbols = tuple(symbol for symbol in numbers if self._value.has(symbol))
+        self._numbers = [np.float64(numbers[symbol]) for symbol in self._symbols]
+        by_name = {symbol.name: numbers[symbol] for symbol in self._symbols}
+        self._whole = whole_constants(self._value, by_name)
         #: Whether it is the same at every weight.
         self.constant = not self._value.has(W)
 
     def __call__(self, w: Numbers, order: int = 0) -> Array:
-        """The value, or its derivative of that ``order``."""
+        """The value, or its derivative of that ``order``, in the shape of ``w``."""
         w = np.asarray(w, dtype=float)
         function = _compiled(self._value, self._symbols, self._whole, order)
         with np.errstate(all="ignore"):
             value = function(w, *self._numbers) + 0 * w
-        if (np.iscomplexobj(value) or not math.isfinite(value.sum())) and np.isfinite(w).all():
-            where = w[~np.isfinite(value) | np.iscomplexobj(value)].flat[0]
+        is_complex = np.iscomplexobj(value)
+        if (is_complex or not math.isfinite(value.sum())) and np.isfinite(w).all():
+            culprit = w[~np.isfinite(value) | is_complex].flat[0]
             subject = f"The derivative of {self._label}" if order else self._label
-            raise OutOfRange(f"{subject} is not finite at w = {where:g}.")
+            raise OutOfRange(f"{subject} is not finite at w = {culprit:g}.")
         return value

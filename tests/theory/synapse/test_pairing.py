@@ -13,11 +13,11 @@ TRACES = "dx/dt = -x/(20*ms) : 1\ndy/dt = -y/(30*ms) : 1\n"
 
 
 def test_pfister_and_gerstner_s_fit():
-    found = theory.pairing_protocol(
+    changes = theory.pairing_protocol(
         [[10], [-10]] * ms, [0.1, 10, 20, 40, 50] * Hz, rule=bs.Triplet()
     )
     expected = [[0, 0.1321, 0.2470, 0.5337, 0.7409], [-0.3122, -0.3336, -0.3516, 0.1548, 0.7272]]
-    np.testing.assert_allclose(found, expected, atol=1e-4)
+    np.testing.assert_allclose(changes, expected, atol=1e-4)
 
 
 def test_statements_run_as_in_plain_brian2():
@@ -40,25 +40,31 @@ def test_statements_run_as_in_plain_brian2():
         w_unit=0.3 * nS,
     )
     rule = bs.Rule(equations, on_pre, on_post)
-    found = theory.pairing_protocol(lags * ms, 40 * Hz, 5, 0.4 * nS, neuron=neuron, rule=rule)
-    np.testing.assert_allclose(0.3 * found, plain.w / nS - 0.4, rtol=1e-9)
+    changes = theory.pairing_protocol(lags * ms, 40 * Hz, 5, 0.4 * nS, neuron=neuron, rule=rule)
+    np.testing.assert_allclose(0.3 * changes, plain.w / nS - 0.4, rtol=1e-9)
 
 
 def test_single_pairs_repetitions_and_the_delay():
-    found = theory.pairing_protocol([0, 1, -1], 1e-3, [[0], [1], [3]], 0.1)
+    changes = theory.pairing_protocol([0, 1, -1], 1e-3, [[0], [1], [3]], 0.1)
     left = 1 - 8e-3 * np.exp(-1 / 1.685)
     expected = [[n * 2e-3, n * 2e-3 * np.exp(-1 / 0.84), 0.1 * (left**n - 1)] for n in (0, 1, 3)]
-    np.testing.assert_allclose(found, expected, atol=1e-15)
+    np.testing.assert_allclose(changes, expected, atol=1e-15)
     assert theory.pairing_protocol(-0.5, 1e-3, 1, 0.1, dendritic_delay=1.5) == pytest.approx(
-        found[1, 1]
+        changes[1, 1]
     )
-    assert theory.pairing_protocol([], 1, w=0.1).shape == (0,)
+    assert theory.pairing_protocol([], 1, w_0=0.1).shape == (0,)
+
+
+@pytest.mark.parametrize("spelling", ["w_0", "w", "initial"])
+def test_the_starting_weight_has_other_spellings(spelling):
+    change = theory.pairing_protocol(-1, 1e-3, 1, **{spelling: 0.1})
+    assert change == pytest.approx(-8e-4 * np.exp(-1 / 1.685))
 
 
 def test_the_weight_s_own_decay_acts_between_the_spikes():
     rule = bs.Rule("dw/dt = -w/(10*tau_m) + xi/sqrt(second) : 1", on_pre="w += 1 + randn()")
-    found = theory.pairing_protocol(1, 0.25, 2, 3, rule=rule)
-    assert found == pytest.approx(4 * np.exp(-0.5) + np.exp(-0.1) - 3, 1e-7)
+    changes = theory.pairing_protocol(1, 0.25, 2, 3, rule=rule)
+    assert changes == pytest.approx(4 * np.exp(-0.5) + np.exp(-0.1) - 3, 1e-7)
 
 
 def test_the_window_of_any_rule():
@@ -74,12 +80,12 @@ def test_the_window_of_any_rule():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ((1, 1), "give its start as w"),
+        ((1, 1), "give its start as w_0"),
         ((1, 0, 1, 0.1), "frequency must be greater than 0"),
         ((1, 1, 2.5, 0.1), "repetitions must be a whole number"),
         ((1, 1, 1e12, 0.1), "too many.*is 100000"),
         ((1 * Hz, 1, 1, 0.1), "lag must be a time"),
-        ((1, 1, 1, -1), "w must lie within"),
+        ((1, 1, 1, -1), "w_0 must lie within"),
         (([1, 2], [1, 2, 3], 1, 0.1), "do not broadcast"),
     ],
 )
