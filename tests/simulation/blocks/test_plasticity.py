@@ -4,6 +4,7 @@ import pytest
 from brian2 import ms, mV
 
 import brianstdp as bs
+from brianstdp.simulation.blocks.plasticity import SUMMED_CHANGE, HeldSynapses
 
 DT = 0.02  # the fixture's step, in tau_m
 DEVICES = ["runtime", "cpp_standalone", "brianstdp"]
@@ -67,7 +68,9 @@ def test_given_spikes_change_weights_as_the_sum_over_pairs(on, device):
     np.testing.assert_allclose(sparse.w[:], others, rtol=1e-9)
 
 
-@pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.parametrize(
+    "device", ["runtime", pytest.param("cpp_standalone", marks=pytest.mark.long), "brianstdp"]
+)
 def test_a_population_pairs_at_the_true_spike_times(on, device):
     on(device)
     pre = np.zeros((60, 1), bool)
@@ -84,6 +87,31 @@ def test_a_population_pairs_at_the_true_spike_times(on, device):
     # The jump arrives at 0.2. It fires the first neuron at once, and the second at 0.9/0.93.
     lag = 0.9 / 0.93 - 0.2
     np.testing.assert_allclose(synapses.w[:], [1.502, 0.1 + 2e-3 * np.exp(-lag / 0.84)], rtol=1e-9)
+
+
+def test_held_weights_add_up_the_window_over_all_pairs(on):
+    """Applied, these changes would take the weight to its bounds."""
+    on("runtime")
+    pre, post = np.random.default_rng(2).random((2, 200, 1)) < 0.08
+    post[-5:] = False
+    source, target = generator(pre), generator(post)
+    rule = bs.STDP(0.05, 0.3, w_max=0.11)
+    shared, own = (HeldSynapses(source, target, rule, None) for _ in range(2))
+    decaying = HeldSynapses(source, target, bs.Rule("dw/dt = -w/(2*tau_m) : 1"), None)
+    for synapses in (shared, own, decaying):
+        synapses.connect()
+        synapses.w = 0.1
+    own.dendritic_delay = [3 * DT]  # one for each synapse, which moves the traces there
+    b2.Network(source, target, shared, own, decaying).run(80 * ms)
+    for synapses, delay in ((shared, 0), (own, 3)):
+        lags = DT * (np.flatnonzero(post)[:, None] + delay - np.flatnonzero(pre))
+        window = np.where(lags >= 0, 0.05 * np.exp(-lags / 0.84), -0.03 * np.exp(lags / 1.685))
+        assert synapses.w[0] == 0.1
+        assert synapses.state(SUMMED_CHANGE)[0] == pytest.approx(window.sum(), rel=1e-9)
+    # Each of the 200 steps adds Heun's step from the same weight.
+    assert decaying.w[0] == 0.1
+    step = 0.1 * (-DT / 2 + (DT / 2) ** 2 / 2)
+    assert decaying.state(SUMMED_CHANGE)[0] == pytest.approx(200 * step, rel=1e-9)
 
 
 def test_learning_can_be_frozen_on_an_ordinary_group_with_its_own_w(on):

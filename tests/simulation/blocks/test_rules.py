@@ -15,6 +15,8 @@ import brianstdp as bs
 # test_plasticity.py has the stock build, file by file.
 pytestmark = pytest.mark.usefixtures("joined_stock")
 DEVICES = ["runtime", "cpp_standalone", "brianstdp"]
+# The default run has the stock device in the test of delays here, and in test_plasticity.py.
+STOCK_IS_LONG = ["runtime", pytest.param("cpp_standalone", marks=pytest.mark.long), "brianstdp"]
 NEST = json.loads((Path(__file__).parents[2] / "reference/nest_rules.json").read_text())
 
 
@@ -29,7 +31,7 @@ def joined(source, target, rule, w, target_var=None, **options):
     return synapses
 
 
-@pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.parametrize("device", STOCK_IS_LONG)
 def test_nests_seven_synapses_and_a_soft_bound(on, device):
     on(device)
     b2.defaultclock.dt = 0.1 * ms
@@ -73,7 +75,9 @@ def random_rule(rng, sided):
     return taus, *events, [(0.4, 0.6), (-np.inf, np.inf)][rng.integers(2)]
 
 
-@pytest.mark.parametrize(("device", "seed"), [("runtime", 1), ("brianstdp", 2)])
+@pytest.mark.parametrize(
+    ("device", "seed"), [pytest.param("runtime", 1, marks=pytest.mark.long), ("brianstdp", 2)]
+)
 def test_random_rules_and_delays_follow_a_plain_walk(on, device, seed):
     on(device)
     rng = np.random.default_rng(seed)
@@ -124,7 +128,7 @@ def test_plastic_recurrent_synapses_deliver_and_pair_after_their_delays(on, devi
     np.testing.assert_allclose(chain.delay / ms, [2, 4])
 
 
-@pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.parametrize("device", STOCK_IS_LONG)
 def test_noise_decay_frozen_weights_and_the_end_of_a_run_that_is_not_finite(on, device):
     on(device)
     b2.seed(1)

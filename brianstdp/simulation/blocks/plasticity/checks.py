@@ -1,0 +1,55 @@
+"""What plastic synapses check before and after a run."""
+
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+from brian2 import PoissonGroup
+
+from .... import _brian
+from ...._errors import ParameterError
+from ...._types import Array, Group
+
+#: The most spikes that a Poisson source may give in a step on average. It gives at most one, so
+#: the variance of its count is low by this share.
+BUSIEST_SOURCE = 0.2
+# So that a rate exactly at that limit passes, however it was rounded.
+_ROUNDING = 1e-9
+
+
+def check_same_step(source: Group, target: Group) -> None:
+    """Refuse groups on different time steps, whose spikes could not be put in order."""
+    if source.clock.dt_ != target.clock.dt_:
+        raise ParameterError(
+            f"STDPSynapses needs one time step, but {source.name} has dt = "
+            f"{source.clock.dt} and {target.name} has dt = {target.clock.dt}."
+        )
+
+
+def warn_if_too_fast(source: Group, namespace: Mapping[str, object]) -> None:
+    """Warn of a `PoissonGroup` that is busier than `BUSIEST_SOURCE`."""
+    if not isinstance(source, PoissonGroup):
+        return
+    try:
+        fastest = float(np.max(_brian.values_now(source, "rates", namespace)))
+    except NotImplementedError:  # the rates are set by code that has not run yet
+        return
+    if fastest * source.clock.dt_ > BUSIEST_SOURCE * (1 + _ROUNDING):
+        warnings.warn(
+            f"{source.name} fires at up to {fastest:g} Hz, but a PoissonGroup gives at most one "
+            f"spike in a step of {source.clock.dt}, so its trains are too regular or too slow. "
+            f"Use a step of at most {1e3 * BUSIEST_SOURCE / fastest:.3g} ms.",
+            stacklevel=2,
+        )
+
+
+def warn_if_outside(group: str, bounds: tuple[float, float], w: Array) -> None:
+    """Warn of weights outside the rule's ``bounds``, which never learn."""
+    low, high = bounds
+    outside = w[np.clip(w, low, high) != w]
+    if outside.size:
+        warnings.warn(
+            f"{len(outside)} weights of {group}, such as {outside[0]:g}, lie outside the rule's "
+            f"bounds, w_min = {low:g} and w_max = {high:g}, so they were left alone.",
+            stacklevel=2,
+        )
