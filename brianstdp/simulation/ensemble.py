@@ -6,19 +6,28 @@ import numpy as np
 from brian2 import Network, PoissonGroup, SpikeMonitor, second
 
 from .._errors import SimulationError
+from .._types import Array
 from ..device.session import Session
 from ..model import Neuron, Rule, units_of
-from .blocks.plasticity import STDPSynapses
+from .blocks.plasticity import SUMMED_CHANGE, HeldSynapses, STDPSynapses
 from .blocks.population import Population
 
-#: The neurons that fired, and the steps in which they did, in order of time.
-Spikes = tuple[np.ndarray, np.ndarray]
+# A step holds one spike at most, which distorts the rate of a neuron that fires in more of them.
+_BUSIEST_NEURON = 0.25
+
+
+class Spikes(NamedTuple):
+    """The neurons that fired [spike], and the steps in which they did, in order of time."""
+
+    neurons: Array
+    steps: Array
 
 
 def take_spikes(session: Session, monitor: SpikeMonitor) -> Spikes:
     """What ``monitor`` has recorded since the last call."""
-    neurons, times = session.drain(monitor, "i"), session.drain(monitor, "t")
-    return neurons, np.rint(times / session.dt).astype(np.int64)
+    neurons = session.drain(monitor, "i")
+    times = session.drain(monitor, "t")
+    return Spikes(neurons, np.rint(times / session.dt).astype(np.int64))
 
 
 class Cell(NamedTuple):
@@ -26,7 +35,7 @@ class Cell(NamedTuple):
 
     mu: float
     D: float
-    nu: float | np.ndarray
+    nu: float | Array
     neuron: Neuron
     rule: Rule
     dendritic_delay: float
@@ -34,19 +43,24 @@ class Cell(NamedTuple):
 
 
 class Ensemble(Network):
-    """A copy of ``cell`` for each row of the weights ``w``, with a source for each weight."""
+    """Copies of ``cell``, with a Poisson source for each of the weights ``w`` [copy, input].
 
-    def __init__(self, w: np.ndarray, cell: Cell, monitored: bool = False) -> None:
-        rates = np.broadcast_to(cell.nu, w.shape).ravel() if np.ndim(cell.nu) else cell.nu
-        rates = rates / units_of(cell.neuron).tau_m / second
-        sources = PoissonGroup(w.size, rates, name="sources")
+    If it is ``monitored``, ``pre`` and ``post`` record the spikes of sources and neurons. If it is
+    ``held``, the weights stay as they are, and `take_changes` gives what the rule would have done.
+    """
+
+    def __init__(self, w: Array, cell: Cell, monitored: bool = False, held: bool = False) -> None:
+        copies, inputs = w.shape
+        nu = np.broadcast_to(cell.nu, w.shape).ravel() if np.ndim(cell.nu) else cell.nu
+        sources = PoissonGroup(w.size, nu / units_of(cell.neuron).tau_m / second, name="sources")
         self.neurons = Population(
-            len(w), cell.neuron, cell.mu, cell.D, scheme=cell.scheme, name="neurons"
+            copies, cell.neuron, cell.mu, cell.D, scheme=cell.scheme, name="neurons"
         )
-        self.synapses = STDPSynapses(
+        kind = HeldSynapses if held else STDPSynapses
+        self.synapses = kind(
             sources, self.neurons, cell.rule, dendritic_delay=cell.dendritic_delay, name="synapses"
         )
-        self.synapses.connect(j=f"i // {w.shape[1]}", namespace={})
+        self.synapses.connect(j=f"i // {inputs}", namespace={})
         self.synapses.w = w.ravel()
         super().__init__(sources, self.neurons, self.synapses, name="net")
         if monitored:
@@ -55,16 +69,29 @@ class Ensemble(Network):
             self.add(self.pre, self.post)
 
 
-def finite_weights(session: Session[Ensemble]) -> np.ndarray:
-    """The weights now. They and the voltages must be finite."""
-    w, v = session.get(session.network.synapses, "w"), session.view(session.network.neurons, "v")
-    for name, values in (("weights", w), ("neurons' voltages", v)):
-        if not np.isfinite(values).all():
+def finite_weights(session: Session[Ensemble]) -> Array:
+    """The weights now [synapse]. They and the voltages must be finite."""
+    return _finite(session, "w")
+
+
+def take_changes(session: Session[Ensemble]) -> Array:
+    """The changes [synapse] that held weights have added up since the last call."""
+    changes = _finite(session, SUMMED_CHANGE)
+    session.set(session.network.synapses, SUMMED_CHANGE, 0.0)
+    return changes
+
+
+def _finite(session: Session[Ensemble], variable: str) -> Array:
+    """A variable of the synapses, unless it or a voltage shows that the run has diverged."""
+    values = session.get(session.network.synapses, variable)
+    voltages = session.view(session.network.neurons, "v")
+    for name, checked in (("weights", values), ("neurons' voltages", voltages)):
+        if not np.isfinite(checked).all():
             raise SimulationError(f"The {name} are no longer finite; check the model.")
-    return w
+    return values
 
 
 def check_activity(rate: float, dt: float) -> None:
     """Stop where a step, which holds one spike at most, limits the rate."""
-    if rate * dt > 0.25:
+    if rate * dt > _BUSIEST_NEURON:
         raise SimulationError(f"The neurons fire in most steps of dt = {dt:g}; lower dt.")

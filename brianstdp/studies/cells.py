@@ -1,17 +1,29 @@
 """The arguments that `simulate_synapses` and `simulate_neuron` share, checked."""
 
-import itertools
 import math
 
 import numpy as np
+import xarray as xr
 
 from .._checks import check_type
 from .._errors import ParameterError
-from .._types import Rates, Time, Variance, Voltage, Voltages
+from .._types import Array, Numbers, Rates, Time, Variance, Voltage, Voltages
 from ..model import Neuron, Rule, check_weights, files, kinetics_of, plain_rule, units_of
 from ..results.provenance import attributes
 from ..simulation.ensemble import Cell
 from ..simulation.timing import choose_step, whole_steps
+
+#: About the memory, in bytes, that a simulation needs for each synapse and its source.
+BYTES_PER_SYNAPSE = 600
+#: The memory of a weight that is recorded.
+BYTES_PER_WEIGHT = 8
+#: A ratio that exceeds a whole number by no more than this is not rounded up.
+ROUNDING = 1e-9
+# Beyond a dendritic delay, even a spike that a jump causes pairs as of the middle of its step.
+# A step that is so many times shorter keeps that error small.
+_REFINEMENT_FOR_DELAY = 3
+# The share of a period by which whole steps may miss it, as in `whole_steps`.
+_MISFIT = 1e-3
 
 
 def checked_cell(
@@ -22,48 +34,73 @@ def checked_cell(
     check_type("rule", rule, Rule, "STDP()")
     units = units_of(neuron)
     return Cell(
-        units.scalar("mu", mu, "voltage"),
-        units.scalar("D", D, "variance", minimum=0),
-        units.plain("nu", nu, "rate", minimum=0),
-        neuron,
-        plain_rule(rule, units),
-        units.scalar("dendritic_delay", delay, "time", minimum=0),
-        scheme,
+        mu=units.scalar("mu", mu, "voltage"),
+        D=units.scalar("D", D, "variance", minimum=0),
+        nu=units.plain("nu", nu, "rate", minimum=0),
+        neuron=neuron,
+        rule=plain_rule(rule, units),
+        dendritic_delay=units.scalar("dendritic_delay", delay, "time", minimum=0),
+        scheme=scheme,
     )
 
 
-def checked_weights(w: Voltages, cell: Cell) -> np.ndarray:
-    """Plain weights within the rule's bounds."""
+def checked_weights(w_0: Voltages, cell: Cell) -> Array:
+    """The starting weights as plain numbers, which must lie within the rule's bounds."""
     units = units_of(cell.neuron)
     low, high = kinetics_of(cell.rule, units).bounds
-    plain = np.asarray(units.plain("w", w, "voltage", minimum=low))
+    plain = np.asarray(units.plain("w_0", w_0, "voltage", minimum=low))
     if plain.max(initial=-math.inf) > high:
-        raise ParameterError(f"w must be at most w_max = {high:g}, got {plain.max():g}.")
-    check_weights(cell.neuron, "w", plain.min(initial=0))
+        raise ParameterError(f"w_0 must be at most w_max = {high:g}, got {plain.max():g}.")
+    check_weights(cell.neuron, "w_0", plain.min(initial=0))
     return plain
 
 
 def cell_step(
-    cell: Cell, w: np.ndarray, period: float, dt: Time | None, limit: float = math.inf
+    cell: Cell, w: Array, period: float, dt: Time | None, limit: float = math.inf
 ) -> float:
     """Check ``dt``, or choose a step up to ``limit`` that divides ``period`` and the delay.
 
-    Each row of ``w`` holds weights that one neuron may have.
+    ``w`` [case, input] holds the weights that a neuron may have.
     """
-    delay, nu = cell.dendritic_delay, float(np.max(cell.nu))
-    mu, D = cell.mu + np.sum(w * cell.nu, axis=1), cell.D + np.sum(w**2 * cell.nu, axis=1) / 2
-    inputs = [(float(mu[k]), float(D[k])) for k in {mu.argmin(), mu.argmax(), D.argmax()}]
-    step = choose_step(cell.neuron, cell.rule, cell.D, nu, period, dt, cell.scheme, inputs=inputs)
+    fastest = float(np.max(cell.nu))
+    inputs = _extreme_inputs(cell, w)
+    step = choose_step(
+        cell.neuron, cell.rule, cell.D, fastest, period, dt, cell.scheme, inputs=inputs
+    )
+    delay = cell.dendritic_delay
     if dt is not None:
         whole_steps("dendritic_delay", delay, step)
         return step
-    # Beyond a delay, even a spike that a jump causes pairs as of the middle of its step.
-    whole, step = (delay, step / 3) if delay else (period, step)
-    for parts in itertools.count(math.ceil(whole / min(step, limit) - 1e-9)):
-        steps = period * parts / whole
-        if abs(round(steps) - steps) <= 1e-3 * steps:
-            break
-    return whole / parts
+    if delay:
+        return _dividing_step(delay, period, min(step / _REFINEMENT_FOR_DELAY, limit))
+    return _dividing_step(period, period, min(step, limit))
+
+
+def _extreme_inputs(cell: Cell, w: Array) -> list[tuple[float, float]]:
+    """The total ``(mu, D)`` of the cases with the least and the most drive, and the most noise.
+
+    The inputs add ``sum(nu w)`` to the drive and ``sum(nu w**2)/2`` to the noise intensity
+    (docs/theory-synapse.md, "The paper's equations").
+    """
+    mu = cell.mu + np.sum(w * cell.nu, axis=1)
+    D = cell.D + np.sum(w**2 * cell.nu, axis=1) / 2
+    extremes = {mu.argmin(), mu.argmax(), D.argmax()}
+    return [(float(mu[case]), float(D[case])) for case in extremes]
+
+
+def _dividing_step(exactly: float, nearly: float, longest: float) -> float:
+    """The largest step up to ``longest`` that divides one time ``exactly`` and one ``nearly``."""
+    parts = math.ceil(exactly / longest - ROUNDING)
+    while True:
+        steps = nearly * parts / exactly
+        if abs(round(steps) - steps) <= _MISFIT * steps:
+            return exactly / parts
+        parts += 1
+
+
+def variable(dims: str | tuple[str, ...], values: Numbers, units: str) -> xr.Variable:
+    """A variable or coordinate of a result, with its ``units`` in ``tau_m`` and ``v_unit``."""
+    return xr.Variable(dims, values, {"units": units})
 
 
 def cell_attributes(kind: str, cell: Cell, **settings: float) -> dict[str, object]:

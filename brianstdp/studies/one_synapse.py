@@ -10,26 +10,43 @@ import xarray as xr
 from .._checks import count, resolve_seed
 from .._errors import ParameterError
 from .._machine import check_memory
-from .._types import Rate, Time, Variance, Voltage, Voltages
-from ..device.session import open_session
+from .._spellings import STARTING_WEIGHT, also_accepts
+from .._types import Array, Rate, Time, Variance, Voltage, Voltages
 from ..model import LIF, STDP, Neuron, Rule, kinetics_of, units_of
 from ..model.units import Units
-from ..results.increments import Increments, bin_edges
-from ..results.spike_statistics import CrossCorrelation, Intervals
-from ..simulation.ensemble import Ensemble, check_activity, finite_weights, take_spikes
+from ..results.increments import bin_edges
+from ..results.spike_statistics import CrossCorrelation
+from ..simulation.ensemble import Cell
 from ..simulation.timing import whole_steps
-from ..workers.progress import progress_bar
-from ..workers.signals import stoppable
-from .cells import cell_attributes, cell_step, checked_cell, checked_weights
+from .cells import (
+    BYTES_PER_SYNAPSE,
+    BYTES_PER_WEIGHT,
+    ROUNDING,
+    cell_attributes,
+    cell_step,
+    checked_cell,
+    checked_weights,
+)
+from .windows import STEPS_PER_PIECE, EnsembleRecord, Windows, run_windows
 
-_LIF, _STDP = LIF(), STDP()
-_MOMENT_SAMPLES, _CORRELATION_BINS = 100, 50
-_PIECE = 2000  # the most steps whose spikes are held at once
-_HELD = 2.0**-12  # learning so slow that it moves no weight, but leaves its sum in the last digits
+_LIF = LIF()
+_STDP = STDP()
+# The default warm-up lets the voltages forget their start (in tau_m), and fills the slowest trace
+# to within 1% (in its decay times).
+_SHORTEST_WARM_UP = 50.0
+_WARM_UP_DECAY_TIMES = 5
+# Up to so many distinct starting weights get a bin each; more share the default number of bins.
+_MOST_DISTINCT_WEIGHTS = 50
+_DEFAULT_BINS = 20
+# The most bins of the cross-correlation on each side of lag 0.
+_CORRELATION_BINS = 50
+# About the memory of a spike while it is analysed.
+_BYTES_PER_SPIKE = 40
 
 
+@also_accepts(**STARTING_WEIGHT)
 def simulate_synapses(
-    w: Voltages,
+    w_0: Voltages,
     mu: Voltage,
     D: Variance,
     nu: Rate,
@@ -50,133 +67,181 @@ def simulate_synapses(
     scheme: str = "crossing",
     progress: bool = True,
 ) -> xr.Dataset:
-    """Simulate a Poisson source, a plastic synapse and a neuron for each initial weight in ``w``.
+    """Simulate a Poisson source, a plastic synapse and a neuron for each weight in ``w_0``.
 
-    Times are in the neuron's ``tau_m`` and weights in its ``v_unit``, or they are quantities.
+    The changes ``dw`` over windows of length ``lag`` give the drift ``<dw>/lag`` and the diffusion
+    ``<dw**2>/(2 lag)``, which `theory.drift` and `theory.diffusion` predict. Plain numbers are in
+    the neuron's ``tau_m`` and ``v_unit``.
 
     Parameters
     ----------
-    w : array
-        The initial weights, drawn from any distribution; some thousands give small errors.
-    mu, D, nu : float
-        Drive and noise intensity without the synapse's own input, and the source's rate.
-    duration : float
-        Of learning: a whole number of lags.
-    neuron, rule
-    dendritic_delay : float
-        From the synapse to the soma, and as long back.
-    lag : float
-        The length of the windows over which drift and diffusion are measured.
-    bins : int or array, optional
-        As for `kramers_moyal`. By default there is one for each distinct weight in ``w``, up to 50
-        of them, and otherwise there are 20.
+    w_0 : array or Quantity
+        The starting weights in ``v_unit``, from any distribution. Some thousands give small errors.
+    mu : float or Quantity
+        The drive without the synapse's own input, in ``v_unit``.
+    D : float or Quantity
+        The noise intensity without that input, in ``v_unit**2``.
+    nu : float or Quantity
+        The source's rate, in ``1/tau_m``.
+    duration : float or Quantity
+        The time of learning, in ``tau_m``: a whole number of lags.
+    neuron : Neuron
+        The neuron of each copy.
+    rule : Rule
+        The plasticity of each synapse.
+    dendritic_delay : float or Quantity
+        The time from the synapse to the soma, and as long back, in ``tau_m``.
+    lag : float or Quantity
+        The length of the windows, in ``tau_m``.
+    bins : int, array or Quantity, optional
+        A number of equal bins over the range of ``w_0``, or their edges in ``v_unit``. By default
+        there is one for each distinct weight, up to 50 of them, and otherwise there are 20.
     restart : bool
-        Put the weights back to ``w`` after each window, which measures at these weights.
+        Put the weights back to ``w_0`` after each window, which measures at these weights.
     frozen : bool, optional
         Also hold them there within a window, and add up the changes without applying them, as the
-        theory does. Left out, ``restart`` does so, except for the paper's kind without a delay.
-    warm_up : float, optional
-        Time with frozen weights, before anything is measured. By default it is 50, or five times
-        the rule's slowest trace if that is longer.
+        theory does; no bound limits that sum. Left out, ``restart`` does so, except for the paper's
+        kind of rule without a delay.
+    warm_up : float or Quantity, optional
+        The time without learning before anything is measured, in ``tau_m``. By default it is 50, or
+        five times the rule's slowest trace if that is longer.
     trajectories : int
         How many synapses' weights to keep after each window. Only these grow with ``duration``.
-    correlation_window : float or None
-        The largest lag of the cross-correlation. None saves its cost.
-    seed, dt, scheme, progress
-        As for `train`.
+    correlation_window : float, Quantity or None
+        The largest lag of the cross-correlation, in ``tau_m``. None saves its cost.
+    seed : int, optional
+        Fixes the noise. By default a fresh one is drawn, and kept in the result's attributes.
+    dt : float or Quantity, optional
+        The time step, in ``tau_m``. By default it is chosen for the neuron, its input and the rule.
+    scheme : {"crossing", "euler"}
+        The integration scheme. The paper's is "euler", which needs a far smaller step.
+    progress : bool
+        Whether to show a progress bar.
 
     Returns
     -------
     xarray.Dataset
-        All of `kramers_moyal` and ``rate_by_weight``; ``rate`` and ``cv`` of all neurons together
-        (``cv`` is NaN if they fired no two intervals); ``cross_correlation`` over ``delay`` of the
-        neuron after its source; each of these with ``<name>_error``. Also ``weight_mean`` and
-        ``weight_variance`` at about 100 values of ``time``, ``final_weights`` and ``trajectories``.
+        Every variable and coordinate has the attribute ``units``. Those of the first three items
+        have a standard error, ``<name>_error``.
+
+        - Over ``bin``: ``drift`` in ``v_unit/tau_m``, ``diffusion`` in ``v_unit**2/tau_m`` and
+          ``rate_by_weight`` in ``1/tau_m``, beside the other variables of `kramers_moyal`.
+        - Of all neurons together: ``rate`` in ``1/tau_m``, and ``cv``, which is NaN if they fired
+          no two intervals.
+        - Over ``delay``: the ``cross_correlation`` of a neuron after its source, in ``1/tau_m**2``.
+        - At about 100 values of ``time``: ``weight_mean`` in ``v_unit``, and ``weight_variance``.
+        - ``final_weights`` [synapse] and ``trajectories`` [path, t], in ``v_unit``.
+
+    Raises
+    ------
+    SimulationError
+        If weights or voltages diverge, or if the neurons fire too fast for the step.
+
+    Examples
+    --------
+    The measured drift agrees with the theory within its error.
+
+    >>> import brianstdp as bs
+    >>> inputs = {"mu": 0.6, "D": 0.2, "nu": 0.1}
+    >>> result = bs.simulate_synapses(
+    ...     [0.05] * 6000, duration=50, restart=True, seed=1, progress=False, **inputs
+    ... )
+    >>> difference = result.drift - bs.theory.drift(0.05, **inputs)
+    >>> bool(abs(difference) < 4 * result.drift_error)
+    True
     """
     cell = checked_cell(mu, D, nu, neuron, rule, dendritic_delay, scheme)
-    units, w = units_of(neuron), checked_weights(w, cell).ravel()
-    if len(w) < 2:
-        raise ParameterError("w needs a weight for each of many copies, such as [0.1] * 5000.")
-    nu, lag = units.scalar("nu", nu, "rate"), units.scalar("lag", lag, "time", above=0)
-    duration = units.scalar("duration", duration, "time", above=0)
-    windows = whole_steps("duration", duration, lag, "lag")
-    dt = cell_step(cell, w[:, np.newaxis], lag, dt)
-    steps = whole_steps("lag", lag, dt)
-    kinetics = kinetics_of(rule, units)
-    if frozen is None:
-        frozen = restart and (kinetics.pair is None or cell.dendritic_delay > 0)
-    restart = restart or frozen
-    if warm_up is None:
-        warm_up = max(50.0, 5 * kinetics.taus.max(initial=0))
-    warm = round(units.scalar("warm_up", warm_up, "time", minimum=0) / dt)
-    if (kept := count("trajectories", trajectories)) > len(w):
-        raise ParameterError(f"trajectories = {kept} exceeds the {len(w)} synapses.")
-    check_memory("The ensemble", 8 * kept * (windows + 1) + len(w) * (600 + 40 * _PIECE * nu * dt))
-    increments = Increments(_edges(bins, w, units), lag)
-    intervals, correlation = Intervals(len(w)), None
-    if correlation_window is not None:
-        reach = units.scalar("correlation_window", correlation_window, "time", above=0) / dt
-        width = math.ceil(reach / _CORRELATION_BINS - 1e-9)
-        correlation = CrossCorrelation(len(w), width, math.ceil(reach / width - 1e-9))
+    units = units_of(neuron)
+    start = checked_weights(w_0, cell).ravel()
+    copies = len(start)
+    if copies < 2:
+        raise ParameterError("w_0 needs a weight for each of many copies, such as [0.1] * 5000.")
+    nu = units.scalar("nu", nu, "rate")
+    windows = _plan_windows(cell, start, duration, lag, warm_up, dt, restart, frozen)
+    trajectories = count("trajectories", trajectories)
+    if trajectories > copies:
+        raise ParameterError(f"trajectories = {trajectories} exceeds the {copies} synapses.")
+    check_memory("The ensemble", _bytes_needed(copies, trajectories, nu, windows))
+    edges = _edges(bins, start, units)
+    correlation = _correlation(correlation_window, copies, windows.dt, units)
     seed = resolve_seed(seed)
-    paths = np.tile(w[:kept, np.newaxis], windows + 1)
-    moments, every = [(0.0, w.mean(), w.var())], math.ceil(windows / _MOMENT_SAMPLES)
 
-    with (
-        stoppable(),
-        open_session(lambda: Ensemble(w[:, np.newaxis], cell, True), dt * units.tau_m) as session,
-        progress_bar(windows, 0, "window", progress) as bar,
-    ):
-        network = session.network
+    record = EnsembleRecord(start, windows, edges, trajectories, correlation)
+    run_windows(start, cell, windows, record, seed, progress)
 
-        def run(first: int, end: int, learning: bool) -> None:
-            session.set(network.synapses, "learning", learning * (_HELD if frozen else 1))
-            for start in range(first, end, _PIECE):
-                stop = min(start + _PIECE, end)
-                session.run(start, stop - start)
-                pre, post = (take_spikes(session, x) for x in (network.pre, network.post))
-                intervals.add(post, learning)
-                if correlation is not None:
-                    correlation.add(pre, post, stop, learning)
-
-        session.seed(seed)
-        run(0, warm, False)
-        start = w
-        for k in range(1, windows + 1):
-            counted = intervals.counts.copy()
-            run(warm + (k - 1) * steps, warm + k * steps, True)
-            end = finite_weights(session)
-            end = w + (end - w) / _HELD if frozen else end
-            increments.add(start, end, rate_by_weight=(intervals.counts - counted) / lag)
-            end = np.clip(end, *kinetics.bounds)
-            paths[:, k] = end[:kept]
-            if k % every == 0 or k == windows:
-                moments.append((k * lag, end.mean(), end.var()))
-            start = w if restart else end
-            session.set(network.synapses, "w", start)
-            bar.update()
-
-    result = increments.dataset()
-    result["rate"], result["rate_error"] = intervals.rate(duration)
-    result["cv"], result["cv_error"] = intervals.cv()
-    check_activity(result.rate.item(), dt)
-    result["time"], *over_time = np.transpose(moments)
-    result["weight_mean"], result["weight_variance"] = (("time", x) for x in over_time)
-    result["final_weights"] = "synapse", end
-    if kept:
-        result["t"], result["trajectories"] = lag * np.arange(windows + 1), (("path", "t"), paths)
-    if correlation is not None:
-        result["delay"], *found = correlation.result(dt, duration)
-        result["cross_correlation"], result["cross_correlation_error"] = (
-            ("delay", x) for x in found
-        )
-    settings = {"restart": int(restart), "frozen": int(frozen), "seed": seed, "dt": dt}
-    return result.assign_attrs(cell_attributes("simulate_synapses", cell, **settings))
+    attributes = cell_attributes(
+        "simulate_synapses",
+        cell,
+        restart=int(windows.restart),
+        frozen=int(windows.frozen),
+        seed=seed,
+        dt=windows.dt,
+    )
+    return record.dataset().assign_attrs(attributes)
 
 
-def _edges(bins: int | Voltages, w: np.ndarray, units: Units) -> np.ndarray:
-    distinct = np.unique(w)
-    if bins is not None or not 1 < len(distinct) <= 50:
-        return bin_edges((1 if len(distinct) == 1 else 20) if bins is None else bins, w, units)
+def _plan_windows(
+    cell: Cell,
+    w_0: Array,
+    duration: Time,
+    lag: Time,
+    warm_up: Time | None,
+    dt: Time | None,
+    restart: bool,
+    frozen: bool | None,
+) -> Windows:
+    """Check the times of a run, fill in their defaults, and count them in steps."""
+    units = units_of(cell.neuron)
+    rule = kinetics_of(cell.rule, units)
+    lag = units.scalar("lag", lag, "time", above=0)
+    duration = units.scalar("duration", duration, "time", above=0)
+    number = whole_steps("duration", duration, lag, "lag")
+    dt = cell_step(cell, w_0[:, np.newaxis], lag, dt)
+    if warm_up is None:
+        warm_up = max(_SHORTEST_WARM_UP, _WARM_UP_DECAY_TIMES * rule.taus.max(initial=0))
+    if frozen is None:
+        as_in_paper = rule.pair is not None and cell.dendritic_delay == 0
+        frozen = restart and not as_in_paper
+    return Windows(
+        dt=dt,
+        lag=lag,
+        duration=duration,
+        number=number,
+        steps_per_window=whole_steps("lag", lag, dt),
+        warm_up_steps=round(units.scalar("warm_up", warm_up, "time", minimum=0) / dt),
+        restart=restart or frozen,
+        frozen=frozen,
+    )
+
+
+def _bytes_needed(copies: int, trajectories: int, nu: float, windows: Windows) -> float:
+    """An estimate of the memory for the kept paths, the network and the spikes of one piece."""
+    paths = BYTES_PER_WEIGHT * trajectories * (windows.number + 1)
+    spikes_per_copy = STEPS_PER_PIECE * nu * windows.dt
+    return paths + copies * (BYTES_PER_SYNAPSE + _BYTES_PER_SPIKE * spikes_per_copy)
+
+
+def _edges(bins: int | Voltages | None, w_0: Array, units: Units) -> Array:
+    """The edges of the weight bins. By default they lie halfway between distinct weights."""
+    if bins is not None:
+        return bin_edges(bins, w_0, units)
+    distinct = np.unique(w_0)
+    if len(distinct) == 1:
+        return bin_edges(1, w_0, units)
+    if len(distinct) > _MOST_DISTINCT_WEIGHTS:
+        return bin_edges(_DEFAULT_BINS, w_0, units)
+    # A mirrored neighbour at each end centres the outer bins on their weights.
     padded = np.pad(distinct, 1, "reflect", reflect_type="odd")
     return (padded[1:] + padded[:-1]) / 2
+
+
+def _correlation(
+    window: Time | None, copies: int, dt: float, units: Units
+) -> CrossCorrelation | None:
+    """A counter of spike pairs up to the lag ``window``, in bins of whole steps."""
+    if window is None:
+        return None
+    steps = units.scalar("correlation_window", window, "time", above=0) / dt
+    steps_per_bin = math.ceil(steps / _CORRELATION_BINS - ROUNDING)
+    bins = math.ceil(steps / steps_per_bin - ROUNDING)
+    return CrossCorrelation(copies, steps_per_bin, bins)

@@ -26,25 +26,30 @@ def test_the_default_step_gives_the_rate_of_an_event_driven_neuron(inputs, mean)
     rng = np.random.default_rng(1)
     w = np.linspace(-2 * mean, 4 * mean, inputs)
     rule = bs.STDP(0, 0, w_min=-1)
-    found = bs.simulate_neuron(w, 0.6, 0, 0.45, 2000, rule=rule, trials=4, **QUIET)
+    result = bs.simulate_neuron(w, 0.6, 0, 0.45, 2000, rule=rule, trials=4, **QUIET)
     rate, error = event_driven_rate(w, 0.45 * inputs, 0.6, 1_000_000, rng)
-    own = found.rate.std().item() / np.sqrt(found.rate.size)
-    assert abs(found.rate.mean() - rate) < 4 * np.hypot(error, own) + 0.02 * rate
-    assert found.weights.dims == ("trial", "time", "synapse")
-    assert (found.weights == w).all()
-    assert found.time[-1] == pytest.approx(2000)
-    assert len(np.unique(found.rate, axis=0)) == 4
+    own = result.rate.std().item() / np.sqrt(result.rate.size)
+    assert abs(result.rate.mean() - rate) < 4 * np.hypot(error, own) + 0.02 * rate
+    assert result.weights.dims == ("trial", "time", "synapse")
+    assert (result.weights == w).all()
+    assert result.time[-1] == pytest.approx(2000)
+    assert len(np.unique(result.rate, axis=0)) == 4
+    units = {name: x.attrs["units"] for name, x in result.variables.items()}
+    assert units == {
+        "weights": "v_unit", "rate": "1/tau_m", "time": "tau_m", "trial": "1", "synapse": "1"
+    }  # fmt: skip
 
 
 def test_each_input_has_its_rate_and_a_step_that_was_outgrown_is_named():
     counting = bs.Rule("w : volt", "w += step", namespace={"step": 0.002 * mV})
     rates = np.repeat([5, 20], 100) * Hz
-    with pytest.warns(UserWarning, match="outgrew the step.*dt = "):
-        found = bs.simulate_neuron(
+    with pytest.warns(UserWarning, match="outgrew the step.*dt = ") as warned:
+        result = bs.simulate_neuron(
             [1e-4] * 200, 0, 0.01, rates, 20_000 * ms, neuron=bs.LIF(v_unit=20 * mV),
             rule=counting, **QUIET,
         )  # fmt: skip
-    spikes = found.weights[0, -1].to_numpy().reshape(2, 100) / 1e-4 - 1
+    assert warned.pop(UserWarning).filename == __file__
+    spikes = result.weights[0, -1].to_numpy().reshape(2, 100) / 1e-4 - 1
     expected = np.array([100, 400])
     assert (abs(spikes.mean(1) - expected) < 4 * np.sqrt(expected / 100)).all()
 
@@ -52,10 +57,10 @@ def test_each_input_has_its_rate_and_a_step_that_was_outgrown_is_named():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"w": 0.1}, "w needs a weight for each input"),
-        ({"w": []}, "w needs a weight for each input"),
-        ({"w": [[0.1], [0.1]], "trials": 3}, "row for each of 3 trials"),
-        ({"w": [0.1, 2], "rule": bs.STDP(w_max=1)}, "w must be at most w_max = 1"),
+        ({"w_0": 0.1}, "w_0 needs a weight for each input"),
+        ({"w_0": []}, "w_0 needs a weight for each input"),
+        ({"w_0": [[0.1], [0.1]], "trials": 3}, "row for each of 3 trials"),
+        ({"w_0": [0.1, 2], "rule": bs.STDP(w_max=1)}, "w_0 must be at most w_max = 1"),
         ({"nu": [1, 2, 3]}, "nu needs one value or 2"),
         ({"trials": 0}, "trials must be"),
         ({"duration": 0}, "duration must be greater than 0"),
@@ -66,5 +71,12 @@ def test_each_input_has_its_rate_and_a_step_that_was_outgrown_is_named():
 def test_mistakes_are_refused(changes, message):
     with pytest.raises(bs.ParameterError, match=message):
         bs.simulate_neuron(
-            **{"w": [0.1, 0.1], "mu": 0, "D": 0.1, "nu": 1, "duration": 10} | changes
+            **{"w_0": [0.1, 0.1], "mu": 0, "D": 0.1, "nu": 1, "duration": 10} | changes
         )
+
+
+@pytest.mark.parametrize("spelling", ["w", "initial"])
+@pytest.mark.parametrize("simulate", [bs.simulate_neuron, bs.simulate_synapses])
+def test_the_starting_weight_has_other_spellings(simulate, spelling):
+    with pytest.raises(bs.ParameterError, match=r"w_0 must be at least 0, got -0\.3"):
+        simulate(**{spelling: [0.1, -0.3]}, mu=0, D=0.1, nu=1, duration=10)
