@@ -7,11 +7,17 @@ from collections.abc import Sequence
 from .._errors import ConvergenceError, ParameterError, SimulationError, StorageError
 from .arguments import parser
 
+# The exit status, where it is not 0.
+_WORK_FAILED = 1
+_USERS_MISTAKE = 2
+_INTERRUPTED = 130  # as a shell reports Ctrl-C
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 2 for a user's mistake and 1 if the work itself failed."""
     arguments = parser().parse_args(argv)
     try:
+        # These load slowly, so --help does without them, and Ctrl-C may come meanwhile.
         from tqdm import tqdm
 
         from . import commands
@@ -20,9 +26,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             # On a line of its own, above any progress bar.
             warnings.showwarning = lambda text, *_: tqdm.write(f"brianstdp: {text}", sys.stderr)
             return getattr(commands, arguments.command)(arguments)
-    except (ParameterError, StorageError, ConvergenceError, SimulationError) as error:
+    except (ParameterError, StorageError) as error:
         print(f"brianstdp: {error}", file=sys.stderr)
-        return 2 if isinstance(error, ParameterError | StorageError) else 1
+        return _USERS_MISTAKE
+    except (ConvergenceError, SimulationError) as error:
+        print(f"brianstdp: {error}", file=sys.stderr)
+        return _WORK_FAILED
     except KeyboardInterrupt:
         print("brianstdp: Interrupted; the same command continues from here.", file=sys.stderr)
-        return 130
+        return _INTERRUPTED

@@ -1,15 +1,13 @@
 """The command line's grammar. It imports nothing heavy."""
 
 import argparse
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from .._version import __version__
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
-        # An abbreviation that works today would break when a later flag shares it.
-        super().__init__(allow_abbrev=False, **options)
+    """Reports a mistake in one line, without the usage."""
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message}; see {self.prog} --help.\n")
@@ -44,34 +42,18 @@ def _add_simulation(command: argparse.ArgumentParser, out: str) -> None:
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster of this scheduler")
 
 
-def parser() -> argparse.ArgumentParser:
-    """The parser of all commands."""
-    top = _Parser(
-        prog="brianstdp",
-        description="Simulate STDP and associative memory with Brian2, beside mean-field theory.",
-    )
-    top.add_argument("--version", action="version", version=f"brianstdp {__version__}")
-    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
-
-    def command(name: str, text: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=text, description=text)
-
-    run = command("run", "train the network, compare with theory, write result.nc and memory.png")
-    theory = command("theory", "predict capacity, early accuracy, weight variance and forgetting")
-    sweep = command("sweep", "vary parameters; write sweep.nc, sweep.csv and sweep.png")
-    plot = command("plot", "draw the picture of a stored result again")
-    model = command("model", "print the full, commented parameter file")
-    for each in (run, theory, sweep, model):
-        _add_model(each)
-    _add_simulation(run, "results/run")
-    run.add_argument(
+def _add_record(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
         "--record",
         action="append",
         type=int,
         metavar="EPISODE",
         help="keep this episode's spikes in result.nc (-1: the last); may be repeated",
     )
-    sweep.add_argument(
+
+
+def _add_grid(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
         "--vary",
         action="extend",
         nargs="+",
@@ -79,16 +61,59 @@ def parser() -> argparse.ArgumentParser:
         metavar="NAME=VALUES",
         help="a list A,B,C or a range START:STOP:COUNT; may be repeated",
     )
-    sweep.add_argument("--simulate", action="store_true", help="also simulate each point")
-    sweep.add_argument("--no-theory", action="store_true", help="only simulate")
-    _add_simulation(sweep, "results/sweep")
-    for each in (run, theory, sweep, plot):
-        each.add_argument(
-            "--method",
-            help="the theory: diffusion (the paper's), rate, refined or langevin "
-            "(default: diffusion if it covers the rule, else langevin)",
-        )
-    for each in (run, theory):
-        each.add_argument("--json", action="store_true", help="print one JSON object, not a table")
+    command.add_argument("--simulate", action="store_true", help="also simulate each point")
+    command.add_argument("--no-theory", action="store_true", help="only simulate")
+
+
+def _add_method(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--method",
+        help="the theory: diffusion (the paper's), rate, refined or langevin "
+        "(default: diffusion if it covers the rule, else langevin)",
+    )
+
+
+def _add_json(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--json", action="store_true", help="print one JSON object, not a table")
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser of all commands."""
+    # An abbreviation that works today would break when a later flag shares it.
+    top = _Parser(
+        allow_abbrev=False,
+        prog="brianstdp",
+        description="Simulate STDP and associative memory with Brian2, beside mean-field theory.",
+    )
+    top.add_argument("--version", action="version", version=f"brianstdp {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+
+    run = command("run", "train the network, compare with theory, write result.nc and memory.png")
+    theory = command("theory", "predict capacity, early accuracy, weight variance and forgetting")
+    sweep = command("sweep", "vary parameters; write sweep.nc, sweep.csv and sweep.png")
+    plot = command("plot", "draw the picture of a stored result again")
+    model = command("model", "print the full, commented parameter file")
+
+    _add_model(run)
+    _add_simulation(run, out="results/run")
+    _add_record(run)
+    _add_method(run)
+    _add_json(run)
+
+    _add_model(theory)
+    _add_method(theory)
+    _add_json(theory)
+
+    _add_model(sweep)
+    _add_grid(sweep)
+    _add_simulation(sweep, out="results/sweep")
+    _add_method(sweep)
+
+    _add_method(plot)
     plot.add_argument("folder", metavar="DIR", help="output folder, or the netCDF file in it")
+
+    _add_model(model)
     return top

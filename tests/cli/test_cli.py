@@ -13,6 +13,13 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def draw_no_pictures(monkeypatch):
+    """A picture takes about a second."""
+    monkeypatch.setattr(
+        "brianstdp.memory.plots.pictures.write_picture", lambda _, folder, *__: folder / "none.png"
+    )
+
+
 def test_model_prints_a_file_that_theory_reads(capsys, tmp_path, reference):
     assert main(["model", "--set", "T=340ms", "--set", "rule.tau_c=16.8 ms"]) == 0
     (tmp_path / "m.toml").write_text(capsys.readouterr().out)
@@ -22,7 +29,7 @@ def test_model_prints_a_file_that_theory_reads(capsys, tmp_path, reference):
     assert printed == pytest.approx({name: row[name] for name in printed}, rel=1e-4)
 
 
-def test_run_reports_writes_and_plots(capsys, tmp_path, small, trained):
+def test_run_reports_writes_and_plots(capsys, tmp_path, small, trained, monkeypatch):
     (tmp_path / "m.toml").write_text(str(small))
     command = ["run", "m.toml", "--episodes", "150", "--seed", "1", "--max-age", "40", "--out", "o"]
     assert main([*command, "--json"]) == 0
@@ -31,7 +38,9 @@ def test_run_reports_writes_and_plots(capsys, tmp_path, small, trained):
     assert "left" in err
     assert report["simulation"]["early_accuracy"] == bs.summary(trained).early_accuracy
     assert report["refined"]["capacity"] == bs.theory.memory(small, "refined").capacity
-    assert main(command) == 0
+    with monkeypatch.context() as patch:
+        draw_no_pictures(patch)
+        assert main(command) == 0
     assert capsys.readouterr().out.split()[:3] == ["simulation", "theory", "refined"]
     (tmp_path / "o/memory.png").unlink()
     assert main(["plot", "o"]) == 0
@@ -101,7 +110,10 @@ def test_a_scripts_mistake_is_not_blamed_on_brian2():
     assert "unexpected" not in done.stderr
 
 
-def test_a_rule_beyond_the_papers_equations_gets_the_sampled_theory(capsys, tmp_path, small):
+def test_a_rule_beyond_the_papers_equations_gets_the_sampled_theory(
+    capsys, tmp_path, small, monkeypatch
+):
+    draw_no_pictures(monkeypatch)
     (tmp_path / "m.toml").write_text(str(small))
     flags = ["m.toml", "--vary", "rule.pairing=all,nearest", "--out", "o"]
     assert main(["sweep", *flags]) == 0

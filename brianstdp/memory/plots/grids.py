@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 
 import numpy as np
 import xarray as xr
@@ -14,54 +15,108 @@ from ..._errors import ParameterError
 from ...plots import style
 from ...results.storage import check_kind
 
+# An overview of many maps stays legible up to three rows of four.
 _MOST_PANELS = 12
-
-
-def _label(values: xr.DataArray) -> str:
-    unit = values.attrs.get("units", "episodes" if str(values.name).endswith("capacity") else "")
-    name = str(values.name) if values.name in values.coords else str(values.name).replace("_", " ")
-    return f"{name} ({style.SYMBOLS.get(unit, unit)})" if unit else name
+_MOST_COLUMNS = 4
+_PANEL_WIDTH, _PANEL_HEIGHT = 4.8, 3.6  # inches
 
 
 def sweep(result: xr.Dataset, ax: Axes | None = None, *, name: str = "capacity") -> Axes:
-    """The variable ``name`` of a `sweep`, against one parameter or as a map over two.
+    """One variable of a `sweep`, against one parameter or as a map over two.
 
-    A line shows theory beside simulation. Choose among more parameters with ``result.sel``.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        Of `sweep`. Choose among more than two parameters with ``result.sel``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+    name : str
+        The variable. A line shows its theory beside its simulation. A map shows just one, so it
+        needs ``"simulated_capacity"`` for the simulation of a sweep that has both.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        With the units in its labels.
+
+    Raises
+    ------
+    ParameterError
+        If the sweep has no such variable, or more than two parameters.
+
+    Examples
+    --------
+    >>> import brianstdp as bs
+    >>> result = bs.sweep(bs.Model(), {"T": [17, 50]}, progress=False)
+    >>> bs.plots.sweep(result).get_ylabel()
+    'capacity (episodes)'
     """
     check_kind(result, "sweep")
-    base = name.removeprefix("simulated_")
-    check_names("variable", [base], {str(x).removeprefix("simulated_") for x in result.data_vars})
-    simulated = f"simulated_{base}"
-    shown = next(x for x in (name, simulated, base) if x in result)
+    predicted = name.removeprefix("simulated_")
+    simulated = f"simulated_{predicted}"
+    known = {str(variable).removeprefix("simulated_") for variable in result.data_vars}
+    check_names("variable", [predicted], known)
+    shown = next(variable for variable in (name, simulated, predicted) if variable in result)
     dims = list(result[shown].dims)
     if not 1 <= len(dims) <= 2:
         raise ParameterError(f"A plot needs one or two parameters, not {dims}.")
-    for dim in set(dims) - set(result.coords):
-        raise ParameterError(f"The sweep has lost the values of {dim}.")
-    numeric = [dim for dim in dims if result[dim].dtype.kind in "iuf"]
-    result = result.sortby(numeric) if numeric else result
-    ax, values = style.axes(ax), result[shown]
-    if values.ndim == 2:
-        x, y = (result[dim] for dim in values.dims)
-        mesh = ax.pcolormesh(x, y, np.ma.masked_invalid(values.to_numpy().T), shading="nearest")
-        ax.figure.colorbar(mesh, ax=ax, label=_label(values))
-        ax.set(xlabel=_label(x), ylabel=_label(y))
-        return ax
-    x = result[values.dims[0]]
-    if base in result:
-        ax.plot(
-            x, result[base], ".-" if numeric else "_", color="black", linewidth=1, label="theory"
-        )
-        if (error := result.get(f"{base}_error")) is not None:
-            ax.errorbar(x, result[base], error, fmt="none", color="black", elinewidth=1)
+    for dim in dims:
+        if dim not in result.coords:
+            raise ParameterError(f"The sweep has lost the values of {dim}.")
+    numeric_dims = [dim for dim in dims if _is_numeric(result[dim])]
+    if numeric_dims:
+        result = result.sortby(numeric_dims)
+
+    ax = style.axes(ax)
+    if len(dims) == 2:
+        return _draw_map(ax, result[shown])
+    parameter = result[dims[0]]
+    if predicted in result:
+        _draw_theory(ax, result, parameter, predicted)
     if simulated in result:
-        bound = result.get(f"{simulated}_is_lower_bound", xr.zeros_like(x, bool)) == 1
-        errors = result.get(f"{simulated}_error", xr.full_like(x, np.nan, float))
-        for where, label, marker in ((~bound, "simulation", "o"), (bound, "lower bound", "^")):
-            if where.any():
-                y, error = result[simulated][where], errors[where]
-                style.points(ax, x[where], y, error, style.BLUE, label, fmt=marker)
-    return style.finish(ax, _label(x), _label(values).removeprefix("simulated "))
+        _draw_simulation(ax, result, parameter, simulated)
+    return style.finish(ax, _label(parameter), _label(result[shown]).removeprefix("simulated "))
+
+
+def _is_numeric(parameter: xr.DataArray) -> bool:
+    return parameter.dtype.kind in "iuf"
+
+
+def _label(values: xr.DataArray) -> str:
+    """The name and the unit. A parameter keeps its underscores."""
+    name = str(values.name)
+    unit = values.attrs.get("units", "episodes" if name.endswith("capacity") else "")
+    if name not in values.coords:
+        name = name.replace("_", " ")
+    return f"{name} ({style.SYMBOLS.get(unit, unit)})" if unit else name
+
+
+def _draw_map(ax: Axes, values: xr.DataArray) -> Axes:
+    across, up = (values[dim] for dim in values.dims)
+    colours = np.ma.masked_invalid(values.to_numpy().T)
+    mesh = ax.pcolormesh(across, up, colours, shading="nearest")
+    ax.figure.colorbar(mesh, ax=ax, label=_label(values))
+    ax.set(xlabel=_label(across), ylabel=_label(up))
+    return ax
+
+
+def _draw_theory(ax: Axes, result: xr.Dataset, parameter: xr.DataArray, name: str) -> None:
+    line = ".-" if _is_numeric(parameter) else "_"  # nothing lies between two names
+    ax.plot(parameter, result[name], line, color="black", linewidth=1, label="theory")
+    if f"{name}_error" in result:
+        error = result[f"{name}_error"]
+        ax.errorbar(parameter, result[name], error, fmt="none", color="black", elinewidth=1)
+
+
+def _draw_simulation(ax: Axes, result: xr.Dataset, parameter: xr.DataArray, name: str) -> None:
+    is_bound = result.get(f"{name}_is_lower_bound", xr.zeros_like(parameter, bool)) == 1
+    errors = result.get(f"{name}_error", xr.full_like(parameter, np.nan, float))
+    for chosen, label, marker in ((~is_bound, "simulation", "o"), (is_bound, "lower bound", "^")):
+        if chosen.any():
+            values = result[name][chosen]
+            style.points(
+                ax, parameter[chosen], values, errors[chosen], style.BLUE, label, fmt=marker
+            )
 
 
 def overview(result: xr.Dataset, figure: Figure) -> None:
@@ -69,23 +124,36 @@ def overview(result: xr.Dataset, figure: Figure) -> None:
     varied = [dim for dim in result.attrs["varied"].split() if dim in result.dims]
     if not varied:
         raise ParameterError("A plot needs a parameter that varies, and this sweep has one point.")
-    result = result.squeeze([dim for dim in varied if result.sizes[dim] == 1][: len(varied) - 1])
-    varied = [dim for dim in varied if dim in result.dims]
+    # A parameter with a single value gets no axis, unless it is the last one left.
+    constant = [dim for dim in varied if result.sizes[dim] == 1][: len(varied) - 1]
+    result = result.squeeze(constant)
+    varied = [dim for dim in varied if dim not in constant]
     if len(varied) == 1:
-        names = ["capacity", "early_accuracy", "forgetting_rate"]
-        names = [x for x in names if x in result or f"simulated_{x}" in result] or names
-        for k, name in enumerate(names, 1):
-            sweep(result, figure.add_subplot(1, len(names), k), name=name)
-        return
-    names_ = [name for name in ("capacity", "simulated_capacity") if name in result] or ["capacity"]
-    panels = list(itertools.product(*(result[dim].to_numpy() for dim in varied[2:]), names_))
-    if len(panels) > _MOST_PANELS:
-        figure.suptitle(f"The first {_MOST_PANELS} of {len(panels)} maps")
-    panels = panels[:_MOST_PANELS]
-    columns = min(len(panels), 4)
-    rows = -(-len(panels) // columns)
-    figure.set_size_inches(4.8 * columns, 3.6 * rows)
-    for k, (*values, name) in enumerate(panels, 1):
-        chosen = dict(zip(varied[2:], values, strict=True))
-        ax = sweep(result.sel(chosen), figure.add_subplot(rows, columns, k), name=name)
+        _overview_of_lines(result, figure)
+    else:
+        _overview_of_maps(result, figure, further_dims=varied[2:])
+
+
+def _overview_of_lines(result: xr.Dataset, figure: Figure) -> None:
+    wanted = ["capacity", "early_accuracy", "forgetting_rate"]
+    present = [name for name in wanted if name in result or f"simulated_{name}" in result]
+    names = present or wanted  # with none, `sweep` says what is missing
+    for panel, name in enumerate(names, 1):
+        sweep(result, figure.add_subplot(1, len(names), panel), name=name)
+
+
+def _overview_of_maps(result: xr.Dataset, figure: Figure, further_dims: list[str]) -> None:
+    """A map of theory and one of simulation, for each combination of the further parameters."""
+    names = [name for name in ("capacity", "simulated_capacity") if name in result] or ["capacity"]
+    further_values = [result[dim].to_numpy() for dim in further_dims]
+    maps = list(itertools.product(*further_values, names))
+    if len(maps) > _MOST_PANELS:
+        figure.suptitle(f"The first {_MOST_PANELS} of {len(maps)} maps")
+        maps = maps[:_MOST_PANELS]
+    columns = min(len(maps), _MOST_COLUMNS)
+    rows = math.ceil(len(maps) / columns)
+    figure.set_size_inches(_PANEL_WIDTH * columns, _PANEL_HEIGHT * rows)
+    for panel, (*values, name) in enumerate(maps, 1):
+        chosen = dict(zip(further_dims, values, strict=True))
+        ax = sweep(result.sel(chosen), figure.add_subplot(rows, columns, panel), name=name)
         ax.set_title(", ".join(f"{dim} = {value}" for dim, value in chosen.items()))

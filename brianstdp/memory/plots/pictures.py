@@ -8,12 +8,14 @@ from matplotlib.figure import Figure
 
 from ..._files import write_bytes
 from .grids import overview
-from .traces import memory
+from .traces import THREE_PANELS, memory
+
+_DOTS_PER_INCH = 120
 
 
 def write_picture(result: xr.Dataset, folder: Path, method: str | None = None) -> Path:
     """Write ``memory.png`` or ``sweep.png``, without touching pyplot's state."""
-    figure = Figure(figsize=(12, 3.6), layout="constrained")
+    figure = Figure(figsize=THREE_PANELS, layout="constrained")
     if result.attrs.get("kind") == "sweep":
         path = folder / "sweep.png"
         overview(result, figure)
@@ -21,6 +23,6 @@ def write_picture(result: xr.Dataset, folder: Path, method: str | None = None) -
         path = folder / "memory.png"
         memory(result, figure.subplots(1, 3), method=method)
     picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=120)
+    figure.savefig(picture, format="png", dpi=_DOTS_PER_INCH)
     write_bytes(path, picture.getvalue())
     return path

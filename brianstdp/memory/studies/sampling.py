@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
@@ -21,6 +19,8 @@ from ..simulation.protocol import Setup, open_protocol
 from ..simulation.streams import Purpose, draw_pair, draw_weights, stream
 from .settings import settle
 
+_BYTES_PER_SAMPLE = 64  # two moments of four synaptic populations, as doubles
+
 
 def sample_episode(
     model: Model,
@@ -37,56 +37,94 @@ def sample_episode(
     Parameters
     ----------
     model : Model
+        The network, its neuron and its rule.
     repeats : int
-        Each has fresh Gaussian weights, patterns and noise. The wiring is the same.
+        Each has fresh Gaussian weights, patterns and noise. Unlike the trials of `train`, they all
+        have the same wiring.
     samples : int
         Evenly spaced times from 0 to ``T`` at which the weights are read.
-    initial_variance, seed, dt, progress
-        As for `train`.
+    initial_variance : float or Quantity, optional
+        Of the initial weights, in ``v_unit**2``. By default that of `train`.
+    seed : int, optional
+        The same seed gives the same result. Without one, a fresh seed is drawn and recorded.
+    dt : float or Quantity, optional
+        The time step in ``tau_m``. By default it suits the neuron.
+    progress : bool
+        Show a bar with the time left on standard error.
 
     Returns
     -------
     xarray.Dataset
-        ``weight_mean`` and ``weight_variance`` over (repeat, time, target, cue), with time in
-        ``tau_m``; ``rescaled_mean`` and ``rescaled_variance`` after homeostasis; and ``rate``.
+        ``weight_mean`` (``v_unit``) and ``weight_variance`` (``v_unit**2``) over (repeat, time,
+        target, cue), with time in ``tau_m``; ``rescaled_mean`` and ``rescaled_variance`` after
+        homeostasis; and each population's ``rate`` (``1/tau_m``). On the ``target`` and ``cue``
+        axes, 1 marks the neurons of the pair.
+
+    Examples
+    --------
+    >>> import brianstdp as bs
+    >>> model = bs.Model(N_E=200, N_I=50, C_E=40, C_I=10, M=40, f_c=0.2, T=20, T_warm=4)
+    >>> episode = bs.sample_episode(model, repeats=2, samples=3, seed=1, progress=False)
+    >>> learned = episode.weight_mean.sel(target=1, cue=1).mean("repeat")
+    >>> print(learned.time.values, bool(learned[-1] > learned[0]))
+    [ 0. 10. 20.] True
     """
     check_type("model", model, Model, "Model()")
-    repeats, samples = count("repeats", repeats, minimum=1), count("samples", samples, minimum=2)
-    check_memory("The network", network_bytes(model) + 64 * repeats * samples)
-    given = {"seed": seed, "dt": dt, "max_age": 0, "initial_variance": initial_variance}
-    s = settle(model, "crossing", "brianstdp", **given)
-    if samples - 1 > round(model.T / s.dt):
+    repeats = count("repeats", repeats, minimum=1)
+    samples = count("samples", samples, minimum=2)
+    check_memory("The network", network_bytes(model) + _BYTES_PER_SAMPLE * repeats * samples)
+    settings = settle(
+        model,
+        "crossing",
+        "brianstdp",
+        seed=seed,
+        dt=dt,
+        max_age=0,
+        initial_variance=initial_variance,
+    )
+    seed, dt, initial_variance = settings.seed, settings.dt, settings.initial_variance
+    learning_steps = round(model.T / dt)
+    if samples - 1 > learning_steps:
         raise ParameterError(f"samples = {samples} is more than an episode has time steps.")
-    steps = np.linspace(0, round(model.T / s.dt), samples).round().astype(int)
-    moments, rates = np.empty((2, repeats, samples + 1, 2, 2)), np.empty((repeats, 3))
-    setup = Setup(model, s.seed, 0, s.dt, s.scheme, s.device)
+    sampled_steps = np.linspace(0, learning_steps, samples).round().astype(int)
+
+    mean, variance = np.empty((2, repeats, samples, 2, 2))
+    rescaled_mean, rescaled_variance = np.empty((2, repeats, 2, 2))
+    rates = np.empty((repeats, len(layout.POPULATIONS)))
+    setup = Setup(model, seed, trial=0, dt=dt, scheme=settings.scheme, device=settings.device)
     with (
         stoppable(),
         open_protocol(setup) as protocol,
         progress_bar(repeats, 0, "episode", progress) as bar,
     ):
-        for k in range(repeats):
-            cue, target = draw_pair(model, s.seed, k, 0)
+        for repeat in range(repeats):
+            # A repeat draws the first pair and the weights of the trial with its number.
+            cue, target = draw_pair(model, seed, repeat, 0)
             pair = np.flatnonzero(cue), np.flatnonzero(target)
-            protocol.load(draw_weights(model, s.seed, k, s.initial_variance))
-            protocol.begin(cue, target, stream(s.seed, k, Purpose.NOISE))
-            for sample, step in enumerate(steps):
+            protocol.load(draw_weights(model, seed, repeat, initial_variance))
+            protocol.begin(cue, target, stream(seed, repeat, Purpose.NOISE))
+            for sample, step in enumerate(sampled_steps):
                 protocol.run_until(protocol.timing.warm + step)
-                moments[:, k, sample] = protocol.statistics(pair)
+                mean[repeat, sample], variance[repeat, sample] = protocol.statistics(pair)
             protocol.rescale()
-            moments[:, k, -1] = protocol.statistics(pair)
-            rates[k] = protocol.rates()
+            rescaled_mean[repeat], rescaled_variance[repeat] = protocol.statistics(pair)
+            rates[repeat] = protocol.rates()
             bar.update()
-    variables: dict[str, Any] = {"rate": (("repeat", "population"), rates, {"units": "1/tau_m"})}
-    for name, values in zip(("mean", "variance"), moments, strict=True):
-        units = {"units": layout.MEASURED[f"weight_{name}"][1]}
-        variables[f"weight_{name}"] = ("repeat", "time", "target", "cue"), values[:, :-1], units
-        variables[f"rescaled_{name}"] = ("repeat", "target", "cue"), values[:, -1], units
+
+    while_learning = ("repeat", "time", "target", "cue")
+    afterwards = ("repeat", "target", "cue")
+    variables = {
+        "rate": (("repeat", "population"), rates, {"units": "1/tau_m"}),
+        "weight_mean": (while_learning, mean, {"units": "v_unit"}),
+        "rescaled_mean": (afterwards, rescaled_mean, {"units": "v_unit"}),
+        "weight_variance": (while_learning, variance, {"units": "v_unit**2"}),
+        "rescaled_variance": (afterwards, rescaled_variance, {"units": "v_unit**2"}),
+    }
     coords = {
-        "time": steps * s.dt,
+        "time": ("time", sampled_steps * dt, {"units": "tau_m"}),
         "population": layout.POPULATIONS,
         "target": [0, 1],
         "cue": [0, 1],
     }
-    attrs = {"seed": s.seed, "dt": s.dt, "initial_variance": s.initial_variance}
-    return xr.Dataset(variables, coords, attributes("sample_episode", model, **attrs))
+    attrs = attributes("sample_episode", model, seed=seed, dt=dt, initial_variance=initial_variance)
+    return xr.Dataset(variables, coords, attrs)

@@ -2,24 +2,30 @@
 
 import math
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._checks import count, resolve_seed
-from ..._errors import ConvergenceError, ParameterError
+from ..._errors import OutOfRange, ParameterError
+from ..._types import Time, Variance
 from ...model import kinetics_of, units_of
-from ..model import Model, rounded, table_of
-from ..model.changes import flat
-from ..results.report import SAMPLED
+from ..model import Model, rounded
+from ..results.report import NO_PREDICTION, SAMPLED
 from ..simulation.timing import timing
 from ..theory.forgetting import default_method, predict_memory
+from .resuming import check_same
 
-_AGES = 100, 5000  # the range of the default max_age
+# The default max_age is three capacities, within limits that allow for a theory that is far off
+# and keep the result small.
+_AGES_PER_CAPACITY = 3
+_FEWEST_AGES = 100
+_MOST_AGES = 5000
 _ROUGH: dict[str, Any] = {"precision": 0.05, "most_steps": 10_000}  # enough to choose defaults
-_CLEAR = 5  # standard deviations between the default initial weights and a trap
+_CLEAR_OF_TRAP = 5  # standard deviations between the default initial weights and a trap
+_TRAPPED_SHARE = 1e-3  # of the weights, above which the user is told
 
 
 @dataclass(frozen=True)
@@ -34,61 +40,106 @@ class Settings:
     max_age: int
     initial_variance: float
 
+    def besides_model(self) -> dict[str, Any]:
+        """The settings as a result's attributes hold them."""
+        return {name: value for name, value in vars(self).items() if name != "model"}
 
-def settle(model: Model, scheme: str, device: str, stored: Any = None, **given: Any) -> Settings:
-    """Check ``given``. What is None comes from the ``stored`` attributes, or else the model."""
+
+class _Forecast(NamedTuple):
+    """What the defaults need from the theory."""
+
+    capacity: int
+    stationary_variance: float
+
+
+def settle(
+    model: Model,
+    scheme: str,
+    device: str,
+    stored: Mapping[str, Any] | None = None,
+    *,
+    seed: int | None = None,
+    dt: Time | None = None,
+    max_age: int | None = None,
+    initial_variance: Variance | None = None,
+) -> Settings:
+    """Check the arguments. What is None comes from the ``stored`` attributes, or else the model."""
     if stored is not None:
-        before = stored | {"seed": int(stored["seed"])}
-        check_same(stored, model)
-        given = {name: before[name] if x is None else x for name, x in given.items()}
-    dt = timing(model, given["dt"], scheme).dt
-    max_age, variance = given["max_age"], given["initial_variance"]
+        stored = {**stored, "seed": int(stored["seed"])}  # a very large one is stored as text
+        check_same(stored, model, {})
+        seed = stored["seed"] if seed is None else seed
+        dt = stored["dt"] if dt is None else dt
+        max_age = stored["max_age"] if max_age is None else max_age
+        if initial_variance is None:
+            initial_variance = stored["initial_variance"]
+
+    step = timing(model, dt, scheme).dt
     if max_age is not None:
         max_age = count("max_age", max_age)
-    if variance is not None:
-        variance = units_of(model.neuron).scalar(
-            "initial_variance", variance, "variance", minimum=0
-        )
-    seed = resolve_seed(given["seed"])
+    variance = None
+    if initial_variance is not None:
+        units = units_of(model.neuron)
+        variance = units.scalar("initial_variance", initial_variance, "variance", minimum=0)
+    seed = resolve_seed(seed)
+
     if max_age is None or variance is None:
-        try:
-            rough = _ROUGH if default_method(model) == SAMPLED else {}
-            memory = predict_memory(rounded(model), max_age=0, **rough)
-            capacity, stationary = memory.capacity, memory.stationary_variance
-        except (ParameterError, ConvergenceError):
-            capacity, stationary = 0, 0.0
-        max_age = int(np.clip(3 * capacity, *_AGES)) if max_age is None else max_age
+        forecast = _forecast(model)
+        if max_age is None:
+            max_age = int(np.clip(_AGES_PER_CAPACITY * forecast.capacity, _FEWEST_AGES, _MOST_AGES))
         if variance is None:
-            variance = min(stationary, (model.m_0 / _CLEAR) ** 2) if _traps(model) else stationary
-    settings = Settings(model, seed, dt, scheme, device, max_age, variance)
+            variance = _default_variance(model, forecast.stationary_variance)
+
+    settings = Settings(model, seed, step, scheme, device, max_age, variance)
     if stored is not None:
-        check_same(before, **vars(settings))
-    elif given["initial_variance"] is not None and variance and _traps(model):
+        check_same(stored, model, settings.besides_model())
+    elif initial_variance is not None and variance > 0 and _traps_at_zero(model):
         _warn_of_trapped(model, variance)
     return settings
 
 
-def _traps(model: Model) -> bool:
+def _forecast(model: Model) -> _Forecast:
+    """A quick prediction, or zeros where there is none, since any sound model is simulated."""
+    effort = _ROUGH if default_method(model) == SAMPLED else {}
+    try:
+        memory = predict_memory(rounded(model), max_age=0, **effort)
+    except NO_PREDICTION:
+        return _Forecast(capacity=0, stationary_variance=0.0)
+    return _Forecast(memory.capacity, memory.stationary_variance)
+
+
+def _default_variance(model: Model, stationary_variance: float) -> float:
+    if _traps_at_zero(model):
+        return min(stationary_variance, (model.m_0 / _CLEAR_OF_TRAP) ** 2)
+    return stationary_variance
+
+
+def _traps_at_zero(model: Model) -> bool:
     """Whether a weight that starts at zero stays there, as under a power law of the weight."""
     kinetics = kinetics_of(model.rule, units_of(model.neuron))
-    events, flow = (kinetics.pre, kinetics.post), kinetics.flow
-    drifts = [x for event in events for x in event.mean.values()] + ([flow.drift] if flow else [])
-    noises = [x for event in events if event.normals for x in event.square.values()]
     if kinetics.bounds[0] > 0:
         return False
+    # The terms of the mean change and of its noise, each a function of the weight.
+    drifts, noises = [], []
+    for event in (kinetics.pre, kinetics.post):
+        drifts += list(event.mean.values())
+        if event.normals:
+            noises += list(event.square.values())
+    if kinetics.flow:
+        drifts.append(kinetics.flow.drift)
+        noises.append(kinetics.flow.noise)
     try:
-        if any(x(0.0) > 0 for x in drifts) or any(
-            x(0.0) for x in noises + ([flow.noise] if flow else [])
-        ):
+        if any(drift(0.0) > 0 for drift in drifts) or any(noise(0.0) for noise in noises):
             return False
-    except ParameterError:  # the rule has no value there
+    except OutOfRange:  # the rule has no value at zero
         return True
     # A rule that raises no weight at all has no trap of its own at zero.
-    return any(x(model.m_0) > 0 for x in drifts)
+    return any(drift(model.m_0) > 0 for drift in drifts)
 
 
 def _warn_of_trapped(model: Model, variance: float) -> None:
-    if (share := math.erfc(model.m_0 / math.sqrt(2 * variance)) / 2) > 1e-3:
+    """A Gaussian around ``m_0`` has the share ``erfc(m_0/sqrt(2 variance))/2`` below zero."""
+    share = math.erfc(model.m_0 / math.sqrt(2 * variance)) / 2
+    if share > _TRAPPED_SHARE:
         warnings.warn(
             f"initial_variance = {variance:g} starts {share:.1%} of the weights at or below zero, "
             "from where this rule never raises them.",
@@ -96,41 +147,17 @@ def _warn_of_trapped(model: Model, variance: float) -> None:
         )
 
 
-def check_same(
-    stored: Mapping[str, Any], model: Model, ignored: Collection[str] = (), **settings: Any
-) -> None:
-    """Refuse to continue with other settings, or with another model, ``ignored`` names aside."""
-    old = flat(table_of(Model.loads(stored["model"]))) | {k: stored[k] for k in settings}
-    new = flat(table_of(model)) | settings
-    inside = tuple(f"{name.removesuffix('.type')}." for name in ignored)
-    differences = [
-        f"{name} is {str(old.get(name))[:40]} there and {str(new.get(name))[:40]} here"
-        for name in old | new
-        if old.get(name) != new.get(name) and name not in ignored and not name.startswith(inside)
-    ]
-    if differences:
-        raise ParameterError(
-            f"The output folder holds another run ({'; '.join(differences)}), so choose a new one."
-        )
-
-
-def check_extends(held: tuple[int, int], asked: tuple[int, int]) -> None:
-    """Refuse to ask for fewer (trials, episodes) than a folder holds."""
-    if held[0] > asked[0] or held[1] > asked[1]:
-        raise ParameterError(
-            f"The output folder already holds {held[0]} trials and {held[1]} episodes; ask for at "
-            "least as many, or choose a new folder."
-        )
-
-
-def recorded_episodes(record: Any, episodes: int) -> set[int]:
+def recorded_episodes(record: int | Iterable[int] | None, episodes: int) -> set[int]:
     """The ``record`` of `train`, in which negative numbers count from the end."""
     if record is None:
         return set()
-    single = isinstance(record, str) or not np.iterable(record)
+    values: Iterable[object] = [record]
+    if np.iterable(record) and not isinstance(record, str):
+        values = record
     chosen = set()
-    for value in [record] if single else record:
-        if (episode := count("record", value, minimum=-episodes)) >= episodes:
+    for value in values:
+        episode = count("record", value, minimum=-episodes)
+        if episode >= episodes:
             raise ParameterError(f"record has episode {episode}, and the last is {episodes - 1}.")
         chosen.add(episode % episodes)
     return chosen

@@ -15,10 +15,13 @@ from ...model.units import has_units
 from ...results import storage
 from ...results.provenance import attributes, provenance
 from ..model import Model
-from ..results.grid import VARIABLES, spreadsheet
-from ..results.selection import additions, require, with_additions
-from .settings import check_extends, check_same, settle
+from ..results.additions import Additions, additions, with_additions
+from ..results.selection import require
+from ..results.sweep_layout import VARIABLES, spreadsheet
+from .resuming import Extent, check_extends, check_same
+from .settings import settle
 
+#: The attributes of a sweep that describe its simulations.
 SETTINGS = ("seed", "episodes", "trials", "dt", "scheme", "max_age")
 
 
@@ -26,30 +29,34 @@ class SweepFolder:
     """Locked until ``stack`` is left. Without a ``path`` it holds and keeps nothing."""
 
     def __init__(self, stack: contextlib.ExitStack, path: Path | None) -> None:
-        self.path, self.stored, self._added = path, None, None
+        self.path = path
+        self.stored: xr.Dataset | None = None
         self.attrs: dict[str, Any] = {}
+        self._added: Additions | None = None
         if path is None:
             return
         stack.enter_context(storage.locked(path))
         if (path / storage.RESULT).exists():
             raise ParameterError(f"{path} holds a single run, so choose a new folder.")
         if (path / storage.SWEEP).exists():
-            self.stored = stored = storage.read(path / storage.SWEEP)
-            storage.check_kind(stored, "sweep")
-            storage.check_attributes(stored, "model", "method", "varied")
-            require(stored, f"Continuing {path / storage.SWEEP}", ["point"])
-            self.attrs = dict(stored.attrs)
-            self._added = additions(stored, VARIABLES)
-            # Left in, a step that was automatic or an axis that is gone would come back.
-            self._added.attrs = {k: x for k, x in self.attrs.items() if k not in SETTINGS}
-            gone = [
-                x for x in self.attrs["varied"].split() if x in stored.coords and not stored[x].ndim
-            ]
-            self._added = self._added.drop_vars(gone)
+            self.stored = _read_sweep(path / storage.SWEEP)
+            self.attrs = dict(self.stored.attrs)
+            self._added = _users_additions(self.stored)
 
     def has(self, name: str) -> bool:
         """Whether the stored sweep has a value of this variable."""
         return self.stored is not None and name in self.stored and bool(self.stored[name].count())
+
+    @property
+    def has_simulations(self) -> bool:
+        """Whether any point was simulated, or has begun to be."""
+        return self.has("simulated_capacity") or bool(self.runs)
+
+    @property
+    def chosen_method(self) -> str | None:
+        """The stored sweep's theory, unless it may just have been the points' default."""
+        method = self.attrs.get("method")
+        return None if method in ("diffusion", "default") else method
 
     def place(self, key: str) -> Path | None:
         """The folder of a point's simulation."""
@@ -58,92 +65,110 @@ class SweepFolder:
     @cached_property
     def runs(self) -> dict[str, xr.Dataset]:
         """The attributes and the progress of the stored simulations, by the key of their point."""
-        found = {}
-        for file in sorted(self.path.glob(f"points/*/{storage.RESULT}")) if self.path else ():
+        if self.path is None:
+            return {}
+        runs = {}
+        for file in sorted(self.path.glob(f"points/*/{storage.RESULT}")):
             # A file that cannot be used fails its own point.
             with contextlib.suppress(StorageError, ParameterError):
                 run = storage.read(file, only=["completed"])
                 storage.check_attributes(run, "model", "seed", "dt", "scheme", "max_age")
                 require(run, "A run", ["completed", "trial", "episode"])
-                found[file.parent.name] = run
-        return found
+                runs[file.parent.name] = run
+        return runs
 
     @cached_property
     def recorded(self) -> dict[str, Any]:
         """The stored settings, without ``dt`` and ``max_age`` if they are automatic."""
-        found = {name: self.attrs[name] for name in SETTINGS if name in self.attrs}
-        if self.runs and "scheme" not in found:
-            found = self._inferred() | found
-        return found | ({"seed": int(found["seed"])} if "seed" in found else {})
+        settings = {name: self.attrs[name] for name in SETTINGS if name in self.attrs}
+        if self.runs and "scheme" not in settings:
+            settings = self._settings_of_format_1() | settings
+        if "seed" in settings:
+            settings["seed"] = int(settings["seed"])  # a very large one is stored as text
+        return settings
 
-    def _inferred(self) -> dict[str, Any]:
-        """Format 1 has these settings only in each point's file."""
-        runs = [run.attrs for run in self.runs.values()]
-        found = {name: runs[0][name] for name in ("seed", "scheme")}
+    def _settings_of_format_1(self) -> dict[str, Any]:
+        """That format has them only in each point's file.
+
+        The user must have chosen a value that all points share and that is not always the default.
+        """
+        runs = [_attributes_of(run) for run in self.runs.values()]
+        settings = {name: runs[0][name] for name in ("seed", "scheme")}
         for name in ("dt", "max_age"):
-            given = {name: None, "initial_variance": 0}
-            defaults = (
-                settle(Model.loads(x["model"]), x["scheme"], "brianstdp", **_given(x) | given)
-                for x in runs
-            )
             value = runs[0][name]
-            if all(x[name] == value for x in runs) and any(
-                vars(x)[name] != value for x in defaults
-            ):
-                found[name] = value
-        return found
+            shared = all(attrs[name] == value for attrs in runs)
+            if shared and any(_default_of(name, attrs) != value for attrs in runs):
+                settings[name] = value
+        return settings
 
     def check_model(self, model: Model, varied: set[str], seed: int | None) -> None:
         """Refuse a sweep of another model, or with another seed."""
-        if self.stored is not None:
-            same = {"seed": seed} if seed is not None and "seed" in self.recorded else {}
-            both = varied & set(self.attrs["varied"].split())
-            check_same(self.attrs | self.recorded, model, both, **same)
+        if self.stored is None:
+            return
+        settings = {"seed": seed} if seed is not None and "seed" in self.recorded else {}
+        varied_in_both = varied & set(self.attrs["varied"].split())
+        check_same(self.attrs | self.recorded, model, settings, ignored=varied_in_both)
 
-    def continued(self, model: Model, given: dict[str, Any]) -> dict[str, Any]:
-        """``given`` with the stored values in place of None. Any that differs is refused."""
-        before = {"seed": self.recorded.get("seed")}
-        if self.runs or self.has("simulated_capacity"):
-            before = dict(self.recorded)
-            if isinstance(dt := before.get("dt"), str):
-                before["dt"] = parse_quantity("dt", dt)
-            self._check_simulations(model, before, given)
-        return given | {k: x for k in ("seed", "dt", "max_age") if (x := before.get(k)) is not None}
+    def continued(self, model: Model, requested: dict[str, Any]) -> dict[str, Any]:
+        """``requested`` with the stored values in place of None. Any that differs is refused."""
+        binding = {"seed": self.recorded.get("seed")}
+        if self.has_simulations:
+            binding = dict(self.recorded)
+            dt = binding.get("dt")
+            if isinstance(dt, str):  # it was given with a unit
+                binding["dt"] = parse_quantity("dt", dt)
+            self._check_extent(Extent(requested["trials"], requested["episodes"]))
+            self._check_settings(model, binding, requested)
+        settings = dict(requested)
+        for name in ("seed", "dt", "max_age"):
+            if binding.get(name) is not None:
+                settings[name] = binding[name]
+        return settings
 
-    def _check_simulations(self, model: Model, before: dict, given: dict[str, Any]) -> None:
-        asked = given["trials"], given["episodes"]
+    def _check_extent(self, asked: Extent) -> None:
+        """Refuse to shorten a simulation, whether a point's file holds it or only its row."""
         for run in self.runs.values():
             done = run.completed.to_numpy()
-            check_extends((int((run.trial + 1).where(done > 0, 0).max()), int(done.max())), asked)
-        if self.stored is not None and self.has("simulated_capacity"):
-            held = [
-                int(
-                    self.stored[f"simulated_{x}"].max() if self.has(f"simulated_{x}") else before[x]
-                )
-                for x in ("trials", "episodes")
-            ]
-            check_extends((held[0], held[1]), asked)
-        automatic = {"model": str(model), "scheme": given["scheme"], "seed": given["seed"]}
-        automatic |= dict.fromkeys(("dt", "max_age"), "automatic")
-        for stored in [run.attrs | _given(run.attrs) for run in self.runs.values()] or [
-            automatic | before
-        ]:
-            own = Model.loads(stored["model"])
-            new = {k: given[k] for k in ("seed", "dt", "scheme", "max_age") if given[k] is not None}
-            for settings in (stored, new):
-                if not isinstance(settings.get("dt", ""), str):
-                    settings["dt"] = units_of(own.neuron).scalar("dt", settings["dt"], "time")
-            check_same(stored, own, **new)
+            trials_begun = (run.trial + 1).where(done > 0, 0).max()
+            check_extends(Extent(int(trials_begun), int(done.max())), asked)
+        if self.has("simulated_capacity"):
+            check_extends(Extent(self._most("trials"), self._most("episodes")), asked)
+
+    def _most(self, name: str) -> int:
+        """The most trials or episodes behind any row. Format 1 has only the attribute."""
+        if self.stored is not None and self.has(f"simulated_{name}"):
+            return int(self.stored[f"simulated_{name}"].max())
+        return int(self.recorded[name])
+
+    def _check_settings(
+        self, model: Model, binding: dict[str, Any], requested: dict[str, Any]
+    ) -> None:
+        """Refuse a seed, step, scheme or ``max_age`` that a stored simulation does not have."""
+        simulations = [_attributes_of(run) for run in self.runs.values()]
+        if not simulations:  # the points' files were deleted, so the sweep's own record decides
+            unrecorded = {
+                "model": str(model),
+                "scheme": requested["scheme"],
+                "seed": requested["seed"],
+                "dt": "automatic",
+                "max_age": "automatic",
+            }
+            simulations = [unrecorded | binding]
+        names = ("seed", "dt", "scheme", "max_age")
+        chosen = {name: requested[name] for name in names if requested[name] is not None}
+        for stored in simulations:
+            its_model = Model.loads(stored["model"])
+            check_same(_in_tau_m(stored, its_model), its_model, _in_tau_m(chosen, its_model))
 
     def attributes(self, model: Model, settings: dict[str, Any]) -> dict[str, Any]:
         """What the sweep says about itself."""
-        settings = {
-            name: format_quantity(x) if has_units(x) else x
-            for name, x in settings.items()
-            if x is not None
+        storable = {
+            name: format_quantity(value) if has_units(value) else value
+            for name, value in settings.items()
+            if value is not None
         }
         versions = provenance(self.attrs, "later") if self.attrs else {}
-        return attributes("sweep", model, **settings) | versions
+        return attributes("sweep", model, **storable) | versions
 
     def save(self, result: xr.Dataset) -> xr.Dataset:
         """Write ``result``, and return it with what the user had added to the stored sweep."""
@@ -154,5 +179,37 @@ class SweepFolder:
         return merged
 
 
-def _given(attrs: dict[str, Any]) -> dict[str, Any]:
-    return {name: attrs[name] for name in ("dt", "max_age")} | {"seed": int(attrs["seed"])}
+def _read_sweep(file: Path) -> xr.Dataset:
+    stored = storage.read(file)
+    storage.check_kind(stored, "sweep")
+    storage.check_attributes(stored, "model", "method", "varied")
+    require(stored, f"Continuing {file}", ["point"])
+    return stored
+
+
+def _users_additions(stored: xr.Dataset) -> Additions:
+    # Left in, a step that was automatic or an axis that was selected away would come back.
+    varied = stored.attrs["varied"].split()
+    selected_away = [name for name in varied if name in stored.coords and stored[name].ndim == 0]
+    kept = stored.drop_vars(selected_away)
+    kept.attrs = {name: value for name, value in stored.attrs.items() if name not in SETTINGS}
+    return additions(kept, VARIABLES)
+
+
+def _attributes_of(run: xr.Dataset) -> dict[str, Any]:
+    return run.attrs | {"seed": int(run.attrs["seed"])}
+
+
+def _default_of(name: str, attrs: dict[str, Any]) -> float:
+    """The ``dt`` or ``max_age`` that the run with these attributes would have had by default."""
+    given = {setting: attrs[setting] for setting in ("seed", "dt", "max_age") if setting != name}
+    model = Model.loads(attrs["model"])
+    return getattr(settle(model, attrs["scheme"], "brianstdp", initial_variance=0, **given), name)
+
+
+def _in_tau_m(settings: dict[str, Any], model: Model) -> dict[str, Any]:
+    """``settings`` with their step, if they have one, as a plain number."""
+    dt = settings.get("dt", "automatic")
+    if isinstance(dt, str):
+        return settings
+    return settings | {"dt": units_of(model.neuron).scalar("dt", dt, "time")}

@@ -6,7 +6,7 @@ import contextlib
 import os
 from collections.abc import Collection, Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -29,7 +29,12 @@ from .resuming import finished_part
 from .run import Run
 from .settings import recorded_episodes, settle
 
-_USUAL_RATE = 0.3  # per tau_m, for the estimate of recorded spikes
+if TYPE_CHECKING:
+    from distributed import Client
+
+# For the estimate of the memory that recorded spikes take.
+_USUAL_RATE = 0.3  # per tau_m
+_BYTES_PER_SPIKE = 24  # its neuron and its time, as they arrive and in the result
 
 
 def train(
@@ -48,16 +53,23 @@ def train(
     device: str = "brianstdp",
     threads: int = 1,
     jobs: int | None = None,
-    executor: Any = None,
+    executor: Client | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
     """Store one pair in each episode, and after each recall the earlier ones by summed weights.
 
+    This is the protocol of the paper's section "Training scheme". An episode warms the network up
+    for ``T_warm``, shows a cue while its targets are supervised and the weights learn for ``T``,
+    and ends with homeostasis.
+
     Parameters
     ----------
     model : Model
-    episodes, trials : int
-        Trials are independent, with their own wiring, patterns and noise.
+        The network, its neuron and its rule.
+    episodes : int
+        The number of pairs to store.
+    trials : int
+        Independent repetitions, each with its own wiring, patterns and noise.
     seed : int, optional
         The same seed gives the same result. Without one, a fresh seed is drawn and recorded.
     dt : float or Quantity, optional
@@ -81,6 +93,7 @@ def train(
         A folder for ``result.nc``, which is saved as the run goes. The same call resumes the run,
         and more episodes or trials extend it. Arguments left at None then keep the stored values.
     device : {"brianstdp", "cpp_standalone", "runtime"}
+        The Brian2 device that simulates. The first is the fastest; the last needs no compiler.
     threads : int
         Cores for each trial. More than one pay off for a large network.
     jobs : int, optional
@@ -93,13 +106,41 @@ def train(
     Returns
     -------
     xarray.Dataset
-        As docs/results.md describes. `summary` averages it.
+        Over ``trial`` and ``episode``: each population's ``rate`` (``1/tau_m``), and the means
+        (``v_unit``) and variances (``v_unit**2``) of the weights. Over ``age`` too: the
+        ``accuracy`` of recall, ``trace_mean`` and ``trace_variance``. It also holds the patterns
+        and the final ``weights``. docs/results.md lists all variables, and `summary` averages them.
+
+    Raises
+    ------
+    ParameterError
+        If the run does not fit into memory, or ``out`` holds a run with other settings.
+    SimulationError
+        If the network cannot be compiled, or its activity or its weights run away.
+    StorageError
+        If ``out`` cannot be read or written.
+
+    Warns
+    -----
+    UserWarning
+        If no excitatory neuron fires in the first episodes.
+
+    Examples
+    --------
+    >>> import brianstdp as bs
+    >>> model = bs.Model(N_E=200, N_I=50, C_E=40, C_I=10, M=40, f_c=0.2, T=20, T_warm=4)
+    >>> result = bs.train(model, 10, seed=1, progress=False)
+    >>> result.accuracy.dims
+    ('trial', 'episode', 'age')
+    >>> print(f"{result.weights.mean():.3f}")  # homeostasis holds it at m_0
+    0.050
     """
     check_type("model", model, Model, "Model()")
-    episodes, trials = count("episodes", episodes, minimum=1), count("trials", trials, minimum=1)
-    threads, record = count("threads", threads, minimum=1), recorded_episodes(record, episodes)
+    episodes = count("episodes", episodes, minimum=1)
+    trials = count("trials", trials, minimum=1)
+    threads = count("threads", threads, minimum=1)
+    record = recorded_episodes(record, episodes)
     workers = choose_workers(executor, jobs, trials, close_idle, threads)
-    given = {"seed": seed, "dt": dt, "max_age": max_age, "initial_variance": initial_variance}
     with contextlib.ExitStack() as stack:
         stack.enter_context(stoppable())
         run = prepare(
@@ -109,16 +150,19 @@ def train(
             trials,
             out,
             workers,
+            seed=seed,
+            dt=dt,
             scheme=scheme,
+            max_age=max_age,
             threads=threads,
+            initial_variance=initial_variance,
             device=device,
             patterns=patterns,
             record=record,
-            **given,
         )
-        bar = progress_bar(trials * episodes, sum(run.completed), "episode", progress)
-        with bar:
-            drive((run.chain(k, workers.seconds, bar.update) for k in range(trials)), workers)
+        with progress_bar(trials * episodes, sum(run.completed), "episode", progress) as bar:
+            chains = (run.chain(trial, workers.seconds, bar.update) for trial in range(trials))
+            drive(chains, workers)
     return run.dataset()
 
 
@@ -130,19 +174,23 @@ def prepare(
     out: str | os.PathLike | None,
     workers: Workers,
     *,
+    seed: int | None,
+    dt: Time | None,
     scheme: str,
+    max_age: int | None,
     threads: int,
+    initial_variance: Variance | None = None,
     device: str = "brianstdp",
     patterns: tuple[ArrayLike, ArrayLike] | None = None,
     record: Collection[int] = (),
-    **given: Any,
 ) -> Run:
     """Check everything and take over ``out``. Leaving ``stack`` saves the run and frees ``out``."""
     check_device(device, here=workers.local > 0, threads=threads)
-    networks = workers.local * network_bytes(model)
-    check_memory("The network", networks, "Make it smaller, or run fewer jobs at once.")
+    networks_bytes = workers.local * network_bytes(model)
+    check_memory("The network", networks_bytes, "Make it smaller, or run fewer jobs at once.")
     if patterns is not None:
         patterns = check_patterns(patterns, model, trials, episodes)
+
     file = stored = None
     if out is not None:
         file = Path(out) / storage.RESULT
@@ -151,15 +199,32 @@ def prepare(
             raise ParameterError(f"{out} holds a sweep, so choose a new folder.")
         if file.exists():
             stored = finished_part(storage.read(file), file)
-    settings = settle(model, scheme, device, None if stored is None else stored.attrs, **given)
-    # Saving and resuming each hold a second copy for a moment.
-    size = layout.result_bytes(model, trials, episodes, settings.max_age)
-    spikes = _USUAL_RATE * (model.N_E + model.N_I + model.M) * (model.T + model.T_warm)
-    size += round(24 * spikes) * trials * len(record)
+    settings = settle(
+        model,
+        scheme,
+        device,
+        None if stored is None else stored.attrs,
+        seed=seed,
+        dt=dt,
+        max_age=max_age,
+        initial_variance=initial_variance,
+    )
+
+    result_bytes = layout.result_bytes(model, trials, episodes, settings.max_age)
+    result_bytes += _spike_bytes(model) * trials * len(record)
+    copies = 2 if file else 1  # saving and resuming each hold a second one for a moment
     advice = f"Lower episodes, trials or max_age{', or record fewer episodes' if record else ''}."
-    check_memory("The run", networks + size * (2 if file else 1), advice)
+    check_memory("The run", networks_bytes + copies * result_bytes, advice)
+
     run = Run(settings, trials, episodes, patterns, file, threads, record)
     if stored is not None:
         run.resume(stored)
     stack.callback(run.checkpoint.flush)
     return run
+
+
+def _spike_bytes(model: Model) -> int:
+    """About the size of one episode's spikes."""
+    neurons = model.N_E + model.N_I + model.M
+    spikes = _USUAL_RATE * neurons * (model.T + model.T_warm)
+    return round(_BYTES_PER_SPIKE * spikes)

@@ -27,7 +27,7 @@ def test_a_result_opens_whole_and_extends(tmp_path):
 def test_a_sweep_opens_and_its_points_are_recognised(tmp_path, monkeypatch):
     shutil.copy(SAMPLES / "sweep.nc", tmp_path)
     assert list(bs.load(tmp_path).capacity) == [153, 104]
-    monkeypatch.setattr("brianstdp.memory.studies.sweeping._predict", None)
+    monkeypatch.setattr("brianstdp.memory.studies.sweep_work._predict", None)
     assert bs.sweep(bs.Model(), {"T": [50]}, out=tmp_path).capacity == 104
 
 
@@ -36,8 +36,8 @@ def test_a_response_table_opens():
     measured = table.to_dataset().isel(mu=1, D=1)
     exact = bs.theory.rate(measured.mu.item(), measured.D.item())
     assert abs(measured.rate - exact) < 4 * measured.rate_error
-    found = bs.theory.rate(measured.mu.item(), measured.D.item(), neuron=table)
-    assert found == pytest.approx(measured.rate.item())
+    interpolated = bs.theory.rate(measured.mu.item(), measured.D.item(), neuron=table)
+    assert interpolated == pytest.approx(measured.rate.item())
 
 
 def test_a_simulated_sweep_keeps_its_values_and_binds_a_rerun(tmp_path):

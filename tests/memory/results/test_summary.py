@@ -16,27 +16,32 @@ def with_curves(trained, accuracy, decay=0.05):
 
 
 def test_known_curves_give_their_capacity_and_forgetting_rate(trained):
-    found = bs.summary(with_curves(trained, 0.9 - trained.age * 0.4 / 17.2))
-    assert (found.capacity, found.capacity_is_lower_bound, found.attrs["notes"]) == (17, False, "")
-    assert found.early_accuracy == pytest.approx(0.9)
-    assert found.forgetting_rate == pytest.approx(0.05)
+    averages = bs.summary(with_curves(trained, 0.9 - trained.age * 0.4 / 17.2))
+    assert (averages.capacity, averages.capacity_is_lower_bound, averages.attrs["notes"]) == (
+        17,
+        False,
+        "",
+    )
+    assert averages.early_accuracy == pytest.approx(0.9)
+    assert averages.forgetting_rate == pytest.approx(0.05)
     assert bs.summary(with_curves(trained, 0.4)).capacity == 0
 
 
 def test_a_run_that_is_too_short_gives_a_lower_bound(trained):
-    found = bs.summary(with_curves(trained, 0.9))
-    assert (found.capacity, found.capacity_is_lower_bound) == (40, True)
-    assert "lower bound; raise max_age" in found.attrs["notes"]
+    averages = bs.summary(with_curves(trained, 0.9))
+    assert (averages.capacity, averages.capacity_is_lower_bound) == (40, True)
+    assert "lower bound; raise max_age" in averages.attrs["notes"]
     with pytest.raises(bs.ParameterError, match="burn_in = 150 leaves none"):
         bs.summary(trained, burn_in=150)
 
 
 def test_errors_allow_for_correlated_episodes(trained):
     rng, errors = np.random.default_rng(1), []
+    alone = trained[["total_mean"]]
     for _ in range(60):
         noise = np.convolve(rng.normal(size=153), np.ones(4) / 4, "valid")
-        found = bs.summary(trained.assign(total_mean=trained.total_mean + noise), burn_in=0)
-        errors.append(found.total_mean_error.item())
+        averages = bs.summary(alone.assign(total_mean=alone.total_mean + noise), burn_in=0)
+        errors.append(averages.total_mean_error.item())
     # The mean of this noise has the variance 1/150; treating episodes as independent gives a
     # quarter of it. Sixty estimates of 7 degrees of freedom each are good to sqrt(2/420).
     assert np.mean(np.square(errors)) == pytest.approx(1 / 150, rel=4 * np.sqrt(2 / 420))
@@ -63,9 +68,9 @@ def test_selections_are_read_by_their_coordinates(trained):
         result.isel(episode=slice(None, None, 3)),
         curves.where(curves.age > 3),
     ):
-        found = bs.summary(part)
-        assert found.capacity == 17
-        assert found.forgetting_rate == pytest.approx(0.05)
+        averages = bs.summary(part)
+        assert averages.capacity == 17
+        assert averages.forgetting_rate == pytest.approx(0.05)
     late = bs.summary(result.sel(age=slice(20, None), target=1))
     assert np.isnan([late.capacity, late.early_accuracy, late.forgetting_rate]).all()
     assert "no early accuracy" in late.notes
@@ -104,11 +109,11 @@ def test_a_transient_lengthens_the_burn_in_or_the_run_is_too_short(trained):
         return trained.assign(total_variance=0 * trained.total_variance + values)
 
     assert bs.summary(starting_at_half(2)).burn_in == 20
-    found = bs.summary(starting_at_half(15))
+    averages = bs.summary(starting_at_half(15))
     # It is within 1% after 15 log(50) episodes; the fit tries time constants 11% apart.
-    assert found.burn_in == pytest.approx(15 * np.log(50), rel=0.11)
-    assert found.settled
-    assert found.total_variance == pytest.approx(1, abs=0.01)
+    assert averages.burn_in == pytest.approx(15 * np.log(50), rel=0.11)
+    assert averages.settled
+    assert averages.total_variance == pytest.approx(1, abs=0.01)
     for tau in (35, 100, 5000):
         with pytest.warns(UserWarning, match="not settled.*too short"):
             assert not bs.summary(starting_at_half(tau)).settled

@@ -6,11 +6,11 @@ import brianstdp as bs
 
 def test_spikes_recall_new_pairs_and_damage_hurts(trained):
     def recall(ages=range(10), **options):
-        found = bs.recall(trained, ages, progress=False, **{"duration": 400} | options).squeeze()
+        recalled = bs.recall(trained, ages, progress=False, **{"duration": 400} | options).squeeze()
         return (
-            found,
-            found.accuracy_by_spikes.mean(),
-            found.accuracy_by_spikes.std(ddof=1) / 10**0.5,
+            recalled,
+            recalled.accuracy_by_spikes.mean(),
+            recalled.accuracy_by_spikes.std(ddof=1) / 10**0.5,
         )
 
     whole, mean, error = recall()

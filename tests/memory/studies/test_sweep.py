@@ -7,7 +7,7 @@ import xarray as xr
 from brian2 import ms
 
 import brianstdp as bs
-from brianstdp.memory.studies import sweeping
+from brianstdp.memory.studies import sweep_work
 from brianstdp.results import storage
 
 
@@ -43,8 +43,9 @@ def test_failures_are_recorded_and_a_second_run_does_only_what_is_missing(
     alone = bs.summary(bs.train(model.replace(J=0.001), seed=3, **options))
     assert first.simulated_early_accuracy[1] == alone.early_accuracy
 
-    predicted, predict = [], sweeping._predict
-    monkeypatch.setattr(sweeping, "_predict", lambda *x: predicted.extend(x[0]) or predict(*x))
+    monkeypatch.setattr("brianstdp.memory.plots.pictures.write_picture", lambda *_: None)
+    predicted, predict = [], sweep_work._predict
+    monkeypatch.setattr(sweep_work, "_predict", lambda *x: predicted.extend(x[0]) or predict(*x))
     kept = {file: file.stat().st_mtime_ns for file in tmp_path.glob("points/*/result.nc")}
     second = sweep([0.001, 0.002])
     assert [each.J for each in predicted] == [0.002]

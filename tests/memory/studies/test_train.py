@@ -73,10 +73,10 @@ def test_other_devices_agree_within_the_noise(small, trained, device):
 def test_full_size_episodes_agree_with_the_independent_simulator(reference):
     row = next(row for row in reference("memory_simulation") if row["changes"] == {"nu_lo": 0.1})
     options = {"initial_variance": 1.4625e-4, "repeats": 40, "seed": 1, "progress": False}
-    found = bs.sample_episode(bs.Model(nu_lo=0.1), **options).mean("repeat")
-    end = found.isel(time=-1)
-    np.testing.assert_allclose(found.rate, list(row["rate"].values()), rtol=0.05)
-    assert found.rate.sel(population="target") == pytest.approx(row["rate"]["target"], rel=0.025)
+    sampled = bs.sample_episode(bs.Model(nu_lo=0.1), **options).mean("repeat")
+    end = sampled.isel(time=-1)
+    np.testing.assert_allclose(sampled.rate, list(row["rate"].values()), rtol=0.05)
+    assert sampled.rate.sel(population="target") == pytest.approx(row["rate"]["target"], rel=0.025)
     np.testing.assert_allclose(end.weight_mean, row["weight_mean"], rtol=0.025)
     np.testing.assert_allclose(end.weight_variance, row["weight_variance"], rtol=0.1)
 
@@ -139,8 +139,9 @@ def test_without_a_compiler_theory_works_and_simulation_says_what_to_install(sma
 
 
 def test_a_network_that_never_fires_says_so(small):
-    with pytest.warns(UserWarning, match="The network never fired"):
+    with pytest.warns(UserWarning, match="The network never fired") as caught:
         result = train(small.replace(mu_E=-9, mu_I=-9), 2)
+    assert [each.filename for each in caught if each.category is UserWarning] == [__file__]
     assert "never fired" in bs.summary(result).notes
 
 
