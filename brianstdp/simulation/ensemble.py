@@ -11,9 +11,7 @@ from ..device.session import Session
 from ..model import Neuron, Rule, units_of
 from .blocks.plasticity import SUMMED_CHANGE, HeldSynapses, STDPSynapses
 from .blocks.population import Population
-
-# A step holds one spike at most, which distorts the rate of a neuron that fires in more of them.
-_BUSIEST_NEURON = 0.25
+from .timing import MOST_SPIKES_IN_STEP
 
 
 class Spikes(NamedTuple):
@@ -93,5 +91,5 @@ def _finite(session: Session[Ensemble], variable: str) -> Array:
 
 def check_activity(rate: float, dt: float) -> None:
     """Stop where a step, which holds one spike at most, limits the rate."""
-    if rate * dt > _BUSIEST_NEURON:
+    if rate * dt > MOST_SPIKES_IN_STEP:
         raise SimulationError(f"The neurons fire in most steps of dt = {dt:g}; lower dt.")

@@ -10,6 +10,7 @@ from .._errors import ParameterError
 from .._types import Array, Numbers, Rates, Time, Variance, Voltage, Voltages
 from ..model import Neuron, Rule, check_weights, files, kinetics_of, plain_rule, units_of
 from ..results.provenance import attributes
+from ..simulation.blocks.stepsize import STEP_ROUNDING
 from ..simulation.ensemble import Cell
 from ..simulation.timing import choose_step, whole_steps
 
@@ -17,8 +18,6 @@ from ..simulation.timing import choose_step, whole_steps
 BYTES_PER_SYNAPSE = 600
 #: The memory of a weight that is recorded.
 BYTES_PER_WEIGHT = 8
-#: A ratio that exceeds a whole number by no more than this is not rounded up.
-ROUNDING = 1e-9
 # Beyond a dendritic delay, even a spike that a jump causes pairs as of the middle of its step.
 # A step that is so many times shorter keeps that error small.
 _REFINEMENT_FOR_DELAY = 3
@@ -90,7 +89,7 @@ def _extreme_inputs(cell: Cell, w: Array) -> list[tuple[float, float]]:
 
 def _dividing_step(exactly: float, nearly: float, longest: float) -> float:
     """The largest step up to ``longest`` that divides one time ``exactly`` and one ``nearly``."""
-    parts = math.ceil(exactly / longest - ROUNDING)
+    parts = math.ceil(exactly / longest - STEP_ROUNDING)
     while True:
         steps = nearly * parts / exactly
         if abs(round(steps) - steps) <= _MISFIT * steps:

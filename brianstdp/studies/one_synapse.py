@@ -16,12 +16,12 @@ from ..model import LIF, STDP, Neuron, Rule, kinetics_of, units_of
 from ..model.units import Units
 from ..results.increments import bin_edges
 from ..results.spike_statistics import CrossCorrelation
+from ..simulation.blocks.stepsize import STEP_ROUNDING
 from ..simulation.ensemble import Cell
 from ..simulation.timing import whole_steps
 from .cells import (
     BYTES_PER_SYNAPSE,
     BYTES_PER_WEIGHT,
-    ROUNDING,
     cell_attributes,
     cell_step,
     checked_cell,
@@ -242,6 +242,6 @@ def _correlation(
     if window is None:
         return None
     steps = units.scalar("correlation_window", window, "time", above=0) / dt
-    steps_per_bin = math.ceil(steps / _CORRELATION_BINS - ROUNDING)
-    bins = math.ceil(steps / steps_per_bin - ROUNDING)
+    steps_per_bin = math.ceil(steps / _CORRELATION_BINS - STEP_ROUNDING)
+    bins = math.ceil(steps / steps_per_bin - STEP_ROUNDING)
     return CrossCorrelation(copies, steps_per_bin, bins)
