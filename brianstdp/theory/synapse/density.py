@@ -4,24 +4,40 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._errors import ConvergenceError, ParameterError
-from ..._types import Rate, Time, Times, Variance, Voltage, Voltages
+from ..._spellings import STARTING_WEIGHT, also_accepts
+from ..._types import Array, Rate, Time, Times, Variance, Voltage, Voltages
 from ...model import Neuron, Rule, units_of
 from .base import DEFAULT_NEURON, DEFAULT_RULE, Synapse
 from .curves import Curves
+from .hopping import hop
 from .moments import check_times
 
 _TOLERANCE = 1e-3  # the share of the mass that may move when the cells are halved
-_MOST_CELLS = 40_000
+_FEWEST_CELLS, _MOST_CELLS = 200, 40_000
+_CLIMB_PER_CELL = 6  # at first; two halvings bring it below 2, where central differences hold
+_MOST_GRADING = 32  # how many times finer than others that may make a cell
+_EMPTY = 1e-8  # the mass of a cell that need not be divided
+_MARGIN = 2  # empty cells on each side that are divided all the same
+_AT_BOUND = 1e-9  # in units of the gap, the rounding by which a grid may miss a bound
 _EDGE = 1e-3  # the density, over its peak, that an open end of the grid may have
 
-Masses = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+class _FineCells(NamedTuple):
+    """The cells into which a user's are divided."""
+
+    parts: Array  # how many of them each of the user's cells has
+    widths: Array
+    centres: Array
+    D2: Array  # at the centres
+    climb: Array  # the integral of D1/D2 from each centre to the next
 
 
-class _Grid:
+class _WeightGrid:
     """A user's weights. Each owns the cell that the trapezoidal rule gives it."""
 
     def __init__(self, synapse: Synapse, w: Voltages, mu: Voltage, D: Variance, nu: Rate) -> None:
@@ -29,126 +45,142 @@ class _Grid:
         self.w = w = synapse.weights("w", w)
         if np.ndim(w) != 1 or len(w) < 3 or (np.diff(w) <= 0).any():
             raise ParameterError("w must be a list of at least three ascending weights.")
-        self.edges = np.concatenate([w[:1], (w[:-1] + w[1:]) / 2, w[-1:]])
-        self.widths = np.diff(self.edges)
-        self.curves = Curves(synapse, synapse.inputs(mu, D, nu, single=True), w[0], w[-1])
+        self._edges = np.concatenate([w[:1], (w[:-1] + w[1:]) / 2, w[-1:]])
+        self.widths = np.diff(self._edges)
+        self._curves = Curves(synapse, synapse.inputs(mu, D, nu, single=True), w[0], w[-1])
 
-    def coefficients(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The cells' centres, ``D2`` there, and the integrals of ``D1/D2`` between them."""
+    def _divided(self, parts: Array) -> _FineCells:
+        firsts = np.append(0, np.cumsum(parts))
+        edges = np.interp(np.arange(firsts[-1] + 1), firsts, self._edges)
         centres = (edges[:-1] + edges[1:]) / 2
-        D1, D2 = self.curves((centres[:-1] + centres[1:]) / 2)
+        D1, D2 = self._curves((centres[:-1] + centres[1:]) / 2)
         climb = np.divide(D1, D2, out=np.zeros_like(D1), where=D2 > 0) * np.diff(centres)
-        return centres, self.curves(centres)[1], climb
+        _, D2_at_centres = self._curves(centres)
+        return _FineCells(parts, np.diff(edges), centres, D2_at_centres, climb)
 
-    def density(self, masses: Masses, start: np.ndarray | None = None) -> np.ndarray:
-        """Split the cells into more parts until ``masses(edges, parts)`` [time, part] settles."""
-        n, before = len(self.w), None
-        level = -(-200 // n)
-        parts, grading = np.full(n, level), np.ones(n, int)
-        if start is not None:  # travelling weights need fine cells where drift outweighs diffusion
-            climb = abs(self.coefficients(self.edges)[2]) / level
-            grading = np.ceil(np.clip(np.append(climb, climb[-1]) / 6, 1, 32)).astype(int)
+    def _grading(self, level: int) -> Array:
+        """How much finer each cell must be for travelling weights, as drift outweighs diffusion."""
+        climb = abs(self._divided(np.ones(len(self.w), int)).climb) / level
+        needed = np.append(climb, climb[-1]) / _CLIMB_PER_CELL
+        return np.ceil(np.clip(needed, 1, _MOST_GRADING)).astype(int)
+
+    def density(self, solve: Callable[[_FineCells], Array], start: Array | None = None) -> Array:
+        """The density [time, w], from ever finer cells until it settles.
+
+        ``solve`` gives the masses [time, fine cell]. ``start`` is the mass in each of the user's
+        cells at time 0, for weights that travel.
+        """
+        size = len(self.w)
+        level = math.ceil(_FEWEST_CELLS / size)
+        grading = np.ones(size, int) if start is None else self._grading(level)
+
+        def masses(parts: Array) -> Array:
+            return np.add.reduceat(solve(self._divided(parts)), np.cumsum(parts) - parts, axis=1)
+
+        mass = masses(np.full(size, level))
         while True:
-            first = np.append(0, np.cumsum(parts))
-            edges = np.interp(np.arange(first[-1] + 1), first, self.edges)
-            mass = np.add.reduceat(masses(edges, parts), first[:-1], axis=1)
-            settled = before is not None and abs(mass - before).sum(axis=1).max() <= _TOLERANCE
-            if settled or (before is not None and first[-1] > _MOST_CELLS):
-                self._check_ends(mass / self.widths)
-                if settled:
-                    return mass / self.widths
-                raise ConvergenceError(
-                    f"The density has not converged on {first[-1]} cells: it is too narrow for "
-                    f"the range of w, {self.w[0]:g} to {self.w[-1]:g}, or singular."
-                )
             # Coarse cells spread the mass too far, so cells that it has not reached stay empty.
-            held = np.flatnonzero(mass.max(axis=0) + (0 if start is None else start) > 1e-8)
-            used = slice(max(held[0] - 2, 0), held[-1] + 3)
-            before, level, parts = mass, 2 * level, np.ones(n, int)
+            reached = np.flatnonzero(mass.max(axis=0) + (0 if start is None else start) > _EMPTY)
+            used = slice(max(reached[0] - _MARGIN, 0), reached[-1] + _MARGIN + 1)
+            level *= 2
+            parts = np.ones(size, int)
             parts[used] = level * grading[used]
+            coarser, mass = mass, masses(parts)
+            settled = abs(mass - coarser).sum(axis=1).max() <= _TOLERANCE
+            if settled or parts.sum() > _MOST_CELLS:
+                break
+        density = mass / self.widths
+        self._check_ends(density)
+        if not settled:
+            raise ConvergenceError(
+                f"The density has not converged on {parts.sum()} cells: it is too narrow for "
+                f"the range of w, {self.w[0]:g} to {self.w[-1]:g}, or singular."
+            )
+        return density
 
-    def _check_ends(self, density: np.ndarray) -> None:
-        for end, bound in zip((0, -1), self.synapse.bounds, strict=True):
-            is_open = abs(self.w[end] - bound) > 1e-9 * self.synapse.gap
+    def _check_ends(self, density: Array) -> None:
+        """The solver reflects at the grid's ends, which is right only at a bound of the rule."""
+        low, high = self.synapse.bounds
+        for end, bound, name in ((0, low, "w_min"), (-1, high, "w_max")):
+            is_open = abs(self.w[end] - bound) > _AT_BOUND * self.synapse.gap
             if is_open and (density[:, end] > _EDGE * density.max(axis=1)).any():
                 raise ParameterError(
                     f"The density reaches the end of w at {self.w[end]:g}, which is no bound of "
-                    f"the rule; extend w, or set the rule's {'w_max' if end else 'w_min'}."
+                    f"the rule; extend w, or set the rule's {name}."
                 )
 
 
-def _point_mass(centres: np.ndarray, w: float) -> np.ndarray:
+def _point_mass(centres: Array, w: float) -> Array:
     """A unit mass on the two nearest centres, with its mean at ``w``."""
-    place = np.interp(w, centres, np.arange(len(centres)))
-    return np.maximum(1 - abs(np.arange(len(centres)) - place), 0)
+    cells = np.arange(len(centres))
+    place = np.interp(w, centres, cells)
+    return np.maximum(1 - abs(cells - place), 0)
 
 
-def _pade() -> list[tuple[complex, complex]]:
-    """Poles and residues of the (5, 6) Pade approximant of exp, one of each conjugate pair."""
-    numerator, denominator = (
-        np.polynomial.Polynomial(
-            [math.comb(n, k) * sign**k / math.perm(11, k) for k in range(n + 1)]
-        )
-        for n, sign in ((5, 1), (6, -1))
-    )
-    poles = [z for z in map(complex, denominator.roots()) if z.imag > 0]
-    return [(z, complex(2 * numerator(z) / denominator.deriv()(z))) for z in poles]
+class _StartingMass(NamedTuple):
+    """The weights at time 0."""
+
+    mass: Array  # in each of the user's cells
+    point: float | None  # the one weight that has it all, if any
+
+    @classmethod
+    def of(cls, grid: _WeightGrid, w_0: Voltages) -> _StartingMass:
+        """Check a user's weight or density."""
+        if np.isscalar(w_0) or getattr(w_0, "ndim", None) == 0:
+            point = float(grid.synapse.weights("w_0", w_0))
+            if not grid.w[0] <= point <= grid.w[-1]:
+                raise ParameterError(f"w_0 must lie within the range of w, got {w_0}.")
+            return cls(_point_mass(grid.w, point), point)
+        density = np.asarray(units_of(grid.synapse.neuron).plain("w_0", w_0, "number", minimum=0))
+        if density.shape != grid.w.shape or not density.any():
+            raise ParameterError(
+                f"w_0 must be one weight, or a density at the {len(grid.w)} values of w that is "
+                f"not zero everywhere; got shape {density.shape}."
+            )
+        return cls(density * grid.widths / (density @ grid.widths), None)
+
+    def on(self, cells: _FineCells) -> Array:
+        """The mass in each of these cells."""
+        if self.point is None:
+            return np.repeat(self.mass / cells.parts, cells.parts)
+        return _point_mass(cells.centres, self.point)
 
 
-def _propagate(up: np.ndarray, down: np.ndarray, mass: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """The masses [time, cell] under these rates of hopping across each inner edge.
+def _hopping_rates(cells: _FineCells) -> tuple[Array, Array]:
+    """The rates at which mass crosses each inner edge, upward and downward.
 
-    The state is the cumulative mass, whose fixed ends conserve the total. A rational step of high
-    order moves a narrow pulse by about its width, where SciPy's stiff solvers need dozens.
+    With ``u = D2 p``, the flux of Ito's form is ``(D1/D2) u - u'``. Central differences give::
+
+        flux = [(1 + climb/2) u_below - (1 - climb/2) u_above] / distance
+
+    They add no diffusion of their own. Where a rate would be negative, upwind ones take over.
     """
-    from scipy.linalg import solve_banded
-
-    bands = np.zeros((3, len(mass) + 1))
-    bands[0, 2:], bands[1, 1:-1], bands[2, :-2] = down, -up - down, up
-    diagonal, fractions = np.array([[0], [1], [0]]), _pade()
-
-    def step(state: np.ndarray, dt: float) -> np.ndarray:
-        terms = (c * solve_banded((1, 1), dt * bands - z * diagonal, state) for z, c in fractions)
-        state = np.sum([term.real for term in terms], axis=0)
-        return 1 + (state - state[0]) / (state[-1] - state[0])
-
-    state = 1 + np.append(0, np.cumsum(mass))  # the offset avoids slow subnormal numbers
-    now, dt, out = 0.0, times[0], []
-    for stop in times:
-        while now < stop:
-            h = min(dt, stop - now)
-            ahead = step(step(state + 0j, h / 2) + 0j, h / 2)
-            error = abs(ahead - step(state + 0j, h)).max() / 1e-6 + 1e-12
-            if error <= 1:
-                state, now = ahead, stop if h == stop - now else now + h
-            elif now + h / 10 == now:
-                raise ConvergenceError(f"The Fokker-Planck equation stalls at t = {now:g}.")
-            if error > 1 or h == dt:
-                dt = h * np.clip(0.8 * error ** (-1 / 10), 0.2, 5)
-        out.append(np.diff(np.maximum.accumulate(np.clip(state, 1, 2))))
-    return np.array(out)
+    u_per_mass = cells.D2 / cells.widths
+    distances = np.diff(cells.centres)
+    both_ways = np.maximum(1 - abs(cells.climb) / 2, 0)
+    up = u_per_mass[:-1] / distances * (both_ways + np.maximum(cells.climb, 0))
+    down = u_per_mass[1:] / distances * (both_ways + np.maximum(-cells.climb, 0))
+    return up, down
 
 
-def _initial_mass(grid: _Grid, initial: Voltages) -> tuple[np.ndarray, float | None]:
-    """The mass in each of the user's cells, and the one weight that has it all, if any."""
-    if np.isscalar(initial) or getattr(initial, "ndim", None) == 0:
-        point = grid.synapse.weights("initial", initial)
-        if not grid.w[0] <= point <= grid.w[-1]:
-            raise ParameterError(f"initial must lie within the range of w, got {initial}.")
-        return _point_mass(grid.w, point), point
-    density = units_of(grid.synapse.neuron).plain("initial", initial, "number", minimum=0)
-    if density.shape != grid.w.shape or not density.any():
+def _stationary_mass(cells: _FineCells) -> Array:
+    """The masses [1, cell] at which no flux is left."""
+    if not cells.D2.all():
+        resting = cells.centres[cells.D2 == 0][0]
         raise ParameterError(
-            f"initial must be one weight, or a density at the {len(grid.w)} values of w that is "
-            f"not zero everywhere; got shape {density.shape}."
+            f"There is no single stationary density: a weight at w = {resting:g} never moves, "
+            "because the neuron, the synapse or the rule is silent there."
         )
-    return density * grid.widths / (density @ grid.widths), None
+    log_density = np.append(0, np.cumsum(cells.climb)) - np.log(cells.D2)
+    mass = np.exp(log_density - log_density.max()) * cells.widths
+    return mass[None] / mass.sum()
 
 
+@also_accepts(**STARTING_WEIGHT)
 def weight_density(
     w: Voltages,
     t: Times,
-    initial: Voltages,
+    w_0: Voltages,
     mu: Voltage,
     D: Variance,
     nu: Rate,
@@ -158,32 +190,75 @@ def weight_density(
     method: str | None = None,
     dendritic_delay: Time = 0.0,
 ) -> np.ndarray:
-    """The density [time, w], in ``1/v_unit``, of the weights that `weight_paths` samples.
+    """The density ``p`` of the weights that `weight_paths` samples, over time.
 
-    ``w`` is an ascending grid in ``v_unit`` and ``t`` holds times in ``tau_m``. ``initial`` is the
-    state at time 0: one weight, or a density at ``w`` in plain numbers, which is normalised.
-    ``mu``, ``D`` and ``nu`` are single values; they and the keywords are as for `drift`.
+    It solves the Fokker-Planck equation of the paper's section "Stochastic synaptic dynamics",
+    with the `drift` ``D1`` and the `diffusion` ``D2``. The rule's bounds reflect::
 
-    Each value is the mean over the weights nearest to its grid point, so that the trapezoidal rule
-    gives a mass of 1 on any grid. The grid must reach the rule's bounds or hold the whole density.
+        dp/dt = -(D1 p)' + (D2 p)''
+
+    Parameters
+    ----------
+    w : array or Quantity
+        An ascending grid of at least three weights, in ``v_unit``. It must reach the rule's bounds
+        or hold the whole density.
+    t : float, array or Quantity
+        Times since the start, in ``tau_m`` and in any order.
+    w_0 : float, Quantity or array
+        The state at time 0: one weight in ``v_unit``, or a density at ``w`` in plain numbers,
+        which is normalised.
+    mu : float or Quantity
+        The neuron's mean input without this synapse, in ``v_unit``.
+    D : float or Quantity
+        The intensity of the noise in that input, in ``v_unit**2``.
+    nu : float or Quantity
+        The rate of the synapse's Poisson spikes, in ``1/tau_m``.
+    neuron : Neuron
+        The postsynaptic neuron, which also sets ``tau_m`` and ``v_unit``.
+    rule : Rule
+        The plasticity rule.
+    method : {"diffusion", "exact", "rate"}, optional
+        The theory, with the default that `drift` describes.
+    dendritic_delay : float or Quantity
+        The time, in ``tau_m``, that a spike needs from the synapse to the soma, and as long back.
+
+    Returns
+    -------
+    ndarray
+        The density [time, w], in ``1/v_unit``. Each value is the mean over the weights nearest to
+        its grid point, so that the trapezoidal rule gives a mass of 1 on any grid.
+
+    Raises
+    ------
+    ParameterError
+        If the grid cuts the density off.
+    ConvergenceError
+        If the density is singular, or too narrow for the range of ``w``.
+
+    Examples
+    --------
+    >>> import brianstdp as bs
+    >>> import numpy as np
+    >>> w = np.linspace(0, 0.3, 301)
+    >>> density = bs.theory.weight_density(w, 2000, w_0=0.05, mu=0.9, D=0.1, nu=0.1)
+    >>> print(f"{w[density[0].argmax()]:.2f}")
+    0.12
     """
-    grid = _Grid(Synapse.diffusing(neuron, rule, method, dendritic_delay), w, mu, D, nu)
+    grid = _WeightGrid(Synapse.diffusing(neuron, rule, method, dendritic_delay), w, mu, D, nu)
     times, order = np.unique(check_times(neuron, t).ravel(), return_inverse=True)
-    start, point = _initial_mass(grid, initial)
+    start = _StartingMass.of(grid, w_0)
     later = times[times > 0]
 
-    def masses(edges: np.ndarray, parts: np.ndarray) -> np.ndarray:
-        centres, D2, climb = grid.coefficients(edges)
-        # The flux of Ito's form acts on D2 p. Central differences add no diffusion of their own;
-        # where they would make a rate negative, they give way to upwind ones.
-        speed, back = D2 / np.diff(edges), np.maximum(1 - abs(climb) / 2, 0)
-        up = speed[:-1] / np.diff(centres) * (back + np.maximum(climb, 0))
-        down = speed[1:] / np.diff(centres) * (back + np.maximum(-climb, 0))
-        mass = np.repeat(start / parts, parts) if point is None else _point_mass(centres, point)
-        return _propagate(up, down, mass, later)
+    def masses(cells: _FineCells) -> Array:
+        up, down = _hopping_rates(cells)
+        return hop(up, down, start.on(cells), later)
 
-    rows = [start[None] / grid.widths] if times[0] == 0 else []
-    return np.concatenate([*rows, grid.density(masses, start)] if later.size else rows)[order]
+    densities = []
+    if times[0] == 0:
+        densities.append(start.mass[None] / grid.widths)
+    if later.size:
+        densities.append(grid.density(masses, start.mass))
+    return np.concatenate(densities)[order]
 
 
 def stationary_density(
@@ -197,22 +272,46 @@ def stationary_density(
     method: str | None = None,
     dendritic_delay: Time = 0.0,
 ) -> np.ndarray:
-    """The limit of `weight_density` at long times, in ``1/v_unit``, with the same arguments.
+    """The limit of `weight_density` at long times.
 
-    It is proportional to ``exp(integral of D1/D2) / D2``, and normalised on the grid: a further
-    stable weight beyond the grid's end is not seen. `drift_zeros` finds those.
+    Without a flux, its equation gives::
+
+        p = constant * exp(integral of D1/D2) / D2
+
+    This is normalised on the grid, so a further stable weight beyond the grid's end is not seen.
+    `drift_zeros` finds those.
+
+    Parameters
+    ----------
+    w : array or Quantity
+        An ascending grid of at least three weights, in ``v_unit``. It must reach the rule's bounds
+        or hold the whole density.
+    mu : float or Quantity
+        The neuron's mean input without this synapse, in ``v_unit``.
+    D : float or Quantity
+        The intensity of the noise in that input, in ``v_unit**2``.
+    nu : float or Quantity
+        The rate of the synapse's Poisson spikes, in ``1/tau_m``.
+    neuron : Neuron
+        The postsynaptic neuron, which also sets ``tau_m`` and ``v_unit``.
+    rule : Rule
+        The plasticity rule.
+    method : {"diffusion", "exact", "rate"}, optional
+        The theory, with the default that `drift` describes.
+    dendritic_delay : float or Quantity
+        The time, in ``tau_m``, that a spike needs from the synapse to the soma, and as long back.
+
+    Returns
+    -------
+    ndarray
+        The density at ``w`` in ``1/v_unit``, as means over the weights nearest to each point.
+
+    Raises
+    ------
+    ParameterError
+        If the grid cuts the density off, or a weight on it never moves.
+    ConvergenceError
+        If the density is singular, or too narrow for the range of ``w``.
     """
-    grid = _Grid(Synapse.diffusing(neuron, rule, method, dendritic_delay), w, mu, D, nu)
-
-    def masses(edges: np.ndarray, _: np.ndarray) -> np.ndarray:
-        centres, D2, climb = grid.coefficients(edges)
-        if not D2.all():
-            raise ParameterError(
-                f"There is no single stationary density: a weight at w = {centres[D2 == 0][0]:g} "
-                "never moves, because the neuron, the synapse or the rule is silent there."
-            )
-        exponent = np.append(0, np.cumsum(climb)) - np.log(D2)
-        mass = np.exp(exponent - exponent.max()) * np.diff(edges)
-        return mass[None] / mass.sum()
-
-    return grid.density(masses)[0]
+    grid = _WeightGrid(Synapse.diffusing(neuron, rule, method, dendritic_delay), w, mu, D, nu)
+    return grid.density(_stationary_mass)[0]

@@ -7,11 +7,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import ParameterError
-from ..._types import Numbers, Rate, Rates, Time, Variance, Variances, Voltage, Voltages
+from ..._types import Array, Numbers, Rate, Rates, Time, Variance, Variances, Voltage, Voltages
 from ...model import Neuron, Rule
 from ..arrays import broadcast, shaped
 from .base import DEFAULT_NEURON, DEFAULT_RULE, Synapse
 from .chance import by_chance
+
+
+class _ZeroSearch(NamedTuple):
+    """How closely `drift_zeros` looks."""
+
+    points: int  # at which it compares the drift's signs
+    precision: float  # of a zero, as a share of the range
+
+
+_CLOSE_SEARCH = _ZeroSearch(points=257, precision=1e-13)
+_EXACT_SEARCH = _ZeroSearch(points=33, precision=1e-6)  # exact values are costly, and less smooth
 
 
 class DriftTerms(NamedTuple):
@@ -33,25 +44,65 @@ def drift(
     rule: Rule = DEFAULT_RULE,
     dendritic_delay: Time = 0.0,
 ) -> Numbers:
-    """The drift ``D1`` of a weight ``w``, in ``v_unit/tau_m``.
+    """The drift ``D1``: the mean change per unit time of a weight ``w``.
 
-    The synapse carries Poisson spikes at the rate ``nu``, in ``1/tau_m``. ``mu`` and ``D`` are as
-    for `rate` and leave out its input. All four broadcast. ``w``, in ``v_unit``, must lie within
-    the rule's bounds; at a bound the result is the drift before clipping.
+    For a rule with the potentiation ``P(w)`` and the depression ``Q(w)``, the paper's section
+    "Drift coefficient" gives::
 
-    ``method="exact"`` covers any rule on any neuron with one variable. ``method="diffusion"`` is
-    the paper's theory, for rules of pairs, and treats the synapse's input as white noise. It is
-    poor where one jump is not small against the voltage's fluctuations: for `LIF`, at ``D`` below
-    about 0.01 (by a factor of 2 to 8 at ``D = 0``), and at low rates once ``w`` exceeds about
-    ``sqrt(D)/2``. ``method="rate"`` takes input and output as independent Poisson spikes. Left
-    out, it is "diffusion" for the paper's kind of rule or a neuron with several variables, and
-    otherwise "exact".
+        D1 = nu r (tau_c P - tau_ac Q) + nu P (w alpha + w**2 beta / 2)
 
-    A spike needs ``dendritic_delay``, in ``tau_m``, from the synapse to the soma, and as long back.
+    The neuron's rate ``r`` and its susceptibilities at ``omega = 1j/tau_c`` belong to the total
+    input ``mu + nu w``, ``D + nu w**2/2``. docs/theory-synapse.md derives the other methods.
+
+    Parameters
+    ----------
+    w : float, array or Quantity
+        The weight, in ``v_unit``, within the rule's bounds.
+    mu : float, array or Quantity
+        The neuron's mean input without this synapse, in ``v_unit``.
+    D : float, array or Quantity
+        The intensity of the noise in that input, in ``v_unit**2``.
+    nu : float, array or Quantity
+        The rate of the synapse's Poisson spikes, in ``1/tau_m``.
+    method : {"diffusion", "exact", "rate"}, optional
+        "exact" covers any rule on any neuron with one variable. "diffusion" is the paper's theory,
+        for rules of pairs, and treats the synapse's input as white noise. "rate" takes input and
+        output as independent Poisson spikes. The default is "diffusion" for the paper's kind of
+        rule or a neuron with several variables, and otherwise "exact".
+    neuron : Neuron
+        The postsynaptic neuron, which also sets ``tau_m`` and ``v_unit``.
+    rule : Rule
+        The plasticity rule.
+    dendritic_delay : float or Quantity
+        The time, in ``tau_m``, that a spike needs from the synapse to the soma, and as long back.
+
+    Returns
+    -------
+    float or ndarray
+        ``D1`` in ``v_unit/tau_m``, in the shape to which the first four arguments broadcast. At a
+        bound it is the drift before clipping.
+
+    Raises
+    ------
+    ParameterError
+        If ``w`` lies outside the rule's bounds, or the method does not cover the rule or neuron.
+
+    Notes
+    -----
+    "diffusion" is poor where one jump is not small against the voltage's fluctuations: for `LIF`,
+    at ``D`` below about 0.01 (by a factor of 2 to 8 at ``D = 0``), and at low rates once ``w``
+    exceeds about ``sqrt(D)/2``.
+
+    Examples
+    --------
+    >>> import brianstdp as bs
+    >>> print(f"{bs.theory.drift(0.1, mu=0.9, D=0.1, nu=0.1):.2e}")
+    3.33e-05
     """
     synapse = Synapse.of(neuron, rule, method, dendritic_delay)
     shape, (w, mu, D, nu) = broadcast(w=synapse.weights("w", w), **synapse.inputs(mu, D, nu))
-    return shaped(synapse.terms.drift(w, synapse.statistics(w, mu, D, nu, None)), shape)
+    statistics = synapse.statistics(w, mu, D, nu, lag=None)
+    return shaped(synapse.terms.drift(w, statistics), shape)
 
 
 def drift_terms(
@@ -64,21 +115,53 @@ def drift_terms(
     rule: Rule = DEFAULT_RULE,
     dendritic_delay: Time = 0.0,
 ) -> DriftTerms:
-    """The named tuple ``(rate, mean, noise)`` that sums to `drift` with ``method="diffusion"``.
+    """The three parts that sum to `drift` with ``method="diffusion"``.
 
-    ``rate`` comes from chance pairs of spikes, changes per spike and ``dw/dt``. ``mean`` and
-    ``noise`` come from the neuron's response to the mean and to the noise intensity of the
-    synapse's input.
+    In the symbols of `drift`::
+
+        rate = nu r (tau_c P - tau_ac Q)
+        mean = nu P w alpha
+        noise = nu P w**2 beta / 2
+
+    Parameters
+    ----------
+    w : float, array or Quantity
+        The weight, in ``v_unit``, within the rule's bounds.
+    mu : float, array or Quantity
+        The neuron's mean input without this synapse, in ``v_unit``.
+    D : float, array or Quantity
+        The intensity of the noise in that input, in ``v_unit**2``.
+    nu : float, array or Quantity
+        The rate of the synapse's Poisson spikes, in ``1/tau_m``.
+    neuron : Neuron
+        The postsynaptic neuron, which also sets ``tau_m`` and ``v_unit``.
+    rule : Rule
+        The plasticity rule.
+    dendritic_delay : float or Quantity
+        The time, in ``tau_m``, that a spike needs from the synapse to the soma, and as long back.
+
+    Returns
+    -------
+    rate, mean, noise : float or ndarray
+        A named tuple, in ``v_unit/tau_m`` and in the shape to which the first four arguments
+        broadcast. ``rate`` comes from chance pairs of spikes, changes per spike and ``dw/dt``.
+        ``mean`` and ``noise`` come from the neuron's response to the mean and to the noise
+        intensity of the synapse's input.
+
+    Raises
+    ------
+    ParameterError
+        If ``w`` lies outside the rule's bounds, or the rule is not one in which all pairs add up.
     """
     synapse = Synapse.of(neuron, rule, "diffusion", dendritic_delay)
     shape, (w, mu, D, nu) = broadcast(w=synapse.weights("w", w), **synapse.inputs(mu, D, nu))
-    terms, (x, alpha, beta) = synapse.terms, synapse.white_noise(w, mu, D, nu).responses()
-    parts = (
-        terms.drift(w, by_chance(terms, nu, x.rate)),
-        terms.change(w, alpha) * w,
-        terms.change(w, beta) * w * w / 2,
+    terms = synapse.terms
+    firing, alpha, beta = synapse.white_noise(w, mu, D, nu).responses()
+    return DriftTerms(
+        rate=shaped(terms.drift(w, by_chance(terms, nu, firing.rate)), shape),
+        mean=shaped(terms.change(w, alpha) * w, shape),
+        noise=shaped(terms.change(w, beta) * w * w / 2, shape),
     )
-    return DriftTerms(*(shaped(part, shape) for part in parts))
 
 
 def drift_slope(
@@ -92,14 +175,50 @@ def drift_slope(
     rule: Rule = DEFAULT_RULE,
     dendritic_delay: Time = 0.0,
 ) -> Numbers:
-    """The total derivative of `drift` by ``w``, in ``1/tau_m``, with the same arguments.
+    """The total derivative ``dD1/dw`` of `drift`.
 
     It includes the change of the neuron's rate and response. Where it is positive, neighbouring
-    weights move apart.
+    weights move apart: see the paper's section "Acceleration or deceleration of synaptic weights?".
+
+    Parameters
+    ----------
+    w : float, array or Quantity
+        The weight, in ``v_unit``, within the rule's bounds.
+    mu : float, array or Quantity
+        The neuron's mean input without this synapse, in ``v_unit``.
+    D : float, array or Quantity
+        The intensity of the noise in that input, in ``v_unit**2``.
+    nu : float, array or Quantity
+        The rate of the synapse's Poisson spikes, in ``1/tau_m``.
+    method : {"diffusion", "exact", "rate"}, optional
+        The theory, with the default that `drift` describes.
+    neuron : Neuron
+        The postsynaptic neuron, which also sets ``tau_m`` and ``v_unit``.
+    rule : Rule
+        The plasticity rule.
+    dendritic_delay : float or Quantity
+        The time, in ``tau_m``, that a spike needs from the synapse to the soma, and as long back.
+
+    Returns
+    -------
+    float or ndarray
+        The slope in ``1/tau_m``, in the shape to which the first four arguments broadcast.
     """
     synapse = Synapse.of(neuron, rule, method, dendritic_delay)
     shape, (w, mu, D, nu) = broadcast(w=synapse.weights("w", w), **synapse.inputs(mu, D, nu))
-    return shaped(synapse.slope(w, *synapse.with_slopes(w, mu, D, nu)), shape)
+    statistics, slopes = synapse.with_slopes(w, mu, D, nu)
+    return shaped(synapse.slope(w, statistics, slopes), shape)
+
+
+def _search_range(synapse: Synapse, w_range: Voltages | None) -> Array:
+    """A user's ``w_range``, or its default."""
+    if w_range is None:
+        low, high = synapse.bounds
+        w_range = -synapse.gap if low == -np.inf else low, synapse.gap if high == np.inf else high
+    ends = synapse.weights("w_range", w_range)
+    if np.shape(ends) != (2,) or ends[0] >= ends[1]:
+        raise ParameterError(f"w_range must be (low, high) with low < high, got {w_range!r}.")
+    return ends
 
 
 def drift_zeros(
@@ -113,35 +232,59 @@ def drift_zeros(
     rule: Rule = DEFAULT_RULE,
     dendritic_delay: Time = 0.0,
 ) -> np.ndarray:
-    """The weights, in ``v_unit`` and ascending, at which `drift` changes sign.
+    """The weights at which `drift` changes sign.
 
-    ``mu``, ``D`` and ``nu`` are single values. ``w_range = (low, high)`` defaults to the rule's
-    bounds, with ``v_t - v_r`` or its negative for a missing one. A zero is stable where
-    `drift_slope` is negative. Two zeros closer than 1/256 of the range (1/32 for ``"exact"``) can
-    be missed.
+    A zero is stable where `drift_slope` is negative. Two zeros closer than 1/256 of the range
+    (1/32 for ``method="exact"``) can be missed.
+
+    Parameters
+    ----------
+    mu : float or Quantity
+        The neuron's mean input without this synapse, in ``v_unit``.
+    D : float or Quantity
+        The intensity of the noise in that input, in ``v_unit**2``.
+    nu : float or Quantity
+        The rate of the synapse's Poisson spikes, in ``1/tau_m``.
+    w_range : (low, high), optional
+        The weights to search, in ``v_unit``. The default is the rule's bounds, with ``v_t - v_r``
+        or its negative for a missing one.
+    method : {"diffusion", "exact", "rate"}, optional
+        The theory, with the default that `drift` describes.
+    neuron : Neuron
+        The postsynaptic neuron, which also sets ``tau_m`` and ``v_unit``.
+    rule : Rule
+        The plasticity rule.
+    dendritic_delay : float or Quantity
+        The time, in ``tau_m``, that a spike needs from the synapse to the soma, and as long back.
+
+    Returns
+    -------
+    ndarray
+        The zeros in ``v_unit``, ascending. It is empty if there are none.
+
+    Examples
+    --------
+    >>> import brianstdp as bs
+    >>> print(bs.theory.drift_zeros(mu=0.9, D=0.1, nu=0.1).round(3))
+    [0.181]
     """
     from scipy.optimize import brentq
 
     synapse = Synapse.of(neuron, rule, method, dendritic_delay)
     mu, D, nu = synapse.inputs(mu, D, nu, single=True).values()
-    if w_range is None:
-        low, high = synapse.bounds
-        w_range = -synapse.gap if low == -np.inf else low, synapse.gap if high == np.inf else high
-    ends = synapse.weights("w_range", w_range)
-    if np.shape(ends) != (2,) or ends[0] >= ends[1]:
-        raise ParameterError(f"w_range must be (low, high) with low < high, got {w_range!r}.")
+    low, high = _search_range(synapse, w_range)
+    search = _EXACT_SEARCH if synapse.method == "exact" else _CLOSE_SEARCH
 
-    def at(w: Voltages) -> np.ndarray:
-        w = np.atleast_1d(w)
-        return synapse.terms.drift(w, synapse.statistics(w, mu, D, nu, None))
+    def drifts(w: Array) -> Array:
+        return synapse.terms.drift(w, synapse.statistics(w, mu, D, nu, lag=None))
 
-    count, precision = (33, 1e-6) if synapse.method == "exact" else (257, 1e-13)
-    grid = np.linspace(ends[0], ends[1], count)
-    signs = np.sign(at(grid))
-    grid, signs = grid[signs != 0], signs[signs != 0]  # a silent neuron gives no sign
-    return np.array(
-        [
-            brentq(lambda w: at(w)[0], grid[i], grid[i + 1], xtol=precision * np.ptp(ends))
-            for i in np.flatnonzero(np.diff(signs))
-        ]
-    )
+    def drift_at(w: float) -> float:
+        return drifts(np.array([w]))[0]
+
+    grid = np.linspace(low, high, search.points)
+    signs = np.sign(drifts(grid))
+    has_sign = signs != 0  # a silent neuron gives none
+    grid, signs = grid[has_sign], signs[has_sign]
+    tolerance = search.precision * (high - low)
+    before_zero = np.flatnonzero(np.diff(signs))
+    return np.array([brentq(drift_at, grid[i], grid[i + 1], xtol=tolerance) for i in before_zero])

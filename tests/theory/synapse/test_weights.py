@@ -97,6 +97,27 @@ def test_times_shapes_and_seeds():
     assert (a == b).all() and (a != c)[:, 1:].all()
 
 
+def test_the_starting_weight_has_its_other_names_too():
+    inputs = dict(zip(("mu", "D", "nu"), INPUT, strict=True))
+    paths = theory.weight_paths(9, 0.05, *INPUT, seed=1)
+    for name in ("w_0", "w", "initial"):
+        assert theory.weight_paths(9, **{name: 0.05}, **inputs, seed=1) == paths
+    density = theory.weight_density(W, 300, 0.05, *INPUT)
+    for name in ("w_0", "initial"):
+        assert (theory.weight_density(w=W, t=300, **{name: 0.05}, **inputs) == density).all()
+    with pytest.raises(bs.ParameterError, match="give only w_0"):
+        theory.weight_density(W, 300, w_0=0.05, initial=0.05, **inputs)
+
+
+def test_a_mistake_in_the_rule_gets_through_the_solver(capfd):
+    # The weights start where the rule has a value, and grow to where it has none.
+    rule = bs.STDP(potentiation="delta_c*(1 + sqrt(0.1 - w))")
+    assert theory.drift(0.099, *INPUT, rule=rule) > 0
+    with pytest.raises(bs.ParameterError, match="sqrt"):
+        theory.weight_moments(1e4, 0.05, 0, *INPUT, rule=rule)
+    assert capfd.readouterr() == ("", "")
+
+
 def test_a_silent_neuron_keeps_its_weights():
     assert theory.weight_moments(1e6, 0.05, 1e-4, 0, 0, 0.1) == (0.05, 1e-4)
     assert theory.weight_paths(1e6, 0.05, 0, 0, 0.1).item() == 0.05
@@ -121,8 +142,8 @@ def test_runaway_weights_are_reported():
         (lambda: theory.weight_paths(1, 0.1, *INPUT, seed=-1), "seed must be"),
         (lambda: theory.weight_paths(1e13, 0.1, *INPUT), "use weight_density"),
         (lambda: theory.weight_density(W[::-1], 1, 0.1, *INPUT), "ascending"),
-        (lambda: theory.weight_density(W, 1, 0.5, *INPUT), "initial must lie within"),
-        (lambda: theory.weight_density(W, 1, [1, 2], *INPUT), "initial must be one weight"),
+        (lambda: theory.weight_density(W, 1, 0.5, *INPUT), "w_0 must lie within"),
+        (lambda: theory.weight_density(W, 1, [1, 2], *INPUT), "w_0 must be one weight"),
         (lambda: theory.weight_density(W[:200], 1e4, 0.05, *INPUT), "extend w"),
         (lambda: theory.stationary_density(W, 0, 0.1, 0.1), "extend w"),
         (lambda: theory.stationary_density(W, 0.9, 0.1, 0), "never moves"),
