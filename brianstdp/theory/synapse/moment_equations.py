@@ -79,7 +79,8 @@ class _MomentEquations:
         if self._synapse.method != "exact":
             theory = self._synapse.white_noise(w, *inputs)
             of_drift, slopes = theory.with_slopes()
-            return np.hstack([of_drift, theory.spread(of_drift[:, 0])]), slopes
+            of_diffusion = theory.spread(self._synapse.terms.named(of_drift).rate)
+            return np.hstack([of_drift, of_diffusion]), slopes
         # Exact values are too slow for a solver of differential equations, and not smooth enough.
         rows = [self._curves_at(*point).with_slopes(point[0]) for point in np.broadcast(w, *inputs)]
         statistics, slopes = zip(*rows, strict=True)

@@ -23,7 +23,7 @@ def agrees(memory, other):
     return (abs(memory.accuracy[ages] - other.accuracy[ages]) < 4 * error).all()
 
 
-@pytest.mark.parametrize("index", [0, 2])
+@pytest.mark.parametrize("index", [0, pytest.param(2, marks=pytest.mark.long)])
 def test_it_meets_the_independent_simulation(reference, index):
     row = reference("memory_simulation")[index]
     memory = theory.memory(Model(**row["changes"]), "langevin")
@@ -90,7 +90,8 @@ def test_weights_that_only_decay_and_diffuse_follow_ornstein_and_uhlenbeck():
 def test_weights_may_rest_at_a_soft_bound_that_single_precision_rounds_up():
     rule = STDP(3e-3, 1e-3, potentiation="delta_c*(1 - w/w_max)**0.4", w_max=0.1)
     assert float(np.float32(0.1)) > 0.1
-    memory = theory.memory(DENSE.replace(rule=rule, m_0=0.09, T=20), "langevin", precision=0.1)
+    model = DENSE.replace(rule=rule, M=10, m_0=0.09, T=20)
+    memory = theory.memory(model, "langevin", precision=0.1)
     assert 0.09 < memory.trace_mean[0, 1] <= 0.1
 
 
@@ -128,6 +129,12 @@ def test_the_other_methods_refuse_what_they_do_not_cover(method):
 def test_bad_requests_are_refused(options, message):
     with pytest.raises(ParameterError, match=message):
         theory.memory(DENSE, "langevin", **options)
+
+
+def test_a_mistake_in_the_rule_gets_through():
+    rule = STDP(potentiation="delta_c*(1 + sqrt(0.051 - w))")
+    with pytest.raises(ParameterError, match="on_post is not finite at w = "):
+        theory.memory(DENSE.replace(rule=rule), "langevin")
 
 
 def test_weights_that_run_away_or_do_not_settle_are_an_error():

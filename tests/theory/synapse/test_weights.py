@@ -113,7 +113,7 @@ def test_a_mistake_in_the_rule_gets_through_the_solver(capfd):
     # The weights start where the rule has a value, and grow to where it has none.
     rule = bs.STDP(potentiation="delta_c*(1 + sqrt(0.1 - w))")
     assert theory.drift(0.099, *INPUT, rule=rule) > 0
-    with pytest.raises(bs.ParameterError, match="sqrt"):
+    with pytest.raises(bs.ParameterError, match=r"on_post is not finite at w = 0\.1"):
         theory.weight_moments(1e4, 0.05, 0, *INPUT, rule=rule)
     assert capfd.readouterr() == ("", "")
 

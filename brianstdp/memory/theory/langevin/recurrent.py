@@ -33,6 +33,7 @@ _MOST_ITERATIONS = 300
 _LEAST_SCALE = 0.01
 _SETTLED = 2e-3  # a step that is too small to take
 _LAST_STEP = 0.15  # Newton's next error is about a tenth of its square, and so about `_SETTLED`
+_KERNEL_WIDTH = 2  # in tau_m; added to T, so that a correction stays bounded in a brief episode
 _LEAST_OWN_NOISE = 0.1  # the share of a count's variance that stays, where linear response fails
 
 
@@ -211,8 +212,8 @@ class Recurrent:
     def _echo_noise(self, activity: Activity, mu: Array, mean_weights: Array) -> Array:
         """What the echo ``mu(t)`` adds to ``D`` per input spike, as [population, input].
 
-        It covaries with the spike's own jump, which inhibitory neurons lack, and with itself. For
-        an echo that is brief against the kernel, with the integral ``total``, that gives::
+        It covaries with the spike's own jump, which inhibitory neurons lack, and with itself. The
+        latter is taken as for an exponential echo with the same integral ``total``, which gives::
 
             (jump + total/2) * integral of mu(t) k(t)
         """
@@ -222,7 +223,8 @@ class Recurrent:
         noise = (at_decays @ kernel[..., None])[..., 0] * (jump + total / 2)
         # The slowest fluctuations, those of an episode's whole count, are in the drawn rates.
         kernel_duration = kernel @ (1 / self._decays)
-        noise -= (jump + total) ** 2 * kernel_duration[:, None] / (self._model.T + 2)
+        counted_time = self._model.T + _KERNEL_WIDTH
+        noise -= (jump + total) ** 2 * kernel_duration[:, None] / counted_time
         return noise
 
     def _kernel(self, activity: Activity) -> Array:
