@@ -121,7 +121,7 @@ def simulate_synapses(
     Returns
     -------
     xarray.Dataset
-        Every variable and coordinate has the attribute ``units``. Those of the first three items
+        Every number has its unit in the attribute ``units``. Those of the first three items
         have a standard error, ``<name>_error``.
 
         - Over ``bin``: ``drift`` in ``v_unit/tau_m``, ``diffusion`` in ``v_unit**2/tau_m`` and

@@ -63,7 +63,9 @@ def test_the_mean_follows_the_moment_equation_and_bins_are_marked():
     assert np.isnan(result.drift[[0, 3]]).all()
     again = bs.kramers_moyal(result.trajectories, 10, edges, interval=10)
     np.testing.assert_allclose(again.drift, result.drift)
-    assert {name: result[name].attrs["units"] for name in UNITS} == UNITS
+    numbers = result.drop_vars("empty").variables
+    units = {name: variable.attrs["units"] for name, variable in numbers.items()}
+    assert units.items() >= UNITS.items()
     for plot in ("drift", "diffusion", "trajectories", "cross_correlation"):
         assert getattr(bs.plots, plot)(result).get_legend() is not None
 

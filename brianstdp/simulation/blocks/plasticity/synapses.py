@@ -209,7 +209,7 @@ class STDPSynapses(_brian.OwnVariables, Synapses):
         if has_units(w):
             w = Units.of_group(self).plain("w", w, "voltage")
         if self._delivery:
-            self._delivery.check(self.name, _brian.values_of(w))
+            self._delivery.check(self.name, np.asarray(_brian.values_of(w)))
         return w
 
     def _assign_weight_text(self, text: str, level: int) -> None:
