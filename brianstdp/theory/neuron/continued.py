@@ -11,7 +11,7 @@ from itertools import product
 
 import numpy as np
 
-from ..._errors import ParameterError
+from ..._errors import OutOfRange
 from ..._types import Array
 from .response import Linearisation, Response
 
@@ -49,7 +49,7 @@ class Continued:
         """The neuron's own answer, or None outside its range."""
         try:
             return self._response.linearise(0.0, point[[_MU]], point[[_D]])
-        except ParameterError:
+        except OutOfRange:
             return None
 
     def _candidates(self, mu: Array, D: Array) -> Iterator[Array]:

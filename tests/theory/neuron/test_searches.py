@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from brianstdp import PIF, ParameterError, theory
 from brianstdp._errors import OutOfRange
 from brianstdp.theory.neuron import inverse
+from brianstdp.theory.neuron.continued import Continued
 from brianstdp.theory.neuron.perfect import PerfectResponse
 from brianstdp.theory.neuron.roots import rising_roots
 
@@ -55,4 +56,17 @@ def test_a_mistake_gets_through_the_search(search, monkeypatch):
     monkeypatch.setattr(inverse, "response_of", lambda _: refusing_above(0.81, mistake))
     with pytest.raises(ParameterError) as raised:
         search(0.8, 0.5, neuron=PIF())
+    assert raised.value is mistake
+
+
+def test_the_continuation_is_linear_beyond_the_range_and_ends_at_zero():
+    mu, D = np.array([3.0, 0.5, -1.0]), np.full(3, 0.1)
+    continued = Continued(refusing_above(0.81, OutOfRange("too strong")), mu, D)
+    assert_allclose(continued.linearise(0.0, mu, D).rate, [3.0, 0.5, 0.0], rtol=1e-12)
+
+
+def test_a_mistake_gets_through_the_continuation():
+    mistake = ParameterError("a mistake")
+    with pytest.raises(ParameterError) as raised:
+        Continued(refusing_above(0.81, mistake), np.array([3.0]), np.array([0.1]))
     assert raised.value is mistake
