@@ -5,6 +5,7 @@ import inspect
 import re
 
 import pytest
+from brian2.groups.group import CodeRunner
 from matplotlib import pyplot
 
 import brianstdp as bs
@@ -33,6 +34,8 @@ def callables(item):
     """A function, or a class and the public methods that the library gives it."""
     yield item
     for name, method in inspect.getmembers(item, inspect.isroutine):
+        if item is bs.Homeostasis and hasattr(CodeRunner, name):
+            continue  # Brian2 calls these hooks, and describes them
         if not name.startswith("_") and getattr(method, "__module__", "").startswith("brianstdp"):
             yield method
 

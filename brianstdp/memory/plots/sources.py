@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..._errors import NotCovered, ParameterError
 from ...results.storage import check_attributes
 from ..model import Model, rounded
 from ..results import report
@@ -48,7 +47,7 @@ def gather(source: xr.Dataset | Model, method: str | None, others: Sequence[str]
     def add(theory: str, required: bool = False) -> None:
         try:
             if theory == SAMPLED and patterns is not None:
-                predicted[theory] = _following_patterns(model, patterns)
+                predicted[theory] = predict_memory(model, SAMPLED, patterns=patterns)
             else:
                 predicted[theory] = report.predicted(model, theory, max_age)
         except NO_PREDICTION:
@@ -64,15 +63,6 @@ def gather(source: xr.Dataset | Model, method: str | None, others: Sequence[str]
         if main in predicted and predicted[main].caveat:
             add(SAMPLED)
     return AgeCurves(simulated, predicted, slice(None if max_age is None else max_age + 1))
-
-
-def _following_patterns(model: Model, patterns: tuple[np.ndarray, np.ndarray]) -> Memory:
-    """The sampled theory of a run's own patterns."""
-    try:
-        return predict_memory(model, SAMPLED, patterns=patterns)
-    except ParameterError as error:
-        # They may be too few for the theory. That is no mistake here, since `train` took them.
-        raise NotCovered(str(error)) from None
 
 
 def _with_axes(averages: xr.Dataset) -> xr.Dataset:

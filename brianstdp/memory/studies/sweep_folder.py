@@ -15,6 +15,7 @@ from ...model.units import has_units
 from ...results import storage
 from ...results.provenance import attributes, provenance
 from ..model import Model
+from ..model.changes import standard_name
 from ..results.additions import Additions, additions, with_additions
 from ..results.selection import require
 from ..results.sweep_layout import VARIABLES, spreadsheet
@@ -106,7 +107,8 @@ class SweepFolder:
         if self.stored is None:
             return
         settings = {"seed": seed} if seed is not None and "seed" in self.recorded else {}
-        varied_in_both = varied & set(self.attrs["varied"].split())
+        varied_before = map(standard_name, self.attrs["varied"].split())
+        varied_in_both = set(map(standard_name, varied)).intersection(varied_before)
         check_same(self.attrs | self.recorded, model, settings, ignored=varied_in_both)
 
     def continued(self, model: Model, requested: dict[str, Any]) -> dict[str, Any]:

@@ -20,7 +20,6 @@ from ...theory.neuron.firing import response_of
 from ...theory.neuron.response import Linearisation
 from ..model import Model
 from .relaxation import DAMPING, ITERATIONS, PopulationState, WorkingPoint, relax
-from .relaxation import RUNAWAY as RUNAWAY  # the Langevin theory shares this limit
 
 #: The rate from which the relaxation starts, in 1/tau_m. It is low, to find the quiet branch.
 START = 0.1

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..._checks import check_names
 from ..._errors import ConvergenceError, ParameterError
-from ...model import LIF, parameters_of
+from ...model.part import owners_of
 from ..model import Model, model_from, stated_table
 from ..model.changes import changed
 from .speed import at_speed
@@ -48,11 +48,10 @@ def _varied_names(name: str | Sequence[str]) -> list[str]:
     return names
 
 
-def _check_part_name(name: str, model: Model, table: dict) -> None:
+def _check_part_name(name: str, table: dict) -> None:
     """Refuse two kinds of name for which the reader of parameter tables has no good message."""
     # A name such as delta_c only lacks its part, which the reader points out.
-    of_a_part = name in parameters_of(type(model.rule)) or name in parameters_of(LIF)
-    if "." not in name and not of_a_part:
+    if "." not in name and not owners_of(name):
         check_names("parameter", [name], [*Model.__dataclass_fields__, "speed"])
     # The reader would accept a new constant, which changes nothing.
     part, in_namespace, constant = name.partition(".namespace.")
@@ -75,7 +74,7 @@ def _varied(model: Model, changes: dict[str, object]) -> Model:
     if of_parts:
         table = changed(stated_table(model), own)
         for name in of_parts:
-            _check_part_name(name, model, table)
+            _check_part_name(name, table)
         model = model_from(changed(table, of_parts))
     else:
         model = model.replace(**own)

@@ -167,7 +167,7 @@ class _InputSearch:
         t_ref = self._dynamics.t_ref
         if (rate * t_ref >= 1).any():
             raise ParameterError(
-                f"rate must lie below 1/t_ref = {1 / t_ref:g}, got {rate.max():g}."
+                f"rate must lie below 1/refractory = {1 / t_ref:g}, got {rate.max():g}."
             )
 
     def guess_drive(self, rate: Array) -> Array:

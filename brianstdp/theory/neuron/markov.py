@@ -110,11 +110,12 @@ class Chain:
         if len(decay) > 1:
             uncoupled = sparse.block_diag([self._operator(rate, 0).copy() for rate in decay])
             return _factorise(sparse.csc_array(uncoupled - sparse.kron(kept, self.jump)))
-        key = decay.item(), kept.item()
+        entries = decay.item(), kept.item()
+        key = *entries, decay.dtype, kept.dtype  # 2.0 equals 2+0j, but real factors take no complex
         if key not in self._factors:
             if len(self._factors) * self.size > _MOST_STORED_CELLS:
                 self._factors.clear()
-            self._factors[key] = _factorise(self._operator(*key))
+            self._factors[key] = _factorise(self._operator(*entries))
         return self._factors[key]
 
     def _solver_with_reset(self, s: complex, returned: complex) -> Callable[[Array, Array], Array]:

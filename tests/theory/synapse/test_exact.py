@@ -95,3 +95,13 @@ def test_refusals(monkeypatch):
     monkeypatch.setattr(chain, "MOST_CELLS", 2000)
     with pytest.raises(bs.ConvergenceError, match="has not converged"):
         exact(0.01, 0.9, 0, 1)
+
+
+def test_a_real_and_a_complex_decay_of_one_size_do_not_share_their_factors():
+    """At this lag, the inverse Laplace transform meets a decay that the drift has just used."""
+    rule = bs.Rule("dx/dt = -x/tau_m : 1", on_pre="x += 1", on_post="w += x")
+    at = [
+        bs.theory.diffusion(0.1, 0.6, 0.1, 0.5, lag, rule=rule, method="exact")
+        for lag in (3, 3.001)
+    ]
+    assert at[0] == pytest.approx(at[1], rel=1e-3)

@@ -144,7 +144,7 @@ def test_inverse_problems_undo_rate_and_cv(neuron):
         (lambda: theory.drift_zeros([0, 1], 0.1, 0.1), "mu must be a single value"),
         (lambda: theory.drift_zeros(0.9, 0.1, 0.1, (0.2, 0.1)), "w_range must be"),
         (lambda: theory.drive_for_rate(0, 0.1), "rate must be greater than 0"),
-        (lambda: theory.drive_for_rate(3, 0.1, neuron=bs.LIF(t_ref=0.5)), "below 1/t_ref"),
+        (lambda: theory.drive_for_rate(3, 0.1, neuron=bs.LIF(t_ref=0.5)), "below 1/refractory"),
         (lambda: theory.drive_for_rate(0.01, 0), "No mu gives rate = 0.01"),
         (lambda: theory.input_for(0.01, 0.2), "No input gives rate = 0.01 and cv = 0.2"),
         (lambda: theory.input_for(0.1, -1), "cv must be at least 0"),

@@ -17,7 +17,7 @@ from scipy.special import ndtri
 from ...._errors import ConvergenceError
 from ...._types import Array
 from ...model import Model
-from ..rates import RUNAWAY
+from ..relaxation import RUNAWAY
 from .lookup import LookupGrid, Responses
 from .ring import discounted_spikes, kernel_decays, kernel_sizes
 

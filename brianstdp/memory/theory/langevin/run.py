@@ -9,7 +9,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from ...._errors import ConvergenceError, ParameterError
+from ...._errors import ConvergenceError, NotCovered, ParameterError
 from ...._types import Array
 from .ageing import HALF_RECALLED, Ageing, RecallByAge, RecallCurves
 from .learning import mean_rates
@@ -120,7 +120,7 @@ class Measurement:
             forgotten &= abs(lead[-1]) <= _FADED * abs(lead[0]) + _FADED_ERRORS * lead_error[-1]
         # A cue that returns in the next pass must not meet its own traces.
         elif not forgotten or (self._fading and self._overlap() > _RETURNING):
-            raise ParameterError(
+            raise NotCovered(
                 f"{self._length} patterns are too few for a capacity, since the weights have not "
                 "forgotten the first by the last. Give three times as many as you expect it to be."
             )
