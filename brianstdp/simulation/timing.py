@@ -14,7 +14,7 @@ from .blocks.stepsize import STEP_ROUNDING, TINY_RATE, check_step, good_step
 
 #: Beyond this many spikes per neuron and step, the step itself holds the rate back.
 MOST_SPIKES_IN_STEP = 0.25
-_WHOLE_WITHIN = 1e-3  # of a duration, so that a step may be typed with a few digits
+WHOLE_WITHIN = 1e-3  # of a duration, so that a step may be typed with a few digits
 # Rows of the table in docs/numerics.md, "The step".
 _SOURCE_HEADROOM = 10  # the default step is this much below the largest that a source allows
 _STEPS_IN_WINDOW, _FEWEST_STEPS_IN_WINDOW = 10, 2  # in the rule's shortest time constant
@@ -23,7 +23,7 @@ _STEPS_IN_WINDOW, _FEWEST_STEPS_IN_WINDOW = 10, 2  # in the rule's shortest time
 def whole_steps(name: str, duration: float, step: float, step_name: str = "dt") -> int:
     """The steps in ``duration``, which must be whole to a thousandth of it."""
     steps = round(duration / step)
-    if abs(steps * step - duration) > _WHOLE_WITHIN * duration:
+    if abs(steps * step - duration) > WHOLE_WITHIN * duration:
         raise ParameterError(
             f"{name} = {duration:g} must be a whole number of steps of {step_name} = {step:g}."
         )

@@ -12,7 +12,7 @@ from ..model import Neuron, Rule, check_weights, files, kinetics_of, plain_rule,
 from ..results.provenance import attributes
 from ..simulation.blocks.stepsize import STEP_ROUNDING
 from ..simulation.ensemble import Cell
-from ..simulation.timing import choose_step, whole_steps
+from ..simulation.timing import WHOLE_WITHIN, choose_step, whole_steps
 
 #: About the memory, in bytes, that a simulation needs for each synapse and its source.
 BYTES_PER_SYNAPSE = 600
@@ -21,8 +21,6 @@ BYTES_PER_WEIGHT = 8
 # Beyond a dendritic delay, even a spike that a jump causes pairs as of the middle of its step.
 # A step that is so many times shorter keeps that error small.
 _REFINEMENT_FOR_DELAY = 3
-# The share of a period by which whole steps may miss it, as in `whole_steps`.
-_MISFIT = 1e-3
 
 
 def checked_cell(
@@ -92,7 +90,7 @@ def _dividing_step(exactly: float, nearly: float, longest: float) -> float:
     parts = math.ceil(exactly / longest - STEP_ROUNDING)
     while True:
         steps = nearly * parts / exactly
-        if abs(round(steps) - steps) <= _MISFIT * steps:
+        if abs(round(steps) - steps) <= WHOLE_WITHIN * steps:
             return exactly / parts
         parts += 1
 

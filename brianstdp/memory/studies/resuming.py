@@ -11,7 +11,7 @@ import xarray as xr
 from ..._errors import ParameterError
 from ...results import storage
 from ..model import Model, table_of
-from ..model.changes import flat
+from ..model.changes import flat, standard_name
 from ..results import layout
 from ..results.additions import Additions, additions
 from ..results.selection import arranged, require
@@ -110,10 +110,11 @@ def check_same(
     stored_settings = {name: stored[name] for name in settings}
     there = flat(table_of(Model.loads(stored["model"]))) | stored_settings
     here = flat(table_of(model)) | dict(settings)
+    ignored = set(map(standard_name, ignored))
     ignored_parts = tuple(f"{name.removesuffix('.type')}." for name in ignored)
     differences = []
     for name in there | here:
-        if name in ignored or name.startswith(ignored_parts):
+        if standard_name(name) in ignored or name.startswith(ignored_parts):
             continue
         old, new = there.get(name), here.get(name)
         if old != new:
