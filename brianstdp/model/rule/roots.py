@@ -56,7 +56,10 @@ class _RootGuard(ast.NodeTransformer):
         calls = any(isinstance(node, ast.Call) for node in ast.walk(exponent))
         if calls or not names_in(exponent) <= set(self._constants):
             return False
-        return float(evaluate(exponent, self._constants)).is_integer()
+        try:
+            return float(evaluate(exponent, self._constants)).is_integer()
+        except ArithmeticError:  # refused where the expression gets its value
+            return False
 
     def _guarded(self, base: ast.expr) -> ast.expr:
         # Only a sum can get the wrong sign from rounding, and a computed value may be one.

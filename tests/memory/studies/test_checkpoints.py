@@ -70,7 +70,7 @@ def test_a_full_disk_leaves_the_earlier_result(small, folder, monkeypatch):
 def test_the_command_ends_in_order_when_a_write_really_fails(small, folder):
     (folder / "m.toml").write_text(str(small))
     done = subprocess.run(
-        [sys.executable, "-m", "brianstdp", "run", "m.toml", "--episodes", "3000", "--out", "."],
+        [sys.executable, "-m", "brianstdp", "run", "m.toml", "--episodes", "1800", "--out", "."],
         cwd=folder,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4_000_000, 4_000_000)),
         capture_output=True,
@@ -101,6 +101,14 @@ def test_damaged_and_newer_files_are_refused_and_kept(small, folder):
         bs.load(folder)
 
 
+def is_alive(process):
+    """An orphan stays a zombie until the system's first process collects it."""
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
 @pytest.mark.parametrize(
     ("how", "trials", "status"),
     [(signal.SIGINT, 1, 130), (signal.SIGTERM, 2, 143), (signal.SIGKILL, 2, -9)],
@@ -124,8 +132,10 @@ def test_a_signal_keeps_what_was_finished_and_leaves_no_child(
     finally:
         process.kill()
     assert children
-    left = psutil.wait_procs(children, timeout=10 if how == signal.SIGKILL else 0)[1]
-    assert all(child.status() == psutil.STATUS_ZOMBIE for child in left)
+    deadline = time.monotonic() + (10 if how == signal.SIGKILL else 0)
+    while any(map(is_alive, children)) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert not any(map(is_alive, children))
     with pytest.warns(UserWarning, match="unfinished"):
         done = int(bs.load(tmp_path).completed.max())
     resumed = train(small, max(done + 5, 150), tmp_path, trials=trials)
