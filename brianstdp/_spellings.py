@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import ParamSpec, TypeVar
 
 from ._errors import ParameterError
@@ -40,6 +40,13 @@ def also_accepts(
 
         @functools.wraps(function)
         def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+            if "initial" in others and isinstance(kwargs.get("initial"), Mapping):
+                raise ParameterError(
+                    f"In {function.__name__}, initial is another name of the starting weight "
+                    f"{others['initial']}. The values of variables belong to the rule or the "
+                    "neuron that declares them: Rule(..., initial={...}) or "
+                    "Neuron(..., initial={...})."
+                )
             return function(*args, **respelled(kwargs, others))  # type: ignore[arg-type]
 
         return call

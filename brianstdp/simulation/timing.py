@@ -6,11 +6,12 @@ from collections.abc import Iterable
 from .._checks import check_choice
 from .._errors import ParameterError
 from .._types import Time
-from ..model import Neuron, Rule, dynamics_of, kinetics_of, units_of
+from ..model import Neuron, Rule, dynamics_of, time_scales_of, units_of
 from .blocks.plasticity import BUSIEST_SOURCE
 from .blocks.population import warn_undriven
 from .blocks.scheme import EULER_STEP, SCHEMES
 from .blocks.stepsize import STEP_ROUNDING, TINY_RATE, check_step, good_step
+from .work import check_default_step, check_work
 
 #: Beyond this many spikes per neuron and step, the step itself holds the rate back.
 MOST_SPIKES_IN_STEP = 0.25
@@ -22,6 +23,7 @@ _STEPS_IN_WINDOW, _FEWEST_STEPS_IN_WINDOW = 10, 2  # in the rule's shortest time
 
 def whole_steps(name: str, duration: float, step: float, step_name: str = "dt") -> int:
     """The steps in ``duration``, which must be whole to a thousandth of it."""
+    check_work(name, duration, step)
     steps = round(duration / step)
     if abs(steps * step - duration) > WHOLE_WITHIN * duration:
         raise ParameterError(
@@ -51,14 +53,17 @@ def choose_step(
     check_choice("scheme", scheme, SCHEMES)
     for name in dynamics_of(neuron).undriven:
         warn_undriven(neuron, name)
-    window = kinetics_of(rule, units_of(neuron)).taus.min(initial=math.inf).item()
+    window = min(time_scales_of(rule, units_of(neuron)), default=math.inf)
     if dt is None:
-        for_neuron = good_step(neuron, list(inputs) or [(0.0, D)])
         for_source = BUSIEST_SOURCE / _SOURCE_HEADROOM / max(nu, TINY_RATE)
+        check_default_step(for_source, f"{source} = {nu:g}")
         for_rule = window / _STEPS_IN_WINDOW
+        check_default_step(for_rule, f"The rule's time constant of {window:g} tau_m")
+        for_neuron = _step_for_neuron(neuron, list(inputs) or [(0.0, D)])
         for_scheme = EULER_STEP if scheme == "euler" else math.inf
         largest = min(for_neuron, limit, for_source, for_rule, for_scheme)
-        dt = period / math.ceil(period / largest - STEP_ROUNDING)
+        check_work("A simulated time", period, largest)
+        dt = period / max(1, math.ceil(period / largest - STEP_ROUNDING))
     dt = units_of(neuron).scalar("dt", dt, "time", above=0)
     check_step(neuron, dt, D)
     if nu * dt > BUSIEST_SOURCE:
@@ -69,3 +74,11 @@ def choose_step(
     if dt > window / _FEWEST_STEPS_IN_WINDOW:
         raise ParameterError(f"dt = {dt:g} is too large for an STDP window of {window:g}.")
     return dt
+
+
+def _step_for_neuron(neuron: Neuron, inputs: list[tuple[float, float]]) -> float:
+    """The step that suits each of these total inputs ``(mu, D)``."""
+    for mu, D in inputs:
+        step = good_step(neuron, [(mu, D)]) if math.isfinite(mu + D) else 0.0
+        check_default_step(step, f"With its weights included, an input of mu = {mu:g}, D = {D:g}")
+    return good_step(neuron, inputs)

@@ -8,11 +8,12 @@ import xarray as xr
 from .._checks import check_type
 from .._errors import ParameterError
 from .._types import Array, Numbers, Rates, Time, Variance, Voltage, Voltages
-from ..model import Neuron, Rule, check_weights, files, kinetics_of, plain_rule, units_of
+from ..model import Neuron, Rule, bounds_of, check_weights, files, plain_rule, units_of
 from ..results.provenance import attributes
-from ..simulation.blocks.stepsize import STEP_ROUNDING
+from ..simulation.blocks.stepsize import STEP_ROUNDING, good_step
 from ..simulation.ensemble import Cell
 from ..simulation.timing import WHOLE_WITHIN, choose_step, whole_steps
+from ..simulation.work import check_default_step, check_work
 
 #: About the memory, in bytes, that a simulation needs for each synapse and its source.
 BYTES_PER_SYNAPSE = 600
@@ -44,7 +45,7 @@ def checked_cell(
 def checked_weights(w_0: Voltages, cell: Cell) -> Array:
     """The starting weights as plain numbers, which must lie within the rule's bounds."""
     units = units_of(cell.neuron)
-    low, high = kinetics_of(cell.rule, units).bounds
+    low, high = bounds_of(cell.rule, units)
     plain = np.asarray(units.plain("w_0", w_0, "voltage", minimum=low))
     if plain.max(initial=-math.inf) > high:
         raise ParameterError(f"w_0 must be at most w_max = {high:g}, got {plain.max():g}.")
@@ -68,9 +69,17 @@ def cell_step(
     if dt is not None:
         whole_steps("dendritic_delay", delay, step)
         return step
+    check_default_step(limit, "The jumps of so many inputs")
     if delay:
+        check_default_step(delay, f"dendritic_delay = {delay:g}")
+        check_work("dendritic_delay", delay, min(step, period))
         return _dividing_step(delay, period, min(step / _REFINEMENT_FOR_DELAY, limit))
     return _dividing_step(period, period, min(step, limit))
+
+
+def needed_step(cell: Cell, w: Array, limit: float) -> float:
+    """The step up to ``limit`` that the neuron needs under the weights ``w`` [case, input]."""
+    return min(good_step(cell.neuron, _extreme_inputs(cell, w)), limit)
 
 
 def _extreme_inputs(cell: Cell, w: Array) -> list[tuple[float, float]]:
@@ -79,15 +88,16 @@ def _extreme_inputs(cell: Cell, w: Array) -> list[tuple[float, float]]:
     The inputs add ``sum(nu w)`` to the drive and ``sum(nu w**2)/2`` to the noise intensity
     (docs/theory-synapse.md, "The paper's equations").
     """
-    mu = cell.mu + np.sum(w * cell.nu, axis=1)
-    D = cell.D + np.sum(w**2 * cell.nu, axis=1) / 2
+    with np.errstate(over="ignore", invalid="ignore"):  # the choice of the step refuses these
+        mu = cell.mu + np.sum(w * cell.nu, axis=1)
+        D = cell.D + np.sum(w**2 * cell.nu, axis=1) / 2
     extremes = {mu.argmin(), mu.argmax(), D.argmax()}
     return [(float(mu[case]), float(D[case])) for case in extremes]
 
 
 def _dividing_step(exactly: float, nearly: float, longest: float) -> float:
     """The largest step up to ``longest`` that divides one time ``exactly`` and one ``nearly``."""
-    parts = math.ceil(exactly / longest - STEP_ROUNDING)
+    parts = max(1, math.ceil(exactly / min(longest, nearly) - STEP_ROUNDING))
     while True:
         steps = nearly * parts / exactly
         if abs(round(steps) - steps) <= WHOLE_WITHIN * steps:

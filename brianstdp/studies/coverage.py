@@ -12,7 +12,7 @@ from .._checks import count
 from .._errors import ParameterError
 from .._types import Rate, Variances, Voltages
 from ..device.session import Session
-from ..model import Neuron, Rule, check_weights, dynamics_of, kinetics_of, units_of
+from ..model import Neuron, Rule, bounds_of, check_weights, dynamics_of, units_of
 from ..model.circuit import Circuit, plastic_input, population_count, total_inputs
 from ..model.neuron.response import check_grid
 from ..simulation.probe import Probed
@@ -115,7 +115,7 @@ def input_coverage(
     base_mu = units.scalar("mu", 0 if mu is None else mu, "voltage")
     base_D = units.scalar("D", 0 if D is None else D, "variance", minimum=0)
     spikes = count("inputs", inputs, minimum=1) * units.scalar("nu", nu, "rate", above=0)
-    weights = kinetics_of(rule, units).bounds if w is None else units.plain("w", w, "voltage")
+    weights = bounds_of(rule, units) if w is None else units.plain("w", w, "voltage")
     ends = np.array([np.min(weights), np.max(weights)])
     if not np.isfinite(ends).all():
         raise ParameterError(
@@ -178,7 +178,7 @@ def _settled_inputs(session: Session[Probed], circuit: Circuit) -> np.ndarray:
 def _extreme_weights(circuit: Circuit) -> np.ndarray:
     """The least and the largest mean weight that a theory of ``circuit`` may ask about."""
     expected = plastic_input(circuit).w_0, learned_weight(circuit)
-    bounds = kinetics_of(circuit.rule, units_of(circuit.neuron)).bounds
+    bounds = bounds_of(circuit.rule, units_of(circuit.neuron))
     return np.clip([_BELOW_WEIGHTS * min(expected), _ABOVE_WEIGHTS * max(expected)], *bounds)
 
 

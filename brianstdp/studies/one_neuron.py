@@ -15,9 +15,10 @@ from .._machine import check_memory
 from .._spellings import STARTING_WEIGHT, also_accepts
 from .._types import Array, Rates, Time, Variance, Voltage, Voltages
 from ..device.session import open_session
-from ..model import LIF, STDP, Neuron, Rule, dynamics_of, kinetics_of, units_of
+from ..model import LIF, STDP, Neuron, Rule, bounds_of, dynamics_of, units_of
 from ..simulation.ensemble import Cell, Ensemble, check_activity, finite_weights
 from ..simulation.timing import whole_steps
+from ..simulation.work import check_work
 from ..workers.progress import progress_bar
 from ..workers.signals import stoppable
 from .cells import (
@@ -27,6 +28,7 @@ from .cells import (
     cell_step,
     checked_cell,
     checked_weights,
+    needed_step,
     variable,
 )
 
@@ -102,6 +104,8 @@ def simulate_neuron(
 
     Raises
     ------
+    ParameterError
+        If the run is beyond the limits on memory and work.
     SimulationError
         If weights or voltages diverge, or if the neuron fires too fast for the step.
 
@@ -126,11 +130,12 @@ def simulate_neuron(
     duration = units_of(neuron).scalar("duration", duration, "time", above=0)
     step = cell_step(cell, start, duration, dt, _resolving_step(cell, _foreseen(start, cell)))
     steps = whole_steps("duration", duration, step)
+    check_work("duration", duration, step, neurons=start.size + len(start))
     seed = resolve_seed(seed)
 
     history = _simulate(start, cell, step, steps, seed, progress)
     if dt is None:
-        _warn_if_outgrown(cell, history.weights, duration, step)
+        _warn_if_outgrown(cell, history.weights, step)
 
     trials, inputs = start.shape
     variables = {
@@ -195,10 +200,10 @@ def _simulate(
     return _WeightHistory(edges[1:] * dt, weights, rate)
 
 
-def _warn_if_outgrown(cell: Cell, weights: Array, duration: float, step: float) -> None:
+def _warn_if_outgrown(cell: Cell, weights: Array, step: float) -> None:
     """Warn if the ``weights`` [trial, time, synapse] of the run needed a far shorter step."""
     seen = weights.reshape(-1, weights.shape[-1])
-    needed = cell_step(cell, seen, duration, None, _resolving_step(cell, seen))
+    needed = needed_step(cell, seen, _resolving_step(cell, seen))
     if step > _OUTGROWN * needed:
         warnings.warn(
             f"The weights outgrew the step of {step:.3g}, so rate and weights may be several "
@@ -209,12 +214,13 @@ def _warn_if_outgrown(cell: Cell, weights: Array, duration: float, step: float) 
 
 def _foreseen(w: Array, cell: Cell) -> Array:
     """Weights as large as a run from ``w`` is likely to see."""
-    largest_bound = np.abs(kinetics_of(cell.rule, units_of(cell.neuron)).bounds).max()
+    largest_bound = np.abs(bounds_of(cell.rule, units_of(cell.neuron))).max()
     if not math.isfinite(largest_bound):
         return w
     return np.maximum(np.abs(w), largest_bound / _BOUND_OVER_LIKELY_WEIGHT)
 
 
+@np.errstate(over="ignore")  # the choice of the step refuses such weights
 def _resolving_step(cell: Cell, w: Array) -> float:
     """The step at which jumps that arrive together hardly change the neuron's response.
 

@@ -12,13 +12,14 @@ from .._errors import ParameterError
 from .._machine import check_memory
 from .._spellings import STARTING_WEIGHT, also_accepts
 from .._types import Array, Rate, Time, Variance, Voltage, Voltages
-from ..model import LIF, STDP, Neuron, Rule, kinetics_of, units_of
+from ..model import LIF, STDP, Neuron, Rule, time_scales_of, trace_rule, units_of
 from ..model.units import Units
 from ..results.increments import bin_edges
 from ..results.spike_statistics import CrossCorrelation
 from ..simulation.blocks.stepsize import STEP_ROUNDING
 from ..simulation.ensemble import Cell
 from ..simulation.timing import whole_steps
+from ..simulation.work import check_work
 from .cells import (
     BYTES_PER_SYNAPSE,
     BYTES_PER_WEIGHT,
@@ -134,6 +135,8 @@ def simulate_synapses(
 
     Raises
     ------
+    ParameterError
+        If the run is beyond the limits on memory and work.
     SimulationError
         If weights or voltages diverge, or if the neurons fire too fast for the step.
 
@@ -192,26 +195,34 @@ def _plan_windows(
 ) -> Windows:
     """Check the times of a run, fill in their defaults, and count them in steps."""
     units = units_of(cell.neuron)
-    rule = kinetics_of(cell.rule, units)
     lag = units.scalar("lag", lag, "time", above=0)
     duration = units.scalar("duration", duration, "time", above=0)
     number = whole_steps("duration", duration, lag, "lag")
     dt = cell_step(cell, w_0[:, np.newaxis], lag, dt)
     if warm_up is None:
-        warm_up = max(_SHORTEST_WARM_UP, _WARM_UP_DECAY_TIMES * rule.taus.max(initial=0))
+        slowest = max(time_scales_of(cell.rule, units), default=0.0)
+        warm_up = max(_SHORTEST_WARM_UP, _WARM_UP_DECAY_TIMES * slowest)
+    warm_up = units.scalar("warm_up", warm_up, "time", minimum=0)
+    check_work("warm_up", warm_up, dt)
+    check_work("duration", warm_up + duration, dt, neurons=2 * len(w_0))
     if frozen is None:
-        as_in_paper = rule.pair is not None and cell.dendritic_delay == 0
-        frozen = restart and not as_in_paper
+        frozen = restart and not _as_in_paper(cell)
     return Windows(
         dt=dt,
         lag=lag,
         duration=duration,
         number=number,
         steps_per_window=whole_steps("lag", lag, dt),
-        warm_up_steps=round(units.scalar("warm_up", warm_up, "time", minimum=0) / dt),
+        warm_up_steps=round(warm_up / dt),
         restart=restart or frozen,
         frozen=frozen,
     )
+
+
+def _as_in_paper(cell: Cell) -> bool:
+    """Whether the rule is of the paper's kind, and has no delay."""
+    kinetics = trace_rule(cell.rule, units_of(cell.neuron))
+    return kinetics is not None and kinetics.pair is not None and cell.dendritic_delay == 0
 
 
 def _bytes_needed(copies: int, trajectories: int, nu: float, windows: Windows) -> float:
@@ -241,7 +252,9 @@ def _correlation(
     """A counter of spike pairs up to the lag ``window``, in bins of whole steps."""
     if window is None:
         return None
-    steps = units.scalar("correlation_window", window, "time", above=0) / dt
+    window = units.scalar("correlation_window", window, "time", above=0)
+    check_work("correlation_window", window, dt)
+    steps = window / dt
     steps_per_bin = math.ceil(steps / _CORRELATION_BINS - STEP_ROUNDING)
     bins = math.ceil(steps / steps_per_bin - STEP_ROUNDING)
     return CrossCorrelation(copies, steps_per_bin, bins)

@@ -21,6 +21,13 @@ _BASE_NOISES, _NOISES_PER_E_FOLD = 2, 2
 _FEWEST_NOISES, _MOST_NOISES = 4, 8
 
 
+def most_points(coverage: Coverage) -> int:
+    """The most points that `grid_over` can return."""
+    drives = DRIVES if len(coverage.mu) == 2 else len(coverage.mu)
+    noises = _MOST_NOISES if len(coverage.D) == 2 else len(coverage.D)
+    return drives * noises
+
+
 def grid_over(
     session: Session[Probed], coverage: Coverage, warm_up: float
 ) -> tuple[np.ndarray, np.ndarray]:

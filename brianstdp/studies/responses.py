@@ -28,10 +28,11 @@ from ..results.ratios import ratio
 from ..results.spike_statistics import Intervals
 from ..simulation.probe import Probed
 from ..simulation.timing import choose_step
+from ..simulation.work import check_work
 from ..workers.progress import progress_bar
 from ..workers.signals import stoppable
 from .coverage import given_coverage, input_coverage, network_coverage, open_loop_coverage
-from .response_grid import grid_over
+from .response_grid import grid_over, most_points
 
 _STDP = STDP()
 _NEURONS = 512  # at each point; the standard errors come from the scatter among them
@@ -116,7 +117,8 @@ def measure_response(
     Raises
     ------
     ParameterError
-        If the arguments give no grid, or ``warm_up`` is too short for the neuron.
+        If the arguments give no grid, ``warm_up`` is too short for the neuron, or the work is
+        beyond the limits.
     SimulationError
         If the neuron hardly fires anywhere on the grid, or too fast for ``dt``.
 
@@ -159,6 +161,9 @@ def measure_response(
     dt = choose_step(
         neuron, rule, most_noise, 0, duration, dt, "crossing", inputs=coverage.corners()
     )
+    # Each point may need two runs.
+    every_point = 2 * most_points(coverage) * (warm_up + duration)
+    check_work("The whole grid's warm_up and duration", every_point, dt, _NEURONS)
     seed = resolve_seed(seed)
 
     with (

@@ -8,7 +8,7 @@ import xarray as xr
 
 from .._types import Array
 from ..device.session import Session, open_session
-from ..model import kinetics_of, units_of
+from ..model import bounds_of, units_of
 from ..results.increments import Increments
 from ..results.spike_statistics import CrossCorrelation, Intervals
 from ..simulation.ensemble import (
@@ -142,7 +142,7 @@ def run_windows(
 ) -> None:
     """Simulate a copy of ``cell`` for each weight in ``w_0`` [synapse], and fill ``record``."""
     units = units_of(cell.neuron)
-    bounds = kinetics_of(cell.rule, units).bounds
+    bounds = bounds_of(cell.rule, units)
 
     def assemble() -> Ensemble:
         return Ensemble(w_0[:, np.newaxis], cell, monitored=True, held=windows.frozen)

@@ -15,13 +15,13 @@ import numpy as np
 from ..._checks import check_type, count
 from ..._errors import ParameterError
 from ..._types import Array
-from ...model import toml, units_of
+from ...model import bounds_of, toml, trace_rule, units_of
 from ...model.circuit import Circuit, PlasticInput
 from ...model.files import tables_of
 from ...model.neuron.base import Neuron, check_weights
 from ...model.neuron.builtin import LIF
 from ...model.part import as_stated, stated_values
-from ...model.rule.base import Rule, kinetics_of, plain_rule
+from ...model.rule.base import Rule, plain_rule
 from ...model.rule.builtin import STDP
 from . import files
 
@@ -176,14 +176,16 @@ class Model(Circuit):
 
     def _check_weights(self) -> None:
         """The rule must be defined at ``m_0``, and no weight may make a conductance negative."""
-        kinetics = kinetics_of(self.rule, units_of(self.neuron))
-        w_min, w_max = kinetics.bounds
+        units = units_of(self.neuron)
+        w_min, w_max = bounds_of(self.rule, units)
         if not w_min <= self.m_0 <= w_max:
             raise ParameterError(
                 f"m_0 = {self.m_0:g} lies outside the rule's bounds, w_min = {w_min:g} and "
                 f"w_max = {w_max:g}."
             )
-        kinetics.check_at(self.m_0)
+        kinetics = trace_rule(self.rule, units)
+        if kinetics is not None:
+            kinetics.check_at(self.m_0)
         check_weights(self.neuron, "The network's weight -g J", -self.g * self.J * self.C_I)
         check_weights(self.neuron, "J_s", self.J_s)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ..._types import Time
 from ...simulation.timing import choose_step, whole_steps
+from ...simulation.work import check_work
 from ..model import Model
 from .activity import delay_error, expected_inputs
 
@@ -27,8 +28,13 @@ class Timing:
         return self.warm + self.learn
 
 
-def timing(model: Model, dt: Time | None = None, scheme: str = "crossing") -> Timing:
-    """The episodes of ``model`` in steps of ``dt``, or of the default step."""
+def timing(
+    model: Model, dt: Time | None = None, scheme: str = "crossing", episodes: int = 1
+) -> Timing:
+    """The episodes of ``model`` in steps of ``dt``, or of the default step.
+
+    So many ``episodes`` must be within the limits on work.
+    """
     D = max(model.D_E, model.D_I)
     fastest = "nu_hi" if model.nu_hi >= model.nu_lo else "nu_lo"
     dt = choose_step(
@@ -43,6 +49,8 @@ def timing(model: Model, dt: Time | None = None, scheme: str = "crossing") -> Ti
         inputs=expected_inputs(model) if dt is None else (),
         limit=_step_for_delay(model) if dt is None else math.inf,
     )
+    neurons = model.N_E + model.N_I + model.M
+    check_work("An episode", model.T_warm + model.T, dt, neurons, episodes)
     return Timing(dt, warm=round(model.T_warm / dt), learn=whole_steps("T", model.T, dt))
 
 

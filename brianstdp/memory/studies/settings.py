@@ -11,11 +11,11 @@ import numpy as np
 from ..._checks import count, resolve_seed
 from ..._errors import OutOfRange, ParameterError
 from ..._types import Time, Variance
-from ...model import kinetics_of, units_of
+from ...model import trace_rule, units_of
 from ..model import Model, rounded
-from ..results.report import NO_PREDICTION, SAMPLED
+from ..results.report import NO_PREDICTION
 from ..simulation.timing import timing
-from ..theory.forgetting import default_method, predict_memory
+from ..theory.forgetting import predict_memory
 from .resuming import check_same
 
 # The default max_age is three capacities, within limits that allow for a theory that is far off
@@ -23,7 +23,7 @@ from .resuming import check_same
 _AGES_PER_CAPACITY = 3
 _FEWEST_AGES = 100
 _MOST_AGES = 5000
-_ROUGH: dict[str, Any] = {"precision": 0.05, "most_steps": 10_000}  # enough to choose defaults
+_AGES_WITHOUT_THEORY = 1000  # ten times the capacity of the paper's network
 _CLEAR_OF_TRAP = 5  # standard deviations between the default initial weights and a trap
 _TRAPPED_SHARE = 1e-3  # of the weights, above which the user is told
 
@@ -46,9 +46,9 @@ class Settings:
 
 
 class _Forecast(NamedTuple):
-    """What the defaults need from the theory."""
+    """The defaults that the theory suggests."""
 
-    capacity: int
+    max_age: int
     stationary_variance: float
 
 
@@ -62,8 +62,12 @@ def settle(
     dt: Time | None = None,
     max_age: int | None = None,
     initial_variance: Variance | None = None,
+    episodes: int = 1,
 ) -> Settings:
-    """Check the arguments. What is None comes from the ``stored`` attributes, or else the model."""
+    """Check the arguments. What is None comes from the ``stored`` attributes, or else the model.
+
+    ``episodes`` are those of one trial, whose work must be within the limits.
+    """
     if stored is not None:
         stored = {**stored, "seed": int(stored["seed"])}  # a very large one is stored as text
         check_same(stored, model, {})
@@ -73,7 +77,7 @@ def settle(
         if initial_variance is None:
             initial_variance = stored["initial_variance"]
 
-    step = timing(model, dt, scheme).dt
+    step = timing(model, dt, scheme, episodes).dt
     if max_age is not None:
         max_age = count("max_age", max_age)
     variance = None
@@ -85,7 +89,7 @@ def settle(
     if max_age is None or variance is None:
         forecast = _forecast(model)
         if max_age is None:
-            max_age = int(np.clip(_AGES_PER_CAPACITY * forecast.capacity, _FEWEST_AGES, _MOST_AGES))
+            max_age = forecast.max_age
         if variance is None:
             variance = _default_variance(model, forecast.stationary_variance)
 
@@ -98,25 +102,28 @@ def settle(
 
 
 def _forecast(model: Model) -> _Forecast:
-    """A quick prediction, or zeros where there is none, since any sound model is simulated."""
-    effort = _ROUGH if default_method(model) == SAMPLED else {}
+    """From the paper's theory, which answers at once. No run waits for a slower one."""
+    kinetics = trace_rule(model.rule, units_of(model.neuron))
+    if kinetics is None or kinetics.pair is None:
+        return _Forecast(_AGES_WITHOUT_THEORY, stationary_variance=0.0)
     try:
-        memory = predict_memory(rounded(model), max_age=0, **effort)
+        memory = predict_memory(rounded(model), "diffusion", max_age=0)
     except NO_PREDICTION:
-        return _Forecast(capacity=0, stationary_variance=0.0)
-    return _Forecast(memory.capacity, memory.stationary_variance)
+        return _Forecast(_FEWEST_AGES, stationary_variance=0.0)
+    max_age = np.clip(_AGES_PER_CAPACITY * memory.capacity, _FEWEST_AGES, _MOST_AGES)
+    return _Forecast(int(max_age), memory.stationary_variance)
 
 
 def _default_variance(model: Model, stationary_variance: float) -> float:
-    if _traps_at_zero(model):
+    if stationary_variance > 0 and _traps_at_zero(model):
         return min(stationary_variance, (model.m_0 / _CLEAR_OF_TRAP) ** 2)
     return stationary_variance
 
 
 def _traps_at_zero(model: Model) -> bool:
     """Whether a weight that starts at zero stays there, as under a power law of the weight."""
-    kinetics = kinetics_of(model.rule, units_of(model.neuron))
-    if kinetics.bounds[0] > 0:
+    kinetics = trace_rule(model.rule, units_of(model.neuron))
+    if kinetics is None or kinetics.bounds[0] > 0:
         return False
     # The terms of the mean change and of its noise, each a function of the weight.
     drifts, noises = [], []

@@ -69,3 +69,9 @@ def test_sweeps_and_curves():
         assert swept[f"neuron.{name}"].attrs["units"] == "tau_m"
         points.add(swept.point.item())
     assert len(points) == 1
+
+
+@pytest.mark.parametrize("function", [bs.simulate_neuron, bs.simulate_synapses])
+def test_the_values_of_variables_are_not_taken_for_a_starting_weight(function):
+    with pytest.raises(bs.ParameterError, match=r"Rule\(\.\.\., initial="):
+        function([0.05] * 2, 0.5, 0.1, 0.1, 10, initial={"x": 1})

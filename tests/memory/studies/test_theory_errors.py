@@ -41,6 +41,20 @@ def test_a_simulation_does_without_a_theory(small, averages, theory_raises, erro
         bs.plots.accuracy(averages, method="diffusion")
 
 
+@pytest.mark.parametrize("rule", [bs.Triplet(w_max=0.08), bs.STDP(pairing="nearest")])
+def test_no_run_waits_for_the_sampled_theory(small, theory_raises, rule):
+    theory_raises(AssertionError)
+    defaults = settings.settle(small.replace(rule=rule), "crossing", "brianstdp")
+    assert (defaults.max_age, defaults.initial_variance) == (1000, 0)
+
+
+def test_a_run_keeps_the_defaults_that_it_was_stored_with(small):
+    model = small.replace(rule=bs.Triplet(w_max=0.08))
+    first = settings.settle(model, "crossing", "brianstdp", max_age=123, initial_variance=2e-4)
+    stored = first.besides_model() | {"model": str(model)}
+    assert settings.settle(model, "crossing", "brianstdp", stored) == first
+
+
 def test_a_mistake_gets_through(small, averages, theory_raises):
     theory_raises(bs.ParameterError)
     with pytest.raises(bs.ParameterError, match="the reason"):
