@@ -9,8 +9,10 @@ from .neuron.base import (
     check_weights,
     dynamics_of,
     equations_of,
+    inhibitory_sign_of,
     require_one_input,
     units_of,
+    voltage_of,
 )
 from .neuron.builtin import EIF, LIF, PIF, QIF, AdEx
 from .neuron.response import ResponseTable, measured_in, resolved_in
@@ -24,7 +26,7 @@ __all__ = [
     "EIF", "LIF", "PIF", "QIF", "AdEx", "Neuron", "ResponseTable",
     "Rule", "STDP", "Triplet", "Vogels",
     "units_of", "dynamics_of", "equations_of", "measured_in", "resolved_in",
-    "check_weights", "require_one_input",
+    "check_weights", "require_one_input", "inhibitory_sign_of", "voltage_of",
     "plain_rule", "weight_unit", "kinetics_of", "Kinetics", "parameters_of",
     "trace_rule", "bounds_of", "time_scales_of",
 ]  # fmt: skip

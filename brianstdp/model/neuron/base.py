@@ -157,6 +157,16 @@ def dynamics_of(neuron: Neuron) -> Dynamics:
     return neuron._dynamics
 
 
+def inhibitory_sign_of(neuron: Neuron) -> float:
+    """1 if ``inhibitory_input`` gains the size of a negative weight, and -1 if it loses it."""
+    return neuron._dynamics.inputs.inhibitory_sign
+
+
+def voltage_of(neuron: Neuron) -> str:
+    """The neuron's own name for its voltage. A `Population` answers to ``v`` as well."""
+    return "v"
+
+
 def check_weights(neuron: Neuron, what: str, lowest: float) -> None:
     """Refuse weights down to ``lowest`` that would make the input a negative conductance."""
     if lowest < 0 and neuron.inhibitory_input is None:

@@ -17,6 +17,7 @@ class Inputs(NamedTuple):
     excitatory: str
     inhibitory: str | None
     scale: float
+    inhibitory_sign: float = 1.0
 
     @property
     def names(self) -> tuple[str, ...]:
