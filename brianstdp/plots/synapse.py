@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from .._checks import check_type
-from .._errors import ParameterError
+from .._errors import NotCovered, ParameterError
 from .._types import Rate, Voltages
 from ..model import LIF, STDP, Neuron, Rule, files, kinetics_of, toml, units_of
 from ..results.storage import check_kind, check_plain
@@ -33,6 +34,11 @@ def _arguments(result: xr.Dataset) -> dict[str, Any]:
     given = {name: result.attrs[name] for name in ("mu", "D", "nu")}
     delay = result.attrs.get("dendritic_delay", 0.0)
     return given | {"neuron": neuron, "rule": rule, "dendritic_delay": delay}
+
+
+def _where_covered(asked_for: bool = False) -> contextlib.AbstractContextManager:
+    """Leaves out a theory that does not cover the model, unless the user has ``asked_for`` it."""
+    return contextlib.nullcontext() if asked_for else contextlib.suppress(NotCovered)
 
 
 def _by_default_exact(arguments: dict[str, Any]) -> bool:
@@ -133,7 +139,8 @@ def drift(
     Parameters
     ----------
     result : xarray.Dataset
-        Of `simulate_synapses`. One of `kramers_moyal` is drawn alone, as it has no model.
+        Of `simulate_synapses`. It is drawn alone if no theory covers it, as is one of
+        `kramers_moyal`.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default in a new figure.
     terms : bool
@@ -149,21 +156,27 @@ def drift(
     ax = style.axes(ax)
     w = _measured(result, ax, "drift", 60)
     if "model" in result.attrs:
-        arguments = _arguments(result)
-        if by_default := _by_default_exact(arguments):
-            w = _fewer(w, 25)
-        ax.plot(w, drifts.drift(w, **arguments), color="black", linewidth=1.2, label="theory")
-        if terms:
-            names = ("rate part", "mean response", "noise response")
-            looks = (("0.5", "--"), (style.GREEN, "-."), (style.BLUE, ":"))
-            parts = drifts.drift_terms(w, **arguments)
-            for part, name, (colour, line) in zip(parts, names, looks, strict=True):
-                ax.plot(w, part, line, color=colour, linewidth=1, label=name)
-        if exact and not by_default:
-            curve = drifts.drift(w := _fewer(w, 25), method="exact", **arguments)
-            ax.plot(w, curve, "--", color=style.BLUE, linewidth=1.2, label="exact drift")
+        with _where_covered(asked_for=terms or exact):
+            _draw_drift(ax, w, _arguments(result), terms, exact)
     ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
     return style.finish(ax, _W, r"drift ($v_\mathrm{unit}/\tau_m$)")
+
+
+def _draw_drift(
+    ax: Axes, w: np.ndarray, arguments: dict[str, Any], terms: bool, exact: bool
+) -> None:
+    if by_default := _by_default_exact(arguments):
+        w = _fewer(w, 25)
+    ax.plot(w, drifts.drift(w, **arguments), color="black", linewidth=1.2, label="theory")
+    if terms:
+        names = ("rate part", "mean response", "noise response")
+        looks = (("0.5", "--"), (style.GREEN, "-."), (style.BLUE, ":"))
+        parts = drifts.drift_terms(w, **arguments)
+        for part, name, (colour, line) in zip(parts, names, looks, strict=True):
+            ax.plot(w, part, line, color=colour, linewidth=1, label=name)
+    if exact and not by_default:
+        curve = drifts.drift(w := _fewer(w, 25), method="exact", **arguments)
+        ax.plot(w, curve, "--", color=style.BLUE, linewidth=1.2, label="exact drift")
 
 
 def diffusion(result: xr.Dataset, ax: Axes | None = None, *, exact: bool = False) -> Axes:
@@ -172,7 +185,8 @@ def diffusion(result: xr.Dataset, ax: Axes | None = None, *, exact: bool = False
     Parameters
     ----------
     result : xarray.Dataset
-        Of `simulate_synapses`. One of `kramers_moyal` is drawn alone, as it has no model.
+        Of `simulate_synapses`. It is drawn alone if no theory covers it, as is one of
+        `kramers_moyal`.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default in a new figure.
     exact : bool
@@ -186,18 +200,22 @@ def diffusion(result: xr.Dataset, ax: Axes | None = None, *, exact: bool = False
     ax = style.axes(ax)
     w = _measured(result, ax, "diffusion", 40)
     if "model" in result.attrs:
-        arguments = _arguments(result) | {"lag": result.attrs["lag"]}
-        if not (by_default := _by_default_exact(arguments)):
-            curve = moments.diffusion(w, **arguments)
-            ax.plot(w, curve, color="black", linewidth=1.2, label="theory")
-        if exact or by_default:
-            delayed = arguments.pop("dendritic_delay")
-            label = "exact diffusion, without the delay" if delayed else "exact diffusion"
-            curve = moments.diffusion(w := _fewer(w, 15), method="exact", **arguments)
-            line, colour = ("-", "black") if by_default else ("--", style.BLUE)
-            ax.plot(w, curve, line, color=colour, linewidth=1.2, label=label)
+        with _where_covered(asked_for=exact):
+            _draw_diffusion(ax, w, _arguments(result) | {"lag": result.attrs["lag"]}, exact)
     ax.set_ylim(bottom=0)
     return style.finish(ax, _W, r"diffusion ($v_\mathrm{unit}^2/\tau_m$)")
+
+
+def _draw_diffusion(ax: Axes, w: np.ndarray, arguments: dict[str, Any], exact: bool) -> None:
+    if not (by_default := _by_default_exact(arguments)):
+        curve = moments.diffusion(w, **arguments)
+        ax.plot(w, curve, color="black", linewidth=1.2, label="theory")
+    if exact or by_default:
+        delayed = arguments.pop("dendritic_delay")
+        label = "exact diffusion, without the delay" if delayed else "exact diffusion"
+        curve = moments.diffusion(w := _fewer(w, 15), method="exact", **arguments)
+        line, colour = ("-", "black") if by_default else ("--", style.BLUE)
+        ax.plot(w, curve, line, color=colour, linewidth=1.2, label=label)
 
 
 def trajectories(result: xr.Dataset, ax: Axes | None = None) -> Axes:
@@ -206,7 +224,7 @@ def trajectories(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result : xarray.Dataset
-        Of `simulate_synapses`, without ``restart``.
+        Of `simulate_synapses`, without ``restart``. It is drawn alone if no theory covers it.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default in a new figure.
 
@@ -225,13 +243,14 @@ def trajectories(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         lines[0].set_label("simulated synapses")
     start = result.weight_mean[0].item(), result.weight_variance[0].item()
     elapsed = (result.time - result.time[0]).to_numpy()
-    mean, variance = moments.weight_moments(elapsed, *start, **arguments)
     some = result.isel(time=slice(None, None, max(1, result.time.size // 10)))
     spread = np.sqrt(some.weight_variance)
     style.points(ax, some.time, some.weight_mean, spread, style.ORANGE, "simulated mean and s.d.")
-    ax.plot(result.time, mean, color="black", linewidth=1.2, label="theory, mean and s.d.")
-    for sign in (-1, 1):
-        ax.plot(result.time, mean + sign * np.sqrt(variance), "--", color="black", linewidth=0.8)
+    with _where_covered():
+        mean, variance = moments.weight_moments(elapsed, *start, **arguments)
+        ax.plot(result.time, mean, color="black", linewidth=1.2, label="theory, mean and s.d.")
+        for edge in (mean - np.sqrt(variance), mean + np.sqrt(variance)):
+            ax.plot(result.time, edge, "--", color="black", linewidth=0.8)
     return style.finish(ax, f"time ({style.TIME})", _W)
 
 
