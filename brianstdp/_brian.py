@@ -60,7 +60,10 @@ def dimension_of(text: str, values: Mapping[str, Quantity]) -> Dimension:
     """The dimension of an expression. Brian2 itself finds it only when a network runs."""
     scope = dict(DEFAULT_FUNCTIONS)
     for name, value in values.items():
-        scope[name] = Constant(name, float(value), dimensions=get_dimensions(value))
+        if isinstance(value, Function):
+            scope[name] = value
+        else:
+            scope[name] = Constant(name, float(value), dimensions=get_dimensions(value))
     return parse_expression_dimensions(text, scope)
 
 

@@ -7,13 +7,33 @@ from typing import TypeAlias
 
 import sympy
 from brian2 import Quantity
+from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
 from .._checks import brief
-from .._errors import ParameterError
+from .._errors import NotCovered, ParameterError
 
 Operand: TypeAlias = sympy.Expr | Quantity | float
 
-#: Brian2's functions that an expression may call, as SymPy writes them.
+_CONDITIONS = (sympy.Rel, BooleanFunction, BooleanAtom, bool)
+
+
+def _as_number(value: Operand) -> Operand:
+    """1 or 0 in place of a condition."""
+    return sympy.Piecewise((1, value), (0, True)) if isinstance(value, _CONDITIONS) else value
+
+
+def _as_condition(value: Operand) -> Operand:
+    return value if isinstance(value, _CONDITIONS) else sympy.Ne(value, 0)
+
+
+def _truncated(value: Operand) -> Operand:
+    """Brian2's ``int``."""
+    if isinstance(value, _CONDITIONS):
+        return _as_number(value)
+    return sympy.sign(value) * sympy.floor(sympy.Abs(value))
+
+
+#: The functions of plain arithmetic, as SymPy writes them.
 FUNCTIONS: dict[str, Callable[..., Operand]] = {
     **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sign", "sin", "cos", "tan")},
     **{name: getattr(sympy, name) for name in ("sinh", "cosh", "tanh")},
@@ -22,7 +42,7 @@ FUNCTIONS: dict[str, Callable[..., Operand]] = {
     "expm1": lambda x: sympy.exp(x) - 1,
     "log1p": lambda x: sympy.log(1 + x),
     "clip": lambda x, low, high: sympy.Piecewise((low, x < low), (high, x > high), (x, True)),
-    "int": lambda condition: sympy.Piecewise((1, condition), (0, True)),
+    "int": _truncated,
 }
 OPERATORS: dict[type, Callable[..., Operand]] = {
     ast.Add: operator.add,
@@ -39,6 +59,24 @@ COMPARISONS: dict[type, Callable[..., Operand]] = {
     ast.Lt: operator.lt,
     ast.LtE: operator.le,
 }
+# All that has a formula in Brian2's language.
+_OPERATIONS: dict[type | str, Callable[..., Operand]] = {
+    **FUNCTIONS,  # type: ignore[dict-item]
+    **OPERATORS,  # type: ignore[dict-item]
+    **COMPARISONS,  # type: ignore[dict-item]
+    ast.Mod: operator.mod,
+    ast.FloorDiv: lambda x, y: sympy.floor(x / y),
+    ast.Eq: sympy.Eq,
+    ast.NotEq: sympy.Ne,
+    ast.And: sympy.And,
+    ast.Or: sympy.Or,
+    "arcsin": sympy.asin,
+    "arccos": sympy.acos,
+    "floor": sympy.floor,
+    "ceil": sympy.ceiling,
+    "log10": lambda x: sympy.log(x, 10),
+    "exprel": lambda x: sympy.Piecewise((1, sympy.Eq(x, 0)), ((sympy.exp(x) - 1) / x, True)),
+}
 # SymPy's numbers never overflow, so without these limits a tower of powers would take forever.
 LARGEST_POWER = 1000
 LARGEST_VALUE = 1e308
@@ -49,29 +87,45 @@ _EXACT_POWERS = 100
 def evaluate(
     node: ast.expr, values: Mapping[str, Operand], number: Callable[..., Operand] = sympy.Float
 ) -> sympy.Expr:
-    """A checked tree as a SymPy expression, or in any other arithmetic that ``number`` starts."""
+    """A checked tree as a SymPy expression, or in any other arithmetic that ``number`` starts.
+
+    A call without a formula, such as ``rand()`` or a user's function, raises `NotCovered`.
+    """
 
     def value_of(part: ast.expr) -> Operand:
-        return evaluate(part, values, number)
+        return _as_number(evaluate(part, values, number))
+
+    def truth_of(part: ast.expr) -> Operand:
+        return _as_condition(evaluate(part, values, number))
 
     match node:
         case ast.Constant(value):
-            return number(value)
+            return number(int(value) if isinstance(value, bool) else value)
         case ast.Name(name):
             return values[name]
         case ast.BinOp(base, ast.Pow(), ast.Constant(int(power))) if power < _EXACT_POWERS:
-            return _within_limits(operator.pow, value_of(base), power)
+            return _within_limits(operator.pow, value_of(base), int(power))
         case ast.BinOp(left, operation, right):
-            return _within_limits(OPERATORS[type(operation)], value_of(left), value_of(right))
+            return _within_limits(_OPERATIONS[type(operation)], value_of(left), value_of(right))
+        case ast.UnaryOp(ast.Not(), operand):
+            return sympy.Not(truth_of(operand))
         case ast.UnaryOp(sign, operand):
             return OPERATORS[type(sign)](value_of(operand))
         case ast.Compare(left, [relation], [right]):
-            return COMPARISONS[type(relation)](value_of(left), value_of(right))
-        case ast.Call(ast.Name(name), arguments):
+            return _OPERATIONS[type(relation)](value_of(left), value_of(right))
+        case ast.BoolOp(junction, conditions):
+            return _OPERATIONS[type(junction)](*map(truth_of, conditions))
+        case ast.Call(ast.Name("int"), [argument]):
+            operand = evaluate(argument, values, number)
+            _check_cases(node, [operand])
+            return _truncated(operand)
+        case ast.Call(ast.Name(name), arguments) if name in _OPERATIONS:
             operands = [value_of(argument) for argument in arguments]
-            if name in ("clip", "int"):
+            if name == "clip":
                 _check_cases(node, operands)
-            return _within_limits(FUNCTIONS[name], *operands)
+            return _within_limits(_OPERATIONS[name], *operands)
+        case ast.Call():
+            raise NotCovered(f"{brief(ast.unparse(node))} has no formula.")
     raise AssertionError(node)
 
 

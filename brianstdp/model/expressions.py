@@ -1,22 +1,26 @@
 """The one gate for text that becomes code.
 
-Equations can come from a parameter file. Only arithmetic on names, numbers and the functions
-below gets past `parse`, and whatever goes on to Brian2 is printed again from the checked tree.
+Equations can come from a parameter file. Only operations on names and numbers, and calls of known
+functions, get past `parse`. Whatever goes on to Brian2 is printed again from the checked tree.
 """
 
 import ast
 import graphlib
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
+import numpy as np
 from brian2 import Quantity, get_dimensions
 
 from .._brian import get_unit, word_substitute
 from .._checks import brief
 from .._errors import ParameterError
-from .evaluation import COMPARISONS, FUNCTIONS, LARGEST_POWER, LARGEST_VALUE, OPERATORS, evaluate
+from .evaluation import COMPARISONS, FUNCTIONS, LARGEST_POWER, LARGEST_VALUE, OPERATORS
+from .evaluation import evaluate as evaluate
 from .evaluation import with_numbers as with_numbers
+from .numeric import OPERATIONS, formula
 
 CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}
 # Limits that keep SymPy and the compiler quick. They hold with subexpressions written out.
@@ -26,11 +30,31 @@ DEEPEST_CALLS = 6  # functions inside each other
 MOST_LINES = 100  # of one text
 _LONGEST_SUBJECT = 150  # characters with which a message says where the mistake is
 
+RANDOM_FUNCTIONS = ("rand", "randn", "poisson")
+BRIAN2_FUNCTIONS = (*(name for name in OPERATIONS if isinstance(name, str)), *RANDOM_FUNCTIONS)
+_ARGUMENT_COUNTS = {"rand": 0, "randn": 0, "timestep": 2, "clip": 3}  # the others take one
 
-def parse(what: str, text: object, comparison: bool = False, noise: bool = False) -> ast.expr:
-    """The syntax tree of an arithmetic expression, or of one comparison of two.
 
-    With ``noise`` it may call ``randn()``. ``what`` is the subject of a message.
+class Language(NamedTuple):
+    """All of Brian2's expressions, with calls of the user's ``own_functions`` too."""
+
+    own_functions: Collection[str] = ()
+
+
+BRIAN2 = Language()
+
+
+def parse(
+    what: str,
+    text: object,
+    comparison: bool = False,
+    noise: bool = False,
+    language: Language | None = None,
+) -> ast.expr:
+    """The syntax tree of any expression of ``language``. ``what`` is the subject of a message.
+
+    Without a language it must be plain arithmetic, or else one ``comparison`` of two such
+    expressions, and only ``noise`` lets it call ``randn()``.
     """
     if not isinstance(text, str):
         raise ParameterError(f"{what} must be a Brian2 expression in a string, got {brief(text)}.")
@@ -38,7 +62,9 @@ def parse(what: str, text: object, comparison: bool = False, noise: bool = False
         what = f"{what[:_LONGEST_SUBJECT]}..."
     tree = _syntax_tree(what, " ".join(text.split()))
     _check_depth(what, tree)
-    if comparison:
+    if language is not None:
+        _check_language(what, tree, language)
+    elif comparison:
         _check_comparison(what, tree, noise)
     else:
         _check_arithmetic(what, tree, noise)
@@ -83,6 +109,58 @@ def _check_depth(what: str, node: ast.AST, depth: int = 0, calls: int = 0) -> No
         _check_depth(what, child, depth + isinstance(child, ast.expr), calls)
 
 
+def _check_language(what: str, node: ast.expr, language: Language) -> None:
+    """Refuse all but what Brian2's expressions may hold."""
+    operands: list[ast.expr] = []
+    match node:
+        case ast.Constant(int() | float() as number) if number < LARGEST_VALUE:
+            pass
+        case ast.Name(name) if not name.startswith("_"):  # those belong to the generated code
+            pass
+        case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if (
+            type(op) in OPERATIONS
+        ):
+            operands = [left, right]
+        case ast.UnaryOp(sign, operand) if type(sign) in OPERATIONS:
+            operands = [operand]
+        case ast.BoolOp(_, operands):
+            pass
+        case ast.Call(ast.Name(name), operands, []) if name in BRIAN2_FUNCTIONS:
+            _check_argument_count(what, name, operands)
+        case ast.Call(ast.Name(name), operands, []) if (
+            name in language.own_functions and not name.startswith("_")
+        ):
+            pass
+        case _:
+            raise ParameterError(f"{what} {_why_not_brian2(node)}.")
+    for operand in operands:
+        _check_language(what, operand, language)
+
+
+def _why_not_brian2(node: ast.expr) -> str:
+    shown = brief(ast.unparse(node))
+    match node:
+        case ast.BinOp(_, ast.BitXor()):
+            return "contains ^; write a power with **"
+        case ast.BinOp(_, ast.BitAnd() | ast.BitOr()) | ast.UnaryOp(ast.Invert()):
+            return f"contains {shown}; Brian2 joins conditions with 'and', 'or' and 'not'"
+        case ast.Compare(_, [_, _, *_]):
+            return f"chains comparisons in {shown}; join them with 'and'"
+        case ast.Call(ast.Name(name), _, []):
+            return (
+                f"calls {brief(name)}, which is no Function in namespace and none of Brian2's: "
+                + ", ".join(sorted(BRIAN2_FUNCTIONS))
+            )
+    return (
+        f"contains {shown}; only numbers, names, and Brian2's operators and functions are allowed"
+    )
+
+
+def _check_argument_count(what: str, function: str, arguments: list[ast.expr]) -> None:
+    if len(arguments) != _ARGUMENT_COUNTS.get(function, 1):
+        raise ParameterError(f"{what} calls {function} with the wrong number of arguments.")
+
+
 def _check_comparison(what: str, node: ast.expr, noise: bool = False) -> None:
     """Refuse all but one inequality between two arithmetic expressions."""
     match node:
@@ -116,8 +194,7 @@ def _check_arithmetic(what: str, node: ast.expr, noise: bool) -> None:
         case ast.Call(ast.Name("int"), [condition], []):
             _check_comparison(what, condition)
         case ast.Call(ast.Name(name), operands, []) if name in FUNCTIONS:
-            if len(operands) != (3 if name == "clip" else 1):
-                raise ParameterError(f"{what} calls {name} with the wrong number of arguments.")
+            _check_argument_count(what, name, operands)
         case ast.Call(ast.Name("randn"), [], []) if noise:
             pass
         case _:
@@ -151,23 +228,37 @@ def _check_powers(what: str, tree: ast.expr) -> None:
 
 
 def _is_too_large(power: ast.BinOp) -> bool:
-    """Whether the literal numbers alone take a power beyond the limits."""
-    if not _is_literal(power.right):
+    """Whether a power is beyond the limits whatever values its names have."""
+    exponent = _fixed_value(power.right)
+    if exponent is None:
         return False
-    try:
-        if abs(evaluate(power.right, {}, float)) > LARGEST_POWER:
-            return True
-        if _is_literal(power.left):
-            evaluate(power, {}, float)
-    except OverflowError:
+    if abs(exponent) > LARGEST_POWER:
         return True
-    except ZeroDivisionError:
-        pass  # refused where the expression gets its value
-    return False
+    base = _fixed_value(power.left)
+    if not base:  # a division by zero is refused where the expression gets its value
+        return False
+    return exponent * math.log(abs(base)) > math.log(LARGEST_VALUE)
 
 
-def _is_literal(tree: ast.expr) -> bool:
-    return not any(isinstance(node, ast.Name) for node in ast.walk(tree))
+def _fixed_value(tree: ast.expr) -> float | None:
+    """The value, if two trials show that no name matters to it, as in ``abs(9) + 0*x``."""
+    if not functions_in(tree) <= set(OPERATIONS):
+        return None
+    names = sorted(names_in(tree))
+    trials = {name: np.array([0.5, 0.75]) ** (1 / place) for place, name in enumerate(names, 1)}
+    with np.errstate(all="ignore"):
+        first, second = np.broadcast_to(formula(tree)(trials), 2)
+    return float(first) if math.isclose(first, second) else None
+
+
+def functions_in(tree: ast.expr) -> set[str]:
+    """The functions that ``tree`` calls."""
+    return {ast.unparse(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
+
+
+def tree_of(checked: str) -> ast.expr:
+    """The tree of text that has passed `parse`."""
+    return ast.parse(checked, mode="eval").body
 
 
 def names_in(tree: ast.expr) -> set[str]:
@@ -177,18 +268,22 @@ def names_in(tree: ast.expr) -> set[str]:
     return {node.id for node in nodes if isinstance(node, ast.Name) and node not in functions}
 
 
-def substituted(what: str, text: str, written: Mapping[str, str]) -> str:
+def substituted(
+    what: str, text: str, written: Mapping[str, str], language: Language | None = None
+) -> str:
     """Checked ``text`` with the expressions of ``written`` in place of their names."""
-    used = names_in(parse(what, text, noise=True)) & set(written)
+    used = names_in(parse(what, text, noise=True, language=language)) & set(written)
     text = word_substitute(text, {name: f"({written[name]})" for name in used})
-    return ast.unparse(parse(f"{what}, written out,", text, noise=True))
+    return ast.unparse(parse(f"{what}, written out,", text, noise=True, language=language))
 
 
-def written_out(subexpressions: Mapping[str, str]) -> dict[str, str]:
+def written_out(
+    subexpressions: Mapping[str, str], language: Language | None = None
+) -> dict[str, str]:
     """Subexpressions, each without the names of the others."""
     subjects = {name: f"The equation of {name}" for name in subexpressions}
     needs = {
-        name: names_in(parse(subjects[name], text)) & set(subexpressions)
+        name: names_in(parse(subjects[name], text, language=language)) & set(subexpressions)
         for name, text in subexpressions.items()
     }
     try:
@@ -198,7 +293,7 @@ def written_out(subexpressions: Mapping[str, str]) -> dict[str, str]:
         raise ParameterError(f"{subjects[min(cycle)]} depends on itself.") from None
     written: dict[str, str] = {}
     for name in order:
-        written[name] = substituted(subjects[name], subexpressions[name], written)
+        written[name] = substituted(subjects[name], subexpressions[name], written, language)
     return {name: written[name] for name in subexpressions}
 
 

@@ -1,6 +1,7 @@
 """The names in a user's text: which are free to define, which are known, and which are units."""
 
 import ast
+import functools
 import re
 from collections.abc import Collection
 
@@ -9,7 +10,7 @@ from brian2 import DimensionMismatchError, Equations, Quantity
 from .._brian import DEFAULT_UNITS
 from .._checks import brief, closest, nearest, question
 from .._errors import ParameterError
-from .evaluation import FUNCTIONS, evaluate
+from .evaluation import evaluate
 from .expressions import names_in, parse
 
 # Only these are suggested, since some one of Brian2's thousands of units is close to any word.
@@ -42,20 +43,32 @@ def is_noise(name: str) -> bool:
     return name == "xi" or name.startswith("xi_")
 
 
-def check_identifier(name: object, reserved: Collection[str]) -> None:
-    """Refuse a name for a variable or constant that Brian2 or this library has a use for."""
+def check_spelling(name: object) -> None:
+    """Refuse what cannot be a name in code."""
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
-        raise ParameterError(f"{name!r} is not a valid name: use letters, digits and underscores.")
-    if name in reserved or name in FUNCTIONS or _reserved_by_brian2(name):
+        raise ParameterError(
+            f"{brief(name)} is not a valid name: use letters, digits and underscores."
+        )
+
+
+def check_identifier(name: object, reserved: Collection[str], suffix: bool = False) -> None:
+    """Refuse a name for a variable or constant that Brian2 or this library has a use for.
+
+    With ``suffix`` it may end in ``_pre`` or ``_post``, as Brian2 allows for a constant.
+    """
+    check_spelling(name)
+    has_suffix = str(name).endswith(("_pre", "_post"))
+    if name in reserved or _reserved_by_brian2(str(name)) or (has_suffix and not suffix):
         raise ParameterError(f"The name {name!r} is reserved; choose another.")
 
 
+@functools.lru_cache(maxsize=1024)
 def _reserved_by_brian2(name: str) -> bool:
     try:
         Equations.check_identifier(name)
-    except SyntaxError:
+    except (SyntaxError, ValueError):
         return True
-    return name.endswith(("_pre", "_post"))
+    return False
 
 
 def check_known(what: str, tree: ast.expr, known: Collection[str]) -> None:

@@ -3,36 +3,53 @@
 import ast
 import re
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from brian2 import DimensionMismatchError, Quantity
+from brian2 import DimensionMismatchError, Equations, Function, Quantity, get_dimensions
 
-from .._brian import Dimension, dimension_of, get_unit_for_display
+from .._brian import DIMENSIONLESS, Dimension, dimension_of, get_unit_for_display
 from .._checks import brief
 from .._errors import ParameterError
 from . import expressions
-from .names import parse_unit
+from .expressions import Language
+from .names import check_spelling, parse_unit
 
 _DEFINITION = re.compile(
     r"\s*(?:d(?P<state>\w+)\s*/\s*dt|(?P<name>\w+))"  # dx/dt or x
     r"\s*(?:=(?P<expression>[^:]+))?"  # which may run over several lines
     r":(?P<unit>[^\n]+?)"
     # Brackets hold flags only if they begin as one of Brian2's, since a unit can have them too.
-    r"(?:[ \t]*\((?P<flags>(?:unless|event|clock|const|shared|summed|linked)[a-z ,-]*)\))?"
-    r"[ \t]*(?:\n|$)"
+    r"(?:\s*\(\s*(?P<flags>(?:unless|event|clock|const|shared|summed|linked)[a-z\s,-]*)\))?"
+    r" ?(?:\n|$)"
 )
 _COMMENT = re.compile(r"#.*")
-_STATEMENT = re.compile(r"\s*(\w+)\s*([-+*/]?)=(.*)")
+_STATEMENT = re.compile(r"\s*(\w+)\s*(\*\*|//|>>|<<|[-+*/%&|^]|)=(.*)")
+_BITWISE = (">>", "<<", "&", "|", "^")
 
 
 class Definition(NamedTuple):
     """One line of equations. A parameter has no ``expression``."""
 
     name: str
-    differential: bool
+    kind: str  # "differential", "subexpression" or "parameter"
     expression: str | None
-    unit: Quantity | float
-    flags: str
+    dimension: Dimension
+    type: str = "float"  # or "integer" or "boolean"
+    flags: tuple[str, ...] = ()
+
+    @property
+    def unit(self) -> Quantity | float:
+        """Its SI unit."""
+        return Quantity(1.0, dim=self.dimension)
+
+    @property
+    def line(self) -> str:
+        """The same as text for Brian2."""
+        left = f"d{self.name}/dt" if self.kind == "differential" else self.name
+        right = "" if self.expression is None else f" = {self.expression}"
+        unit = expressions.base_unit(self.unit) if self.type == "float" else self.type
+        flags = f" ({', '.join(self.flags)})" if self.flags else ""
+        return f"{left}{right} : {unit}{flags}"
 
 
 class Statement(NamedTuple):
@@ -43,17 +60,55 @@ class Statement(NamedTuple):
     operator: str
     value: str
 
-    def assigned(self, what: str, noise: bool = False) -> str:
+    def assigned(self, what: str, noise: bool = False, language: Language | None = None) -> str:
         """The checked expression that ``name`` becomes."""
-        value = ast.unparse(expressions.parse(what, self.value, noise=noise))
-        return f"{self.name} {self.operator} ({value})" if self.operator else value
+        if self.operator in _BITWISE:
+            raise ParameterError(f"{what} uses {self.operator}=, which Brian2 does not run.")
+        value = ast.unparse(expressions.parse(what, self.value, noise=noise, language=language))
+        if not self.operator:
+            return value
+        result = f"{self.name} {self.operator} ({value})"
+        expressions.parse(what, result, noise=noise, language=language)  # the operator too
+        return result
 
 
-def definitions(text: object) -> Iterator[Definition]:
-    """The lines of ``text``, with their expressions checked and printed again."""
+def equations_as_text(equations: object) -> object:
+    """The text of a `brian2.Equations`, whose own ``str`` Brian2 cannot read. All else stays."""
+    if not isinstance(equations, Equations):
+        return equations
+    return "\n".join(definition_of(equation).line for equation in equations.values())
+
+
+def definition_of(equation: Any) -> Definition:  # noqa: ANN401 (Brian2 does not export its class)
+    """One line of a `brian2.Equations`, not yet checked."""
+    expression = None if equation.expr is None else " ".join(equation.expr.code.split())
+    kind = equation.type.removesuffix(" equation")
+    flags = tuple(equation.flags)
+    return Definition(equation.varname, kind, expression, equation.dim, equation.var_type, flags)
+
+
+def _without_comments(text: str) -> str:
+    """``text`` with plain line ends, and without comments."""
+    return _COMMENT.sub("", re.sub(r"\r\n?", "\n", text))
+
+
+def definitions(text: object) -> Iterator[tuple[str, bool, str | None, Quantity | float, str]]:
+    """Each line's name, whether it is differential, and its expression, unit and flags."""
+    for line in model_lines(text):
+        if line.type != "float":
+            raise ParameterError(f"The type {line.type} of {line.name} is not supported.")
+        differential = line.kind == "differential"
+        yield line.name, differential, line.expression, line.unit, ", ".join(line.flags)
+
+
+def model_lines(text: object, language: Language | None = None) -> Iterator[Definition]:
+    """The lines of a string or `brian2.Equations`, with expressions checked and printed again."""
+    text = equations_as_text(text)
     if not isinstance(text, str):
-        raise ParameterError(f"equations must be a string of Brian2 equations, got {text!r}.")
-    unread = _COMMENT.sub("", text.replace("\r\n", "\n")).strip()
+        raise ParameterError(f"equations must be a string of Brian2 equations, got {brief(text)}.")
+    # Single spaces, since a long run of them would make the pattern slow.
+    lines = [" ".join(line.split()) for line in _without_comments(text).split("\n")]
+    unread = "\n".join(line for line in lines if line)
     defined: set[str] = set()
     while unread.strip():
         line = _DEFINITION.match(unread)
@@ -66,28 +121,42 @@ def definitions(text: object) -> Iterator[Definition]:
             raise ParameterError(f"The equations define {name} twice.")
         defined.add(name)
         expressions.check_lines("equations", len(defined))
-        yield _checked_definition(name, line)
+        yield _checked_definition(name, line, language)
 
 
-def _checked_definition(name: str, line: re.Match[str]) -> Definition:
+def _checked_definition(name: str, line: re.Match[str], language: Language | None) -> Definition:
+    check_spelling(name)
     what = f"The equation of {name}"
-    unit = parse_unit(what, line["unit"])
+    dimension, number_type = _dimension_and_type(what, line["unit"].strip())
+    flags = tuple(" ".join(flag.split()) for flag in (line["flags"] or "").split(",") if flag)
+    if line["expression"] is None:
+        if line["state"]:
+            raise ParameterError(f"{what} has no right side; write d{name}/dt = ... : unit.")
+        return Definition(name, "parameter", None, dimension, number_type, flags)
+    if line["state"] and number_type != "float":
+        raise ParameterError(f"{what} is differential, so {name} cannot be {number_type}.")
+    expression = ast.unparse(expressions.parse(what, line["expression"], language=language))
+    kind = "differential" if line["state"] else "subexpression"
+    return Definition(name, kind, expression, dimension, number_type, flags)
+
+
+def _dimension_and_type(what: str, text: str) -> tuple[Dimension, str]:
+    if text in ("integer", "boolean"):
+        return DIMENSIONLESS, text
+    unit = parse_unit(what, text)
     if float(unit) != 1:
         raise ParameterError(
             f"{what} must state its unit without a prefix, as "
-            f"{expressions.base_unit(unit)}, got {line['unit'].strip()}."
+            f"{expressions.base_unit(unit)}, got {text}."
         )
-    expression = line["expression"]
-    if expression is not None:
-        expression = ast.unparse(expressions.parse(what, expression))
-    return Definition(name, bool(line["state"]), expression, unit, line["flags"] or "")
+    return get_dimensions(unit), "float"
 
 
 def statements(what: str, text: object) -> Iterator[Statement]:
     """The lines of ``text``, which may also be separated by semicolons."""
     if not isinstance(text, str):
-        raise ParameterError(f"{what} must be Brian2 statements in a string, got {text!r}.")
-    lines = [line for line in re.split(r"[;\n]", _COMMENT.sub("", text)) if line.strip()]
+        raise ParameterError(f"{what} must be Brian2 statements in a string, got {brief(text)}.")
+    lines = [line for line in re.split(r"[;\n]", _without_comments(text)) if line.strip()]
     expressions.check_lines(what, len(lines))
     for line in lines:
         assignment = _STATEMENT.fullmatch(line)
@@ -96,12 +165,15 @@ def statements(what: str, text: object) -> Iterator[Statement]:
 
 
 def checked_dimension(
-    what: str, text: str, values: Mapping[str, float | Quantity], wanted: Dimension | None = None
+    what: str,
+    text: str,
+    values: Mapping[str, float | Quantity | Function],
+    wanted: Dimension | None = None,
 ) -> Dimension:
     """The dimension of an expression in ``values``, which must be consistent and ``wanted``."""
     try:
         dimension = dimension_of(text, values)
-    except (DimensionMismatchError, SyntaxError) as error:
+    except (DimensionMismatchError, SyntaxError, TypeError, ValueError, ArithmeticError) as error:
         raise ParameterError(f"{what} has inconsistent units: {error}") from None
     if wanted is not None and dimension is not wanted:
         raise ParameterError(

@@ -58,7 +58,7 @@ def read_rule(
     ``bounds`` are those of its arguments. ``trusted_names`` may be reserved ones, such as the
     ``A_pre`` of a built-in rule.
     """
-    lines = {line.name: line for line in definitions(equations)}
+    lines = {line[0]: line for line in definitions(equations)}
     for name in [*lines, *namespace]:
         if name not in trusted_names and (name != "w" or name in namespace):
             check_identifier(name, RESERVED)
@@ -88,12 +88,12 @@ def read_rule(
     }
     used = _constants(slopes, flow, events, {*known, "tau_m", *bounds})
     constants = {name: known[name] for name in sorted(used) if name in known}
-    traces = {name: get_dimensions(lines[name].unit) for name in slopes}
+    traces = {name: get_dimensions(lines[name][3]) for name in slopes}
     # Without a line for w, its unit is the first with which the statements make sense.
-    others = [1, *bounds.values(), *constants.values(), *(line.unit for line in lines.values())]
+    others = [1, *bounds.values(), *constants.values(), *(line[3] for line in lines.values())]
     errors = []
     for dimension in dict.fromkeys(
-        map(get_dimensions, [lines["w"].unit] if "w" in lines else others)
+        map(get_dimensions, [lines["w"][3]] if "w" in lines else others)
     ):
         text = RuleText(slopes, flow, events, {"w": dimension} | traces, constants)
         try:
