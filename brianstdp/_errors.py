@@ -1,4 +1,9 @@
-"""The errors that brianstdp raises on purpose."""
+"""The errors and warnings that brianstdp issues on purpose."""
+
+import re
+import sys
+import warnings
+from collections.abc import Iterable
 
 
 class ParameterError(ValueError):
@@ -34,3 +39,19 @@ class StorageError(OSError):
 
 class ValidityWarning(UserWarning):
     """A theory was asked about a model outside the range in which it agrees with simulation."""
+
+
+def warn_of(caveats: Iterable[str]) -> str:
+    """Issue one `ValidityWarning` for all caveats that are not empty, and return its text.
+
+    It points at the innermost line outside this package, however deep the call has gone.
+    """
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", " ".join(filter(None, caveats)))
+    last_first = dict.fromkeys(reversed(sentences))  # shared advice stands once, after its reasons
+    text = " ".join(reversed(last_first))
+    if text:
+        frame, level = sys._getframe(), 1
+        while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == __package__:
+            frame, level = frame.f_back, level + 1
+        warnings.warn(text, ValidityWarning, stacklevel=level)
+    return text

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..._checks import check_type
-from ..._errors import ConvergenceError, NotCovered
+from ..._errors import ConvergenceError, NotCovered, warn_of
 from ..._types import Array, Complexes, Numbers, Rates, Variances, Voltages
 from ...model import LIF, Neuron, ResponseTable, dynamics_of, units_of
 from ..arrays import broadcast, shaped
@@ -16,6 +16,7 @@ from .leaky import LeakyResponse
 from .perfect import PerfectResponse
 from .response import Response
 from .table import TableResponse
+from .validity import coarse_table, noisy_table
 
 DEFAULT_NEURON = LIF()
 _general_response = lru_cache(maxsize=16)(GeneralResponse)  # surveys each equation once
@@ -93,6 +94,7 @@ def rate(mu: Voltages, D: Variances, *, neuron: Neuron = DEFAULT_NEURON) -> Numb
     with np.errstate(all="ignore"):
         rates = response.rate(mu, D)
     _check_finite("rate", rates, mu, D)
+    warn_of([noisy_table(neuron, "rate", mu, D), coarse_table(neuron, mu, D, rates)])
     return shaped(rates, shape)
 
 
@@ -137,6 +139,7 @@ def cv(mu: Voltages, D: Variances, *, neuron: Neuron = DEFAULT_NEURON) -> Number
     with np.errstate(all="ignore"):
         cvs = response.cv(mu, D)
     _check_finite("cv", cvs, mu, D)
+    warn_of([noisy_table(neuron, "cv", mu, D)])
     return shaped(cvs, shape)
 
 
@@ -192,6 +195,7 @@ def susceptibility(
         alpha, beta = response.susceptibility(s, mu, D)
     for values in (alpha, beta):
         _check_finite("susceptibility", values, mu, D)
+    warn_of(noisy_table(neuron, name, mu, D) for name in ("rate", "alpha", "beta"))
     return shaped(alpha, shape), shaped(beta, shape)
 
 

@@ -129,7 +129,7 @@ class Competition:
         turnover = mass @ terms.turnover(w, statistics)
         stiffness = density.deviation(mass) * turnover / (mass @ density.D2)
         slack = float(np.clip(_DENSITY_ERROR / (stiffness + 1), _LEAST_SLACK, _MOST_SLACK))
-        return Held(edges, mass, rate, pull), replace(start, slack=slack)
+        return Held(edges, mass, rate, pull, density.velocity(force)), replace(start, slack=slack)
 
     def _moves_in_silence(self, w: float) -> bool:
         """Whether the rule changes this weight without any output spike."""

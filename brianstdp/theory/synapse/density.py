@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import ConvergenceError, ParameterError
+from ..._errors import ConvergenceError, ParameterError, warn_of
 from ..._spellings import STARTING_WEIGHT, also_accepts
 from ..._types import Array, Rate, Time, Times, Variance, Voltage, Voltages
 from ...model import Neuron, Rule, units_of
@@ -16,6 +16,7 @@ from .base import DEFAULT_NEURON, DEFAULT_RULE, Synapse
 from .curves import Curves
 from .hopping import hop
 from .moments import check_times
+from .validity import density_caveats
 
 _TOLERANCE = 1e-3  # the share of the mass that may move when the cells are halved
 _FEWEST_CELLS, _MOST_CELLS = 200, 40_000
@@ -47,7 +48,12 @@ class _WeightGrid:
             raise ParameterError("w must be a list of at least three ascending weights.")
         self._edges = np.concatenate([w[:1], (w[:-1] + w[1:]) / 2, w[-1:]])
         self.widths = np.diff(self._edges)
-        self._curves = Curves(synapse, synapse.inputs(mu, D, nu, single=True), w[0], w[-1])
+        self._inputs = synapse.inputs(mu, D, nu, single=True)
+        self._curves = Curves(synapse, self._inputs, w[0], w[-1])
+
+    def caveats(self, density: Array, times: Array) -> list[str]:
+        """Those of a ``density`` [time, w] on this grid."""
+        return density_caveats(self.synapse, self._inputs, self.w, density * self.widths, times)
 
     def _divided(self, parts: Array) -> _FineCells:
         firsts = np.append(0, np.cumsum(parts))
@@ -235,6 +241,11 @@ def weight_density(
     ConvergenceError
         If the density is singular, or too narrow for the range of ``w``.
 
+    Warns
+    -----
+    ValidityWarning
+        Where an assumption of the method fails. See docs/theory-synapse.md, "Assumptions".
+
     Examples
     --------
     >>> import brianstdp as bs
@@ -258,7 +269,9 @@ def weight_density(
         densities.append(start.mass[None] / grid.widths)
     if later.size:
         densities.append(grid.density(masses, start.mass))
-    return np.concatenate(densities)[order]
+    density = np.concatenate(densities)
+    warn_of(grid.caveats(density, times))
+    return density[order]
 
 
 def stationary_density(
@@ -312,6 +325,13 @@ def stationary_density(
         If the grid cuts the density off, or a weight on it never moves.
     ConvergenceError
         If the density is singular, or too narrow for the range of ``w``.
+
+    Warns
+    -----
+    ValidityWarning
+        Where an assumption of the method fails. See docs/theory-synapse.md, "Assumptions".
     """
     grid = _WeightGrid(Synapse.diffusing(neuron, rule, method, dendritic_delay), w, mu, D, nu)
-    return grid.density(_stationary_mass)[0]
+    density = grid.density(_stationary_mass)
+    warn_of(grid.caveats(density, np.array([np.inf])))
+    return density[0]

@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import ParameterError
+from ..._errors import ParameterError, warn_of
 from ..._types import Array, Numbers, Rate, Rates, Time, Variance, Variances, Voltage, Voltages
 from ...model import Neuron, Rule
 from ..arrays import broadcast, shaped
+from .approximation import misplaced_zeros
 from .base import DEFAULT_NEURON, DEFAULT_RULE, Synapse
 from .chance import by_chance
+from .sites import sample
+from .validity import point_caveats
 
 
 class _ZeroSearch(NamedTuple):
@@ -31,6 +34,11 @@ class DriftTerms(NamedTuple):
     rate: Numbers
     mean: Numbers
     noise: Numbers
+
+    @property
+    def method(self) -> str:
+        """The method whose drift they add up to."""
+        return "diffusion"
 
 
 def drift(
@@ -87,6 +95,11 @@ def drift(
     ParameterError
         If ``w`` lies outside the rule's bounds, or the method does not cover the rule or neuron.
 
+    Warns
+    -----
+    ValidityWarning
+        Where an assumption of the method fails. See docs/theory-synapse.md, "Assumptions".
+
     Notes
     -----
     "diffusion" is poor where one jump is not small against the voltage's fluctuations: for `LIF`,
@@ -102,7 +115,9 @@ def drift(
     synapse = Synapse.of(neuron, rule, method, dendritic_delay)
     shape, (w, mu, D, nu) = broadcast(w=synapse.weights("w", w), **synapse.inputs(mu, D, nu))
     statistics = synapse.statistics(w, mu, D, nu, lag=None)
-    return shaped(synapse.terms.drift(w, statistics), shape)
+    D1 = synapse.terms.drift(w, statistics)
+    warn_of(point_caveats(synapse, sample(w, mu, D, nu), "drift"))
+    return shaped(D1, shape)
 
 
 def drift_terms(
@@ -152,16 +167,23 @@ def drift_terms(
     ------
     ParameterError
         If ``w`` lies outside the rule's bounds, or the rule is not one in which all pairs add up.
+
+    Warns
+    -----
+    ValidityWarning
+        Where an assumption of the method fails. See docs/theory-synapse.md, "Assumptions".
     """
     synapse = Synapse.of(neuron, rule, "diffusion", dendritic_delay)
     shape, (w, mu, D, nu) = broadcast(w=synapse.weights("w", w), **synapse.inputs(mu, D, nu))
     terms = synapse.terms
     firing, alpha, beta = synapse.white_noise(w, mu, D, nu).responses()
-    return DriftTerms(
+    parts = DriftTerms(
         rate=shaped(terms.drift(w, by_chance(terms, nu, firing.rate)), shape),
         mean=shaped(terms.change(w, alpha) * w, shape),
         noise=shaped(terms.change(w, beta) * w * w / 2, shape),
     )
+    warn_of(point_caveats(synapse, sample(w, mu, D, nu), "drift"))
+    return parts
 
 
 def drift_slope(
@@ -203,11 +225,18 @@ def drift_slope(
     -------
     float or ndarray
         The slope in ``1/tau_m``, in the shape to which the first four arguments broadcast.
+
+    Warns
+    -----
+    ValidityWarning
+        Where an assumption of the method fails. See docs/theory-synapse.md, "Assumptions".
     """
     synapse = Synapse.of(neuron, rule, method, dendritic_delay)
     shape, (w, mu, D, nu) = broadcast(w=synapse.weights("w", w), **synapse.inputs(mu, D, nu))
     statistics, slopes = synapse.with_slopes(w, mu, D, nu)
-    return shaped(synapse.slope(w, statistics, slopes), shape)
+    slope = synapse.slope(w, statistics, slopes)
+    warn_of(point_caveats(synapse, sample(w, mu, D, nu), "slope"))
+    return shaped(slope, shape)
 
 
 def _search_range(synapse: Synapse, w_range: Voltages | None) -> Array:
@@ -262,6 +291,11 @@ def drift_zeros(
     ndarray
         The zeros in ``v_unit``, ascending. It is empty if there are none.
 
+    Warns
+    -----
+    ValidityWarning
+        Where an assumption of the method fails. See docs/theory-synapse.md, "Assumptions".
+
     Examples
     --------
     >>> import brianstdp as bs
@@ -287,4 +321,8 @@ def drift_zeros(
     grid, signs = grid[has_sign], signs[has_sign]
     tolerance = search.precision * (high - low)
     before_zero = np.flatnonzero(np.diff(signs))
-    return np.array([brentq(drift_at, grid[i], grid[i + 1], xtol=tolerance) for i in before_zero])
+    zeros = [brentq(drift_at, grid[i], grid[i + 1], xtol=tolerance) for i in before_zero]
+    searched = np.linspace(low, high, search.points)
+    wrong_sign = misplaced_zeros(synapse, sample(searched, mu, D, nu), zeros)
+    warn_of([wrong_sign, *point_caveats(synapse, sample(np.array(zeros), mu, D, nu))])
+    return np.array(zeros)

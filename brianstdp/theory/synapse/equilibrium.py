@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..._checks import count
-from ..._errors import ConvergenceError, ParameterError
+from ..._errors import ConvergenceError, ParameterError, warn_of
 from ..._spellings import STARTING_WEIGHT, also_accepts
 from ..._types import Array, Rate, Time, Variance, Voltage, Voltages
 from ...model import Neuron, Rule
@@ -44,6 +44,10 @@ class Equilibrium(Result):
         Of the weights, in ``v_unit`` and ``v_unit**2``.
     rate : float
         The output rate, in ``1/tau_m``.
+    method : str
+        The method that made it.
+    caveat : str
+        The text of the `ValidityWarning`, if there was one.
     """
 
     w: Array = field(metadata={"axes": ("w",)})
@@ -51,10 +55,13 @@ class Equilibrium(Result):
     mean: float
     variance: float
     rate: float
+    method: str
+    caveat: str
 
 
-def _on_even_grid(held: Held, bounds: tuple[float, float]) -> Equilibrium:
+def _on_even_grid(held: Held, synapse: Synapse, caveat: str) -> Equilibrium:
     """Share the mass out among even cells, which reach the rule's bounds where these are near."""
+    bounds = synapse.bounds
     occupied = held.support(NEGLIGIBLE_MASS)
     width = max(np.ptp(occupied), _LEAST_WIDTH * np.ptp(held.edges))
     near_bound = abs(occupied - bounds) < _WIDTHS_TO_BOUND * width
@@ -64,7 +71,7 @@ def _on_even_grid(held: Held, bounds: tuple[float, float]) -> Equilibrium:
     mass_below = np.append(0, np.cumsum(held.mass))
     mass = np.diff(np.interp(edges, held.edges, mass_below))
     density = mass / mass.sum() / np.diff(edges)
-    return Equilibrium(w, density, held.mean, held.variance, held.rate)
+    return Equilibrium(w, density, held.mean, held.variance, held.rate, synapse.method, caveat)
 
 
 def _check_weights_move(synapse: Synapse, nu: float) -> None:
@@ -148,15 +155,20 @@ def equilibrium(
     Equilibrium
         The ``density``, in ``1/v_unit``, at the evenly spaced weights ``w``, in ``v_unit``; their
         ``mean``, in ``v_unit``, and ``variance``, in ``v_unit**2``; and the output ``rate``, in
-        ``1/tau_m``.
+        ``1/tau_m``. ``method`` made it, and ``caveat`` is the text of any warning.
 
     Raises
     ------
     ConvergenceError
         If there is no stable state, or the outcome depends on the start and ``w_0`` is not set.
-        The message lists the outcomes.
+        The message lists the outcomes, with the period of an oscillation that slow traces cause.
     ParameterError
         If the weights never change, or the method does not cover this rule and neuron.
+
+    Warns
+    -----
+    ValidityWarning
+        Where an assumption of the method fails. See docs/theory-synapse.md, "Assumptions".
 
     Examples
     --------
@@ -176,7 +188,7 @@ def equilibrium(
 
     fates = _distinct_fates(crowd, start)
     if len(fates) == 1 and fates[0].state:
-        return _on_even_grid(fates[0].state, synapse.bounds)
+        return _on_even_grid(fates[0].state, synapse, warn_of(fates[0].caveats))
     outcomes = "; or ".join(str(fate) for fate in fates)
     if any(fate.state for fate in fates):
         raise ConvergenceError(

@@ -14,15 +14,19 @@ import numpy as np
 
 from ..._errors import ParameterError, SilentInTable
 from ..._types import Array
+from .comparison import Point
 from .competition import Competition, Holding, WarmStart
 from .crowd import Crowd
 from .held import Held
+from .sites import UNCOMPUTABLE, Site
 
 #: The direction away from a window at each of its ends.
 OUTWARD = np.array([-1, 1])
 LOWER, UPPER = 0, 1
 
 _RUNAWAY_SCALES = 100  # a mean of so many times `Crowd.scale` has run away
+#: Unless the drift turns back within so many doublings of that size.
+TURNING_DOUBLINGS = 12
 _WINDOW_REACH = 4  # a rough window extends to either side by so many times the mean
 _NEAR_BOUND = 2  # in v_t - v_r: a bound as near as this ends the rough window in any case
 _INSET = 1e-6  # the closest that the mean comes to an end, as a share of the window
@@ -46,6 +50,8 @@ class Fate(NamedTuple):
     mean: float
     failure: str = ""
     state: Held | None = None
+    #: Why the ``state`` may be wrong.
+    caveats: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         rate = self.state.rate if self.state else math.nan
@@ -79,7 +85,28 @@ class MeanSearch:
         beyond_bounds = [2 * abs(bound) for bound in self._bounds if math.isfinite(bound)]
         #: Beyond this size a weight counts as having run away.
         self.far = max(_RUNAWAY_SCALES * crowd.scale, crowd.synapse.gap, *beyond_bounds)
+        if not crowd.table:
+            self.far = max(self.far, *(self._turning_point(end) for end in (LOWER, UPPER)))
         self._limits = self._range_of_means()
+
+    def _turning_point(self, end: int) -> float:
+        """A size beyond `far` at which equal weights that still grow there shrink again, or 0."""
+        crowd, outward = self.crowd, OUTWARD[end]
+        if math.isfinite(self._bounds[end]):
+            return 0.0
+        input_rate = crowd.inputs * crowd.nu
+        for doublings in range(TURNING_DOUBLINGS):
+            w = outward * self.far * 2**doublings
+            others = input_rate - crowd.nu
+            point = Point(w, crowd.mu + others * w, crowd.D + others * w * w / 2, crowd.nu)
+            try:
+                with np.errstate(all="ignore"):
+                    drift, _ = Site(crowd.synapse, point).drift_and_slope
+            except UNCOMPUTABLE:
+                break
+            if drift * outward <= 0:
+                return 2 * abs(w) if doublings and drift else 0.0
+        return 0.0
 
     def _range_of_means(self) -> Array:
         """The lowest and the highest mean to try: within the bounds, and any response table."""

@@ -43,6 +43,8 @@ class Held:
     rate: float
     #: Has the sign of the mean's velocity once released. NaN where the weights stand still.
     pull: float
+    #: The force that holds the mean, which is its velocity once released.
+    velocity: float = 0.0
 
     @classmethod
     def still(cls, edges: Array, mean: float, rate: float) -> "Held":
@@ -140,6 +142,10 @@ class ForcedDensity:
     def deviation(self, mass: Array) -> float:
         """The standard deviation of the weights."""
         return math.sqrt(mass @ (self._w - self._mean) ** 2)
+
+    def velocity(self, force: float) -> float:
+        """A force of `holding_mass` in the units of the drift."""
+        return float(force * self.D2[self._middle] / self._range)
 
     def pull(self, mass: Array, force: float) -> float:
         """``asinh(force * deviation / <D2>)``, which varies gently enough for a root finder."""

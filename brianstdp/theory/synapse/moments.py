@@ -4,12 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._errors import ParameterError
+from ..._errors import ParameterError, warn_of
 from ..._types import Array, Numbers, Rates, Time, Times, Variances, Voltages
 from ...model import Neuron, Rule, units_of
 from ..arrays import broadcast, shaped
 from .base import DEFAULT_NEURON, DEFAULT_RULE, Synapse
+from .comparison import Point
 from .moment_equations import WeightEnsembles, evolve
+from .sites import sample
+from .validity import (
+    Width,
+    frozen_caveat,
+    moments_caveat,
+    point_caveats,
+    telling_times,
+    width_caveat,
+)
 
 
 def check_times(neuron: Neuron, t: Times) -> Array:
@@ -18,6 +28,12 @@ def check_times(neuron: Neuron, t: Times) -> Array:
     if times.ndim > 1 or not times.size:
         raise ParameterError(f"t must be one time or a list of times, got shape {times.shape}.")
     return times
+
+
+def _widths(ensembles: WeightEnsembles, mean: Array, variance: Array, age: Numbers) -> list[Width]:
+    """The `Width` of each ensemble, from its moments at this ``age``."""
+    rows = np.broadcast(mean, ensembles.mu, ensembles.D, ensembles.nu, np.sqrt(variance), age)
+    return [Width(Point(w, mu, D, nu), *width) for w, mu, D, nu, *width in rows]
 
 
 def weight_moments(
@@ -79,6 +95,11 @@ def weight_moments(
     ConvergenceError
         If the weights grow without limit.
 
+    Warns
+    -----
+    ValidityWarning
+        Where an assumption of the method fails. See docs/theory-synapse.md, "Assumptions".
+
     Examples
     --------
     >>> import brianstdp as bs
@@ -98,8 +119,16 @@ def weight_moments(
     ensembles = WeightEnsembles(mean, variance, mu, D, nu, np.full(len(mean), duration))
     course = evolve(synapse, ensembles, fractions)
     means = np.clip(mean[:, None] + course.shift, *synapse.bounds)
+    means, variances = means[:, order], course.variance[:, order]
+
+    visited = sample(np.c_[mean, means], mu[:, None], D[:, None], nu[:, None])
+    widths = []
+    for index in telling_times(times):
+        widths += _widths(ensembles, means[:, index], variances[:, index], times.flat[index])
+    caveats = point_caveats(synapse, visited, "drift", "diffusion")
+    warn_of([*caveats, width_caveat(synapse, widths), moments_caveat(synapse, widths)])
     shape += times.shape
-    return shaped(means[:, order], shape), shaped(course.variance[:, order], shape)
+    return shaped(means, shape), shaped(variances, shape)
 
 
 def diffusion(
@@ -157,6 +186,11 @@ def diffusion(
     ParameterError
         As for `drift`, and if the method is "exact" and there is a ``dendritic_delay``.
 
+    Warns
+    -----
+    ValidityWarning
+        Where an assumption of the method fails. See docs/theory-synapse.md, "Assumptions".
+
     Examples
     --------
     >>> import brianstdp as bs
@@ -173,7 +207,10 @@ def diffusion(
     )
     statistics = synapse.statistics(w, mu, D, nu, np.inf if long_time else lag)
     D2 = synapse.terms.diffusion(w, statistics)
+    points = sample(w, mu, D, nu, np.inf if long_time else lag)
+    caveats = point_caveats(synapse, points, "diffusion")
     if synapse.method == "exact":
+        warn_of([*caveats, frozen_caveat(synapse, points)])
         # The mean square is the variance plus the square of the mean change, D1 lag.
         D1 = synapse.terms.drift(w, statistics)
         return shaped(D2 + D1**2 * lag / 2, shape)
@@ -183,4 +220,6 @@ def diffusion(
     end = evolve(synapse, ensembles, fractions=np.ones(1))
     mean_square = (end.variance + end.shift**2)[:, 0]
     D2[has_lag] = mean_square / (2 * ensembles.duration)
+    widths = _widths(ensembles, ensembles.mean, mean_square, ensembles.duration)
+    warn_of([*caveats, width_caveat(synapse, widths)])
     return shaped(D2, shape)

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import ParameterError
+from ..._errors import ParameterError, warn_of
 from ..._spellings import STARTING_WEIGHT, also_accepts
 from ..._types import Array, Rate, Time, Times, Variance, Voltage, Voltages
 from ...model import Neuron, Rule
 from .base import DEFAULT_NEURON, DEFAULT_RULE, Synapse
 from .curves import Curves
 from .moments import check_times
+from .validity import path_caveats
 
 _MOST_STEPS = 1e7  # more would take hours
 _CELLS = 2048  # of the table, in which the coefficients are interpolated linearly
@@ -180,6 +181,11 @@ def weight_paths(
     ParameterError
         If the paths would need more than ten million steps, as they do when weights run away.
 
+    Warns
+    -----
+    ValidityWarning
+        Where an assumption of the method fails. See docs/theory-synapse.md, "Assumptions".
+
     Examples
     --------
     >>> import brianstdp as bs
@@ -192,9 +198,11 @@ def weight_paths(
     w = np.atleast_1d(synapse.weights("w_0", w_0))
     if w.ndim > 1 or not w.size:
         raise ParameterError(f"w_0 must be one weight or a list of weights, got shape {w.shape}.")
-    table = _PathTable(synapse, synapse.inputs(mu, D, nu, single=True))
+    inputs = synapse.inputs(mu, D, nu, single=True)
     try:
         rng = np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise ParameterError(f"seed must be a non-negative integer, got {seed!r}.") from None
-    return _sample(table, synapse.bounds, w, times, rng)[:, order]
+    paths = _sample(_PathTable(synapse, inputs), synapse.bounds, w, times, rng)
+    warn_of(path_caveats(synapse, inputs, w, paths, times))
+    return paths[:, order]

@@ -7,10 +7,11 @@ import numpy as np
 from ..._errors import OutOfRange
 from ..._types import Array
 from ..neuron.firing import response_of
+from .collective import Collective
 from .competition import NODES, Holding
 from .crowd import Crowd
 from .curves import not_smooth
-from .fates import OUTWARD, Fate, MeanSearch, inside, running_away
+from .fates import OUTWARD, TURNING_DOUBLINGS, Fate, MeanSearch, inside, running_away
 from .held import Held
 
 #: The share of the mass that may lie beyond each end of a density's range.
@@ -31,6 +32,13 @@ _FIRST_STEP = 1e-2  # about the error of the rough root
 _STEP_GROWTH = 4
 _MEAN_TOLERANCE = 1e-4  # the rate is very sensitive to the mean
 
+# A tail that the drift pulls back is followed to so many times the mean, or to `MeanSearch.far`.
+_LONGEST_TAIL = 30
+_HEAVY_TAIL = (
+    "The density has a heavy tail, which was cut off at w = {end:.3g}, so its variance is too "
+    "small and may have no limit."
+)
+
 _MASS_OUTSIDE_TABLE = 1e-4  # the share of the weights whose input a table need not cover
 
 
@@ -50,6 +58,20 @@ def _cut_ends(crowd: Crowd, held: Held, window: Array) -> Array:
     return is_open & (in_tails >= _TAIL_VARIANCE * variances.sum())
 
 
+def _distance(crowd: Crowd, mean: float, window: Array) -> float:
+    """A change of the mean that changes the density much. Near an end, it is the way there."""
+    return min(max(crowd.scale, abs(mean)), *abs(window - mean))
+
+
+def _pulled_back(crowd: Crowd, holding: Holding, window: Array, end: int) -> bool:
+    """Whether a weight at this end of the window, or further out, drifts back inward."""
+    curves = holding.warm_start.curves
+    if curves is None:
+        return False
+    w = window[end] * 2.0 ** np.arange(TURNING_DOUBLINGS)
+    return bool(crowd.synapse.terms.drift(w, curves(w))[-1] * OUTWARD[end] < 0)
+
+
 def _release(search: MeanSearch, start: Holding, window: Array, nodes: int) -> Holding:
     """The nearest state that needs no force, or the end of the window that the mean reaches."""
     from scipy.optimize import brentq
@@ -65,8 +87,7 @@ def _release(search: MeanSearch, start: Holding, window: Array, nodes: int) -> H
     def pull(at: float) -> float:
         return hold(at).held.pull
 
-    # Near an end, the density changes over the distance to it.
-    distance = min(max(search.crowd.scale, abs(mean)), *abs(window - mean))
+    distance = _distance(search.crowd, mean, window)
     step = math.copysign(_FIRST_STEP * distance, start.held.pull)
     while True:
         ahead = inside(mean + step, window)
@@ -78,8 +99,9 @@ def _release(search: MeanSearch, start: Holding, window: Array, nodes: int) -> H
         step *= _STEP_GROWTH
 
 
-def _confirmed(crowd: Crowd, held: Held) -> Fate:
-    """The stable state, unless its inputs lie outside the response table that it came from."""
+def _confirmed(search: MeanSearch, held: Held, window: Array, nodes: int) -> Fate:
+    """The stable state, unless it lies outside its response table, or slow traces unsettle it."""
+    crowd = search.crowd
     if crowd.table:
         mu, D = crowd.background(held)
         w = held.support(_MASS_OUTSIDE_TABLE)
@@ -88,7 +110,13 @@ def _confirmed(crowd: Crowd, held: Held) -> Fate:
         except OutOfRange as error:
             reason = str(error).removesuffix(".")
             return Fate(held.mean, f"near a mean weight of {held.mean:.4g}, {reason}")
-    return Fate(held.mean, state=held)
+    inward = np.sign(window.mean() - held.mean) or 1
+    step = inward * _FIRST_STEP * _distance(crowd, held.mean, window)
+    nearby = search.hold(inside(held.mean + step, window), window, nodes).held
+    collective = Collective(crowd, held, nearby)
+    if swinging := collective.instability():
+        return Fate(held.mean, swinging)
+    return Fate(held.mean, state=held, caveats=tuple(collective.caveats()))
 
 
 def refine(search: MeanSearch, rough: Fate) -> Fate:
@@ -99,6 +127,7 @@ def refine(search: MeanSearch, rough: Fate) -> Fate:
     held = search.hold_roughly(rough.mean)
     window = _first_window(crowd, held)
     nodes = NODES
+    heavy = np.zeros(2, bool)
     while nodes < _MOST_NODES:
         holding = search.hold(inside(held.mean, window), window, nodes)
         if not (holding.coarse or _cut_ends(crowd, holding.held, window).any()):
@@ -108,14 +137,22 @@ def refine(search: MeanSearch, rough: Fate) -> Fate:
             return search.falling_silent(held.mean)
 
         cut = _cut_ends(crowd, held, window)
-        escaping = cut & (abs(window) > search.far)
-        if escaping.any():
-            return running_away(held.mean, end=int(escaping.argmax()))
+        for end in np.flatnonzero(cut & (abs(window) > search.far)):
+            if not _pulled_back(crowd, holding, window, end):
+                return running_away(held.mean, end)
+            if abs(window[end]) > _LONGEST_TAIL * abs(held.mean):
+                heavy[end] = True
+        if (cut & heavy).any() and not holding.coarse:
+            held = _release(search, holding, window, nodes).held
+            fate = _confirmed(search, held, window, nodes)
+            tail = _HEAVY_TAIL.format(end=window[heavy.argmax()])
+            return fate._replace(caveats=(*fate.caveats, tail))
+        cut &= ~heavy
         if cut.any():
             wider = window + cut * _WIDENING * np.ptp(window) * OUTWARD
             window = np.clip(wider, *crowd.synapse.bounds)
         elif holding.coarse:
             nodes = 2 * nodes - 1  # one more between each two
         else:
-            return _confirmed(crowd, held)
+            return _confirmed(search, held, window, nodes)
     raise not_smooth(*window)
