@@ -60,7 +60,7 @@ __all__ = [
 if _typing.TYPE_CHECKING:
     from . import plots, theory
     from .memory.model import Model
-    from .memory.results.spikes import to_neo
+    from .memory.results.recordings import to_neo
     from .memory.results.summarise import summary
     from .memory.simulation.network import TrainingNetwork
     from .memory.studies.patterns import draw_patterns

@@ -282,3 +282,11 @@ def values_now(group: Group, name: str, namespace: Mapping[str, object]) -> Numb
         return eval(NumpyNodeRenderer().render_expr(variable.expr), {"_numpy": np}, values)
     except Exception as error:
         raise NotImplementedError from error
+
+
+def standalone_run_was_cut() -> bool:
+    """Whether a standalone program stopped early, which the network's own time does not show."""
+    device = get_device()
+    completed = device._last_run_completed_fraction
+    is_standalone = hasattr(device, "has_been_run")
+    return is_standalone and completed is not None and round(completed, 5) < 1

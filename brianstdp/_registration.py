@@ -17,6 +17,7 @@ from . import _errors
 def _register() -> None:
     # While the device package is itself importing Brian2, this is a no-op and it registers later.
     importlib.import_module("brianstdp.device")
+    importlib.import_module("brianstdp._monitors")
     blame_brian2 = sys.excepthook
     if getattr(blame_brian2, "__module__", None) != "brian2.utils.logger":
         return

@@ -7,7 +7,7 @@ from typing import Any
 
 from .._version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 #: The attribute that marks a dataset as converted to physical units.
 PHYSICAL = "physical_units"
 _PACKAGES = ("brianstdp", "brian2", "numpy", "scipy")

@@ -16,6 +16,7 @@ import xarray as xr
 
 from .._errors import ParameterError, StorageError
 from .._files import cannot_write, write_bytes
+from .migration import migrated
 from .provenance import FORMAT_VERSION, PHYSICAL
 
 RESULT, SWEEP = "result.nc", "sweep.nc"
@@ -82,7 +83,7 @@ def read(path: Path, only: Collection[str] | None = None) -> xr.Dataset:
             f"{path} has format_version {version}, and this brianstdp reads up to "
             f"{FORMAT_VERSION}. Upgrade to a newer brianstdp."
         )
-    return dataset
+    return migrated(dataset)
 
 
 def load(path: str | os.PathLike) -> xr.Dataset:

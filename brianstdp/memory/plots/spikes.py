@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 import xarray as xr
-from brian2 import SpikeMonitor
+from brian2 import Quantity, SpikeMonitor
 from matplotlib.axes import Axes
 
 from ..._checks import count
 from ...plots import style
-from ..results.spikes import recordings
+from ..results.recordings import recordings
 
 _MILLISECOND = 1e-3  # the unit of time for a script's monitor, which has no tau_m
 # Populations are a sixth of their rows apart, which is room for the label of a small one.
@@ -33,6 +35,8 @@ def raster(
     episode: int | None = None,
     trial: int | None = None,
     neurons: int = 50,
+    t_start: Quantity | None = None,
+    t_stop: Quantity | None = None,
 ) -> Axes:
     """The spikes of the first ``neurons`` of each population, one row for each.
 
@@ -43,25 +47,30 @@ def raster(
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default on a new figure.
     episode, trial : int, optional
-        Which of a result to draw. By default the first that was recorded.
+        Which of a result to draw; -1 is its last. By default the first that was recorded.
     neurons : int
         The most that are shown of each population.
+    t_start, t_stop : Quantity, optional
+        Draw only the spikes between these times, such as ``100*ms``.
 
     Returns
     -------
     matplotlib.axes.Axes
         Time is in ``tau_m`` for a result, where a dashed line marks the end of the warm-up, and in
-        ms for a monitor.
+        ms for a monitor, where the times in which it was switched off are grey.
 
     Raises
     ------
     ParameterError
         If these spikes were not recorded.
     """
-    recording = recordings(source, episode, trial)[0]
+    recording, *later = recordings(source, episode, trial, t_start, t_stop)
+    of_training = bool(recording.labels)
+    parts = [recording] if of_training else [recording, *later]
+    spiking = np.concatenate([part.neurons for part in parts])
+    spike_times = np.concatenate([part.times for part in parts])
     neurons = count("neurons", neurons, minimum=1)
     ax = style.axes(ax)
-    of_training = bool(recording.labels)
     time_unit = recording.tau_m or _MILLISECOND
     populations = list(_COLOURS) if of_training else [str(recording.populations[0])]
     gap = int(np.clip(neurons // _ROWS_PER_GAP, 1, _WIDEST_GAP))
@@ -70,13 +79,16 @@ def raster(
     centres = []
     for population in populations:
         shown = np.flatnonzero(recording.populations == population)[:neurons]
-        its_spikes = np.isin(recording.neurons, shown)
-        times = recording.times[its_spikes] / time_unit
-        rows = bottom + np.searchsorted(shown, recording.neurons[its_spikes])
+        its_spikes = np.isin(spiking, shown)
+        times = spike_times[its_spikes] / time_unit
+        rows = bottom + np.searchsorted(shown, spiking[its_spikes])
         ax.plot(times, rows, ".", markersize=3, mew=0, color=_COLOURS.get(population, "black"))
         centres.append(bottom + (len(shown) - 1) / 2)
         bottom += len(shown) + gap
-    ax.set(xlim=(0, recording.duration / time_unit), ylim=(-1, bottom - gap))
+    window = recording.span.start / time_unit, parts[-1].span.stop / time_unit
+    ax.set(xlim=window, ylim=(-1, bottom - gap))
+    for before, after in pairwise(parts):
+        ax.axvspan(before.span.stop / time_unit, after.span.start / time_unit, color="0.9")
 
     if not of_training:
         return style.finish(ax, "time (ms)", "neuron")

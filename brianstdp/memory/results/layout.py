@@ -52,7 +52,7 @@ DIMENSIONS: dict[str, tuple[str, ...]] = {
 
 
 def coordinates(trials: int, episodes: int, max_age: int) -> dict[str, Any]:
-    """The labels of every dimension but ``pre`` and ``post``."""
+    """The labels of every dimension but those of the neurons and the spikes."""
     return {
         "trial": np.arange(trials),
         "episode": np.arange(episodes),

@@ -6,12 +6,13 @@ import numpy as np
 import xarray as xr
 
 from ..._errors import ParameterError
+from ...results.migration import NEURON_NUMBERS, counts_from_zero, migrated
 from ...results.storage import check_kind
 from .layout import DIMENSIONS, POPULATIONS
 
 _KNOWN_DIMS = set().union(*DIMENSIONS.values())
-#: A result has no coordinates for these, so their order is their meaning.
-_POSITIONAL = ("pre", "post", "spike")
+#: Users may label these as they like, so their labels do not give their order.
+_RELABELLED = (*NEURON_NUMBERS, "spike")
 
 
 def arranged(result: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
@@ -20,10 +21,11 @@ def arranged(result: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
     A dimension that was selected down to one label is back, with that label alone.
     """
     check_kind(result, "train")
-    variables = {name: _in_format(result[name]) for name in names if name in result.data_vars}
-    ordered = in_order_of_neurons(xr.Dataset(variables, attrs=result.attrs))
+    wanted = [name for name in names if name in result.data_vars]
+    result = in_order_of_numbers(migrated(result)[wanted])
+    ordered = xr.Dataset({name: _in_format(result[name]) for name in wanted}, attrs=result.attrs)
     for dim, index in ordered.indexes.items():
-        if dim in _POSITIONAL:
+        if dim in _RELABELLED:
             continue
         # Runs that were joined along their trials each have a trial 0.
         if dim != "trial" and not index.is_unique:
@@ -34,12 +36,36 @@ def arranged(result: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
     return ordered
 
 
-def in_order_of_neurons(result: xr.Dataset) -> xr.Dataset:
-    """Neurons have no labels. A user's own give their order only if they number them from 0."""
-    for dim in {"pre", "post"} & set(result.indexes):
-        if set(result.indexes[dim]) == set(range(result.sizes[dim])):
-            result = result.sortby(dim)
+def in_order_of_numbers(result: xr.Dataset) -> xr.Dataset:
+    """``result`` with its neurons and its spikes in the order in which `train` numbered them."""
+    for dim in NEURON_NUMBERS:
+        if dim in result.dims:
+            result = _sorted_along(result, dim, _neuron_numbers(result, dim))
+    # A spike carries its neuron and its time with it, so other labels can mislead nobody.
+    if "spike" in result.indexes and result.spike.dtype.kind in "iu":
+        result = _sorted_along(result, "spike", result.spike.to_numpy())
     return result
+
+
+def _sorted_along(result: xr.Dataset, dim: str, numbers: np.ndarray) -> xr.Dataset:
+    if (numbers[:-1] < numbers[1:]).all():  # which spares a copy of the weights
+        return result
+    return result.isel({dim: np.argsort(numbers, kind="stable")})
+
+
+def _neuron_numbers(result: xr.Dataset, dim: str) -> np.ndarray:
+    name = NEURON_NUMBERS[dim]
+    if name in result.coords and result[name].dims == (dim,):
+        numbers = result[name].to_numpy()
+    elif counts_from_zero(result, dim):
+        numbers = result[dim].to_numpy()
+    else:
+        raise ParameterError(
+            f"The result has lost its coordinate {name}, which tells the neurons along {dim} apart."
+        )
+    if not np.isfinite(numbers).all() or len(np.unique(numbers)) < len(numbers):
+        raise ParameterError(f"Along {dim}, the result has a neuron twice or one that was added.")
+    return numbers
 
 
 def _in_format(values: xr.DataArray) -> xr.DataArray:
@@ -54,7 +80,7 @@ def _in_format(values: xr.DataArray) -> xr.DataArray:
     for dim in dims:
         if dim not in values.dims and (dim in values.coords or dim == "trial"):
             values = values.expand_dims(dim)
-        needs_labels = dim != "trial" and dim not in _POSITIONAL
+        needs_labels = dim != "trial" and dim not in _RELABELLED
         if dim not in values.dims or (needs_labels and dim not in values.coords):
             raise ParameterError(
                 f"{values.name} has lost its coordinate {dim}. Select from a result with sel or "

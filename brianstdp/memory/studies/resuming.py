@@ -10,6 +10,7 @@ import xarray as xr
 
 from ..._errors import ParameterError
 from ...results import storage
+from ...results.migration import ENTRIES
 from ..model import Model, table_of
 from ..model.changes import flat, standard_name
 from ..results import layout
@@ -74,6 +75,8 @@ def _whole(stored: xr.Dataset) -> xr.Dataset:
         if list(result[dim].to_numpy()) != list(labels[dim]):
             raise ParameterError(f"It has lost some of its entries along {dim}.")
     require(result, "It", pre=model.M, post=model.N_E)
+    if "spike" in stored.coords and ENTRIES in stored.spike.attrs:
+        require(result, "It", spike=int(stored.spike.attrs[ENTRIES]))
     return result
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 
 from ..._errors import ParameterError
 from ...results import storage
+from ...results.migration import numbering
 from ...results.provenance import attributes, provenance
 from ...workers.scheduler import Chain
 from ..results import layout
@@ -224,13 +225,15 @@ class Run:
         variables["target_pattern"] = dims["target_pattern"], self._targets
         variables["weights"] = dims["weights"], self._last_weights(), {"units": "v_unit"}
         variables["completed"] = dims["completed"], self.completed, {"long_name": "episodes done"}
-        coords = dict(self._coords)
+        model = self.settings.model
+        coords = self._coords | numbering({"pre": model.M, "post": model.N_E})
         if self._recorded:
             coords["recorded"] = sorted(self._recorded)
             variables |= spike_variables(self._spikes, self.trials, coords["recorded"])
+            coords |= numbering({"spike": variables["spike_time"].sizes["spike"]})
         attrs = attributes(
             "train",
-            self.settings.model,
+            model,
             **self.settings.besides_model(),
             patterns="given" if self._patterns_given else "random",
             threads=self._threads,

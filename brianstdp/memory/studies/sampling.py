@@ -121,6 +121,7 @@ def sample_episode(
         "rescaled_variance": (afterwards, rescaled_variance, {"units": "v_unit**2"}),
     }
     coords = {
+        "repeat": np.arange(repeats),
         "time": ("time", sampled_steps * dt, {"units": "tau_m"}),
         "population": layout.POPULATIONS,
         "target": [0, 1],

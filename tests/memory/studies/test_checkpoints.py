@@ -154,7 +154,8 @@ def test_an_edited_result_resumes_by_its_labels_and_keeps_additions(small, train
     storage.save(edited, tmp_path / "result.nc")
     train(small, 30, tmp_path, trials=2)
     found = bs.load(tmp_path)
-    xr.testing.assert_equal(found[list(whole)].drop_vars(["seconds", "pre", "post"]), whole)
+    relabelled = whole.assign_coords(post=[f"n{k}" for k in range(200)])
+    xr.testing.assert_equal(found[list(whole)].drop_vars("seconds"), relabelled)
     assert (found.pre[0], found.post[2]) == (0, "n2")
     assert (found.lab, found.day, found.rate.comment) == ("ours", 3, "checked")
     assert list(found.remark) == ["", "good"]
