@@ -3,6 +3,7 @@
 Check this file, and that package, against each new release of Brian2.
 """
 
+import re
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -29,6 +30,8 @@ from brian2.core.variables import (
     VariableView,
 )
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
+from brian2.equations.codestrings import Expression
+from brian2.equations.equations import SingleEquation
 from brian2.groups.group import CodeRunner
 from brian2.parsing.expressions import parse_expression_dimensions
 from brian2.parsing.rendering import NumpyNodeRenderer
@@ -290,3 +293,34 @@ def standalone_run_was_cut() -> bool:
     completed = device._last_run_completed_fraction
     is_standalone = hasattr(device, "has_been_run")
     return is_standalone and completed is not None and round(completed, 5) < 1
+
+
+def pathways_of(synapses: Synapses) -> list[SynapticPathway]:
+    """All pathways, which Brian2 offers only by name."""
+    return list(synapses._pathways)
+
+
+def scripted_operations(synapses: Synapses) -> list[CodeRunner]:
+    """What ``run_regularly`` has added to synapses. Brian2's own runners are subclasses."""
+    return [runner for runner in synapses.contained_objects if type(runner) is CodeRunner]
+
+
+def model_of(synapses: Synapses) -> list[SingleEquation]:
+    """The lines of a model, which `Synapses` takes apart and does not keep."""
+    lines = dict(synapses.equations) | dict(synapses.event_driven or {})
+
+    def add_subexpression(name: str, code: str, variable: Variable, *flags: str) -> None:
+        number_type = lines[name].var_type if name in lines else "float"
+        lines[name] = SingleEquation(
+            "subexpression", name, variable.dim, number_type, Expression(code), list(flags)
+        )
+
+    for name in synapses.summed_updaters:
+        summed = synapses.variables[f"_summed_{name}"]
+        add_subexpression(name, summed.expr, summed, "summed")
+    if synapses.subexpression_updater is not None:
+        code = synapses.subexpression_updater.abstract_code
+        for name, value in re.findall(r"(?ms)^(\w+) = (.*?)(?=^\w+ = |\Z)", code):
+            flags = [*lines[name].flags, "constant over dt"]
+            add_subexpression(name, value, synapses.variables[name], *flags)
+    return list(lines.values())

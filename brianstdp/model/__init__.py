@@ -18,9 +18,10 @@ from .neuron.builtin import EIF, LIF, PIF, QIF, AdEx
 from .neuron.response import ResponseTable, measured_in, resolved_in
 from .part import parameters_of
 from .rule.analysis import bounds_of, time_scales_of, trace_rule
-from .rule.base import Rule, kinetics_of, plain_rule, weight_unit
+from .rule.base import Rule, kinetics_of, plain_rule, text_of, weight_unit
 from .rule.builtin import STDP, Triplet, Vogels
 from .rule.kinetics import Kinetics
+from .rule.parsed import RuleText
 
 __all__ = [
     "EIF", "LIF", "PIF", "QIF", "AdEx", "Neuron", "ResponseTable",
@@ -28,5 +29,5 @@ __all__ = [
     "units_of", "dynamics_of", "equations_of", "measured_in", "resolved_in",
     "check_weights", "require_one_input", "inhibitory_sign_of", "voltage_of",
     "plain_rule", "weight_unit", "kinetics_of", "Kinetics", "parameters_of",
-    "trace_rule", "bounds_of", "time_scales_of",
+    "text_of", "RuleText", "trace_rule", "bounds_of", "time_scales_of",
 ]  # fmt: skip

@@ -233,14 +233,14 @@ class PartFamily(Generic[AnyPart]):
         """The class that ``table`` describes."""
         if "type" in table:
             return self.named(table["type"])
-        return self.general if "equations" in table else self.usual
+        return self.general if table.keys() & {"equations", "model"} else self.usual
 
     def build(self, entry: object) -> AnyPart:
         """The neuron or rule that a file's entry describes."""
         table = self.table(entry)
         cls = self.class_of(table)
-        arguments = {name: value for name, value in table.items() if name != "type"}
-        _check_parameters(self.title, cls, _under_own_names(cls, arguments), "type")
+        arguments = _under_own_names(cls, {name: table[name] for name in table if name != "type"})
+        _check_parameters(self.title, cls, arguments, "type")
         for name, default in parameters_of(cls).items():
             if default is inspect.Parameter.empty and name not in arguments:
                 raise ParameterError(f"[{self.title}] needs {name}.")

@@ -144,7 +144,13 @@ def line(name: str, value: object) -> str:
     """One assignment. Equations of several lines stay readable."""
     if isinstance(value, str) and "\n" in value and _LITERAL_TEXT.fullmatch(value):
         return f"{name} = '''\n{value}'''"
-    return f"{name} = {json.dumps(value, ensure_ascii=False)}"
+    try:
+        return f"{name} = {json.dumps(value, ensure_ascii=False)}"
+    except TypeError:
+        raise ParameterError(
+            f"{name} is a {type(value).__name__}, which neither a parameter file nor a stored "
+            "result can hold: they take only numbers, quantities and text."
+        ) from None
 
 
 def _section(title: str, table: Table) -> list[str]:

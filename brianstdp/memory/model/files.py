@@ -37,12 +37,12 @@ def check_parameters(given: Iterable[str], fields: Collection[str]) -> None:
     for name in given:
         if name in fields:
             continue
+        if name in _ELSEWHERE:
+            raise ParameterError(f"Unknown parameter {name!r}; it is {_ELSEWHERE[name]}.")
         owners = owners_of(name)
         if owners:
             places = " or ".join(f"{what}.{name}" for what in owners)
             raise ParameterError(f"{name} belongs to the {' or '.join(owners)}: write {places}.")
-        if name in _ELSEWHERE:
-            raise ParameterError(f"Unknown parameter {name!r}; it is {_ELSEWHERE[name]}.")
         check_names("parameter", [name], fields)
 
 

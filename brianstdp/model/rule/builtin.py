@@ -5,10 +5,11 @@ from __future__ import annotations
 import ast
 import dataclasses
 import functools
+import math
 from collections.abc import Collection, Mapping
 from typing import ClassVar, Self
 
-from brian2 import Hz, Quantity, ms
+from brian2 import Hz, Quantity, ms, second
 
 from ..._brian import word_substitute
 from ..._checks import check_choice
@@ -19,9 +20,11 @@ from ..names import check_identifier, check_known
 from ..part import PartFamily, checked_constants
 from ..toml import Table
 from ..units import ParameterKind, Units, has_units, si_value
+from . import reader
 from .base import Rule, given_bounds
 from .kinetics import Kinetics
-from .text import RuleText, read_rule
+from .parsed import RuleText, Value
+from .text import read_rule
 
 _TIME = ParameterKind("time", above=0)
 _AMPLITUDE = ParameterKind("voltage", minimum=0)
@@ -97,6 +100,18 @@ class _BuiltInRule(Rule):
             changes["namespace"] = {name: changes.pop(name) for name in self.namespace}
         return self.replace(**changes)
 
+    def _text_for(self, units: Units, neurons: Mapping[str, Value] | None) -> RuleText:
+        plain = self._converted(units)
+        constants = {_RENAMED.get(name, name): value for name, value in plain.items()}
+        traces = tuple(self._time_constants)
+        text = _read_text(self.equations, self.on_pre, self.on_post, traces, tuple(constants))
+        return dataclasses.replace(
+            text,
+            # SymPy orders its products by the constants' places, so the places decide the last bit.
+            constants={**expressions.CONSTANTS, **constants, "tau_m": units.tau_m * second},
+            bounds=given_bounds(plain.get("w_min"), plain.get("w_max")),
+        )
+
     def _kinetics(self, units: Units) -> Kinetics:
         plain = self._converted(units)
         bounds = given_bounds(plain.get("w_min"), plain.get("w_max"))
@@ -106,6 +121,23 @@ class _BuiltInRule(Rule):
         # SymPy orders its products by the constants' places, so the places decide the last bit.
         text = dataclasses.replace(text, constants=expressions.CONSTANTS | constants)
         return Kinetics(text, units.tau_m, 1.0, bounds, self._labels)
+
+
+@functools.lru_cache
+def _read_text(
+    equations: str, on_pre: str, on_post: str, traces: tuple[str, ...], constants: tuple[str, ...]
+) -> RuleText:
+    """A built-in rule's text, read as that of any other rule.
+
+    Its constants are plain numbers, whose values play no part yet. So a sweep reads it only once.
+    """
+    arguments = {
+        "equations": equations,
+        "on_pre": word_substitute(on_pre, _RENAMED),
+        "on_post": word_substitute(on_post, _RENAMED),
+    }
+    syntax = reader.read_syntax(arguments, trusted=traces)
+    return reader.resolved(syntax, dict.fromkeys(constants, math.nan), bounds={})
 
 
 @functools.lru_cache
@@ -242,7 +274,8 @@ class Triplet(_BuiltInRule):
     w_min, w_max : float or Quantity
         Weights are clipped to these bounds, in ``v_unit``. ``w_max=None`` sets no upper one.
     pairing : {"all", "nearest"}
-        Whether a spike adds 1 to its traces, or sets them to 1.
+        Whether a spike adds 1 to its traces, or sets them to 1. The defaults stay those of the
+        all-to-all fit; the authors' fit for nearest spikes has other values, which you must give.
     """
 
     _time_constants: ClassVar = {"x": "tau_plus", "x2": "tau_x", "y": "tau_minus", "y2": "tau_y"}

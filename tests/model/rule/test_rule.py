@@ -42,7 +42,7 @@ def many(n):
         ([TRACES, "w = clip(w - y, 0, 1)", "w = clip(w + x, 0, 2)"], "one w_max"),
         ([TRACES + "\ndw/dt = x/ms : 1"], "dw/dt .*without traces"),
         ([TRACES, "w += A*y"], "unknown name 'A'"),
-        ([TRACES, "w += y/(A - 1)", "", {"A": 1}], "on_pre is not finite"),
+        ([TRACES, "w += y/(A - 1)", "", {"A": 1}], "on_pre .*is not finite"),
         (["dx/dt = -x/tau : 1", "", "", {"tau": 20}], "dx/dt"),
         ([TRACES + "\nw : 1", "w += 1*mV"], r"'w \+= 1\*mV'"),
         ([TRACES, "w += __import__('os').getpid()"], "on_pre"),
