@@ -17,8 +17,16 @@ from .neuron.base import (
 from .neuron.builtin import EIF, LIF, PIF, QIF, AdEx
 from .neuron.response import ResponseTable, measured_in, resolved_in
 from .part import parameters_of
-from .rule.analysis import bounds_of, time_scales_of, trace_rule
-from .rule.base import Rule, kinetics_of, plain_rule, text_of, weight_unit
+from .rule.analysis import (
+    bounds_of,
+    gain_of,
+    kinetics_of,
+    require_plain_transmission,
+    time_scales_of,
+    trace_rule,
+    wide_kinetics_of,
+)
+from .rule.base import Rule, plain_rule, text_of, weight_unit
 from .rule.builtin import STDP, Triplet, Vogels
 from .rule.kinetics import Kinetics
 from .rule.parsed import RuleText
@@ -30,4 +38,5 @@ __all__ = [
     "check_weights", "require_one_input", "inhibitory_sign_of", "voltage_of",
     "plain_rule", "weight_unit", "kinetics_of", "Kinetics", "parameters_of",
     "text_of", "RuleText", "trace_rule", "bounds_of", "time_scales_of",
+    "wide_kinetics_of", "gain_of", "require_plain_transmission",
 ]  # fmt: skip

@@ -14,7 +14,7 @@ import numpy as np
 from ..._checks import check_choice, check_type
 from ..._errors import ConvergenceError, OutOfRange, ParameterError
 from ..._types import Numbers, Rates, Variances, Voltages
-from ...model import require_one_input, units_of
+from ...model import require_one_input, require_plain_transmission, units_of
 from ...theory.neuron.continued import Continued
 from ...theory.neuron.firing import response_of
 from ...theory.neuron.response import Linearisation
@@ -41,6 +41,7 @@ class Network:
 
     def __init__(self, model: Model) -> None:
         require_one_input(model.neuron, "The theory of a network")
+        require_plain_transmission(model.rule, model.neuron)
         self.response = response_of(model.neuron)
         # The response beyond a table's range. It is costly, so it is made once, when first needed.
         self._continued: Continued | None = None

@@ -10,7 +10,7 @@ from brian2 import Equations, Function, Quantity, Synapses, get_dimensions, seco
 
 from ..._brian import DIMENSIONLESS, get_local_namespace
 from ..._checks import check_type
-from ..._errors import NotCovered, ParameterError
+from ..._errors import ParameterError
 from ..._types import Voltage
 from ..part import Part, checked_constants
 from ..statements import equations_as_text
@@ -19,7 +19,6 @@ from . import arguments as checked
 from . import checks, live, reader
 from .kinetics import Kinetics
 from .parsed import RuleText, Value
-from .text import read_rule
 
 AnyRule = TypeVar("AnyRule", bound="Rule")
 
@@ -82,7 +81,7 @@ class Rule(Part):
     w_max: Voltage | None
     _syntax: RuleText  # before its names have a meaning
     _text: RuleText
-    _kinetics_by_units: dict[Units, Kinetics]  # a cache, since SymPy is slow
+    _kinetics_by_units: dict[Units, Kinetics | str]  # a cache, since SymPy is slow
 
     def __init__(
         self,
@@ -254,18 +253,6 @@ class Rule(Part):
         supplied = {name: offered[name] for name in sorted(text.supplied)}
         return dataclasses.replace(text, constants={**text.constants, **supplied}, bounds=in_si)
 
-    def _kinetics(self, units: Units) -> Kinetics:
-        si_unit = weight_unit(self)
-        # The value that the text's w has for a plain weight of 1.
-        scale = 1.0 if si_unit is None else 1 / units.scalar("The rule's w", si_unit, "voltage")
-        given = given_bounds(self.w_min, self.w_max)
-        bounds = {name: units.scalar(name, bound, "voltage") for name, bound in given.items()}
-        try:
-            text = read_rule(self.equations, self.on_pre, self.on_post, self.namespace, given)
-        except ParameterError as error:
-            raise NotCovered(str(error)) from None
-        return Kinetics(text, units.tau_m, scale, bounds)
-
 
 def _checked_bounds(w_min: Voltage | None, w_max: Voltage | None) -> dict[str, Voltage]:
     bounds = checked_constants(given_bounds(w_min, w_max))
@@ -309,13 +296,6 @@ def given_bounds(w_min: Voltage | None, w_max: Voltage | None) -> dict[str, Volt
 def plain_rule(rule: AnyRule, units: Units) -> AnyRule:
     """``rule`` as a model stores it: a built-in one with plain numbers in place of quantities."""
     return rule._plain(units)
-
-
-def kinetics_of(rule: Rule, units: Units) -> Kinetics:
-    """All that simulation and theory need of a rule, for a neuron with these ``units``."""
-    if units not in rule._kinetics_by_units:
-        rule._kinetics_by_units[units] = rule._kinetics(units)
-    return rule._kinetics_by_units[units]
 
 
 def weight_unit(rule: Rule) -> Quantity | None:

@@ -22,9 +22,7 @@ from ..toml import Table
 from ..units import ParameterKind, Units, has_units, si_value
 from . import reader
 from .base import Rule, given_bounds
-from .kinetics import Kinetics
 from .parsed import RuleText, Value
-from .text import read_rule
 
 _TIME = ParameterKind("time", above=0)
 _AMPLITUDE = ParameterKind("voltage", minimum=0)
@@ -112,16 +110,6 @@ class _BuiltInRule(Rule):
             bounds=given_bounds(plain.get("w_min"), plain.get("w_max")),
         )
 
-    def _kinetics(self, units: Units) -> Kinetics:
-        plain = self._converted(units)
-        bounds = given_bounds(plain.get("w_min"), plain.get("w_max"))
-        constants = {_RENAMED.get(name, name): value for name, value in plain.items()}
-        traces = tuple(self._time_constants)
-        text = _read(self.equations, self.on_pre, self.on_post, traces, tuple(constants))
-        # SymPy orders its products by the constants' places, so the places decide the last bit.
-        text = dataclasses.replace(text, constants=expressions.CONSTANTS | constants)
-        return Kinetics(text, units.tau_m, 1.0, bounds, self._labels)
-
 
 @functools.lru_cache
 def _read_text(
@@ -138,24 +126,6 @@ def _read_text(
     }
     syntax = reader.read_syntax(arguments, trusted=traces)
     return reader.resolved(syntax, dict.fromkeys(constants, math.nan), bounds={})
-
-
-@functools.lru_cache
-def _read(
-    equations: str, on_pre: str, on_post: str, traces: tuple[str, ...], constants: tuple[str, ...]
-) -> RuleText:
-    """A built-in rule's text, read as that of any other rule.
-
-    Its constants are plain numbers, whose values play no part yet. So a sweep reads it only once.
-    """
-    return read_rule(
-        equations,
-        word_substitute(on_pre, _RENAMED),
-        word_substitute(on_post, _RENAMED),
-        namespace=dict.fromkeys(constants, 1.0),
-        bounds={},
-        trusted_names={*traces, *constants},
-    )
 
 
 def _checked_amplitude(what: str, text: str, known: set[str], unset: Collection[str]) -> str:

@@ -1,18 +1,24 @@
-"""A rule as numbers, in a neuron's plain units: what simulation and theory both read."""
+"""A rule as numbers, in a neuron's plain units: what simulation and theory both read.
+
+The theory freezes the weight and adds up the changes that spikes would make. What traces add to
+``dw/dt`` is booked with the spikes too. A product ``z`` of traces decays over one lifetime ``T``,
+so a spike that raises it by ``dz`` adds ``a T dz`` in the end, if ``dw/dt`` has the term ``a z``.
+"""
 
 import ast
 import math
 import re
-from collections.abc import Iterator, Mapping
-from functools import cached_property
+from collections.abc import Iterable
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 import sympy
 
-from ..._brian import DIMENSIONLESS
-from ..._errors import NotCovered, ParameterError
-from .. import expressions
+from ..._errors import NotCovered
+from ..names import is_noise as is_white_noise
+from .composition import Composition, EventStep, Sent
+from .parsed import Pathway, RuleText
 from .polynomials import (
     Coefficient,
     Monomial,
@@ -20,13 +26,16 @@ from .polynomials import (
     Polynomial,
     W,
     averaged,
-    expand,
     product,
     scaled,
     total,
+    untreatable,
 )
-from .text import EVENTS, RuleText, Step
+from .symbols import RuleSymbols
+from .walls import Mover, Walls, find_walls, trace_signs
 
+#: The most traces that the analysis follows. The theory's cost grows steeply with them.
+MOST_TRACES = 6
 _ONE = sympy.S.One
 
 
@@ -46,172 +55,280 @@ class Flow(NamedTuple):
     noise: Coefficient
 
 
-def _tree(text: str) -> ast.expr:
-    return ast.parse(text, mode="eval").body
-
-
 class Event:
-    """What a spike of one side does.
+    """What a spike of one side does, through all pathways of that side.
 
     It maps the traces to ``matrix @ traces + offset``. ``steps`` are its statements as written, in
     SI units, with ``normals`` as the names of their Gaussian numbers.
     """
 
-    def __init__(self, what: str, steps: list[Step], rule: "Kinetics") -> None:
-        self._what, self._numbers = what, rule._numbers
+    def __init__(self, side: str, rule: "Kinetics") -> None:
+        self._what = f"on_{side}"
+        self._rule = rule
+        self._symbols = symbols = rule.symbols
         self.normals: list[str] = []
-        self.steps = [x._replace(value=re.sub(r"randn\(\)", self._draw, x.value)) for x in steps]
-        values = dict(rule._values)
-        values.update({name: {(name,): _ONE} for name in self.normals})
-        changes = []
-        for where, name, text, _ in self.steps:
-            try:
-                value = expand(_tree(text), values, self._numbers)
-            except NotPolynomial as reason:
-                raise ParameterError(f"The {where} is not supported: {reason}.") from None
-            if name == "w":  # which stays frozen
-                changes.append(scaled(total(value, scaled(values["w"], -1)), 1 / rule._scale))
-                continue
-            affine = all(set(m) <= set(rule.traces) and len(m) < 2 for m in value)
-            if name in rule.traces and (not affine or any(x.has(W) for x in value.values())):
-                raise ParameterError(
-                    f"The {where} is not supported: a trace must become a sum of constant "
-                    "multiples of the traces and a constant, without w or noise."
-                )
-            values[name] = value
-        self._change = total(*changes)
-        rows = [
-            [rule._number(what, values[x].get(m, 0)) for m in [(), *((y,) for y in rule.traces)]]
-            for x in rule.traces
-        ]
-        table = np.reshape(rows, (len(rule.traces), len(rule.traces) + 1))
-        self.offset, self.matrix = table[:, 0], table[:, 1:]
+        self.steps = self._steps(_pathways(symbols.text, side))
+        noise = {name: {(name,): _ONE} for name in self.normals}
+        self.composed = Composition(self.steps, symbols, noise)
+        self.steps = [_with_clip_apart(step) for step in self.steps]
+        weight = symbols.text.weight
+        difference = total(self.composed.value(weight), scaled(symbols.values[weight], -1))
+        #: The change of the plain weight by the statements themselves.
+        self.direct = scaled(difference, 1 / symbols.scale_symbol)
+        #: That and what ``dw/dt`` adds later, whose terms have one of `Kinetics.lifetimes`.
+        self.change = self.direct
+
+    def _steps(self, pathways: list[Pathway]) -> list[EventStep]:
+        definitions = self._symbols.text.definitions
+        steps = []
+        for pathway in pathways:
+            for statement in pathway.statements:
+                value = re.sub(r"\brandn\(\)", self._draw, statement.result)
+                if statement.name in definitions and definitions[statement.name].type == "integer":
+                    value = f"int({value})"
+                steps.append(EventStep(statement.where, statement.name, value, statement.transmits))
+        return steps
 
     def _draw(self, _: re.Match) -> str:
         self.normals.append(f"_z{len(self.normals)}")
         return self.normals[-1]
 
+    def trace_after(self, name: str) -> Polynomial:
+        """A trace after the spike, in the traces before it."""
+        baseline = self._symbols.relaxations[name].baseline
+        return total(self.composed.value(name), {(): sympy.Float(-baseline)})
+
+    def affine_after(self, name: str) -> Polynomial:
+        """`trace_after`, for a trace that a change reads, and that must be linear in the others."""
+        after = self.trace_after(name)
+        traces = set(self._symbols.relaxations)
+        linear = all(set(monomial) <= traces and len(monomial) < 2 for monomial in after)
+        if not linear or any(coefficient.has(W) for coefficient in after.values()):
+            raise untreatable(
+                self.composed.last[name],
+                "a trace must become a sum of constant multiples of the traces and a constant, "
+                "without w or noise, unless it only adds up changes for dw/dt",
+            )
+        return after
+
+    def jump(self, monomial: Monomial) -> Polynomial:
+        """By how much the spike changes a product of traces."""
+        after = reduce(product, map(self.trace_after, monomial))
+        return total(after, {monomial: -_ONE})
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        """[trace after the spike, trace before it and then the constant]."""
+        traces = self._rule.traces
+        sources = [*((name,) for name in traces), ()]
+        rows = []
+        for after in map(self.affine_after, traces):
+            rows.append([self._symbols.number(self._what, after.get(x, 0)) for x in sources])
+        return np.reshape(rows, (len(traces), len(sources)))
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """[trace after the spike, trace before it]."""
+        return self.table[:, :-1]
+
+    @property
+    def offset(self) -> np.ndarray:
+        """[trace]: what the spike adds besides."""
+        return self.table[:, -1]
+
     def _coefficients(self, polynomial: Polynomial) -> dict[Monomial, Coefficient]:
         label = f"The change of w in {self._what}"
-        return {m: Coefficient(label, x, self._numbers) for m, x in averaged(polynomial).items()}
+        return {m: self._rule.coefficient(label, x) for m, x in averaged(polynomial).items()}
 
     @property
     def changes_weight(self) -> bool:
-        """Whether any statement assigns to ``w``."""
-        return any(step.name == "w" for step in self.steps)
+        """Whether any statement assigns to the weight."""
+        return self._symbols.text.weight in self.composed.last
 
     @property
     def factors(self) -> set[str]:
-        """The traces that must not be zero for the weight to change."""
-        common = set.intersection(*map(set, self._change)) if self._change else set()
-        return common - set(self.normals)
+        """The traces that must not be zero for the weight to change, if it is within its bounds."""
+        if self._rule.walls.leaks or not self.change:
+            return set()
+        return set.intersection(*map(set, self.change)) - set(self.normals)
 
     @cached_property
     def mean(self) -> dict[Monomial, Coefficient]:
         """The mean change of a frozen weight, as a polynomial in the traces before the spike."""
-        return self._coefficients(self._change)
+        return self._coefficients(self.change)
 
     @cached_property
     def square(self) -> dict[Monomial, Coefficient]:
         """Its mean square."""
-        return self._coefficients(product(self._change, self._change))
+        return self._coefficients(product(self.change, self.change))
+
+
+def _with_clip_apart(step: EventStep) -> EventStep:
+    match ast.parse(step.value, mode="eval").body:
+        case ast.Call(ast.Name("clip"), [inner, low, high]) if step.name == "w":
+            return step._replace(
+                value=ast.unparse(inner), clip=(ast.unparse(low), ast.unparse(high))
+            )
+    return step
+
+
+def _pathways(text: RuleText, side: str) -> list[Pathway]:
+    """Those of one side, which must all act at the time at which its spike counts."""
+    pathways = [pathway for pathway in text.pathways if pathway.side == side]
+    delay = pathways[0].delay if pathways and side == "pre" else 0
+    for pathway in pathways:
+        where = f"pathway {pathway.name!r}"
+        if pathway.event != "spike":
+            raise untreatable(where, f"it runs on the event {pathway.event!r}, and not on spikes")
+        if pathway.delay != delay:
+            raise untreatable(where, "it has a delay of its own")
+        for statement in pathway.statements:
+            if statement.name in text.constants and len(pathways) > 1:
+                raise untreatable(statement.where, "it assigns to the name of a constant")
+            if statement.transmits and side == "post":
+                raise untreatable(statement.where, "a postsynaptic spike changes a neuron")
+    return pathways
 
 
 class Kinetics:
     """``traces`` decay over ``taus``, and jump in ``pre`` and ``post``. Traces keep SI values.
 
     ``scale`` is the SI value that the rule's text has for a plain weight of 1, and ``constants``
-    are those of the text. ``bounds`` are plain, and infinite where there is none.
+    are those of the text, with its ``parameters`` at their initial values. ``bounds`` are plain,
+    and infinite where there is none. A rule outside the class raises `NotCovered`.
     """
 
-    def __init__(
-        self,
-        text: RuleText,
-        tau_m: float,
-        scale: float,
-        bounds: Mapping[str, float],
-        labels: tuple[str, str] = ("The change of w in on_post", "The change of w in on_pre"),
-    ) -> None:
-        self.text, self.traces, self._labels = text, tuple(text.decays), labels
-        self.tau_m = tau_m
-        self.noisy_flow = re.search(r"\bxi\b", text.flow or "") is not None
-        self.scale = 1.0 if text.dimensions["w"] is DIMENSIONLESS else scale
-        self.constants = {name: x * self.scale for name, x in bounds.items()} | {"tau_m": tau_m}
-        self.constants |= {name: float(x) for name, x in text.constants.items()}
-        symbols = {name: sympy.Symbol(f"c{k}", real=True) for k, name in enumerate(self.constants)}
-        self._numbers = {symbols[name]: x for name, x in self.constants.items()}
-        self._scale = _ONE if self.scale == 1 else sympy.Symbol("scale", positive=True)
-        self._numbers |= {} if self.scale == 1 else {self._scale: self.scale}
-        self._values: dict[str, Polynomial] = {name: {(): x} for name, x in symbols.items()}
-        self._values |= {name: {(name,): _ONE} for name in self.traces}
-        self._values["w"] = {(): W * self._scale}
-        taus = (self._tau(name, slope) / tau_m for name, slope in text.decays.items())
-        self.taus = np.array([float(f"{tau:.15g}") for tau in taus])  # so that 16.8 ms is 0.84
-        self.pre, self.post = (Event(what, text.events[what], self) for what in EVENTS)
-        self.flow = None if text.flow is None else self._flow(text.flow, tau_m)
-        self.bounds = self._bounds(bounds)
+    def __init__(self, symbols: RuleSymbols, labels: tuple[str, str] | None = None) -> None:
+        self.symbols = symbols
+        self.text = symbols.text
+        self.tau_m = symbols.tau_m
+        self.scale = symbols.scale
+        self.constants = symbols.constants
+        self.parameters = symbols.parameters
+        self._labels = labels or ("The change of w in on_post", "The change of w in on_pre")
+        for name in self.text.summed:
+            raise untreatable(f"summed variable {name}", "it transmits between spikes")
+        self.pre = Event("pre", self)
+        self.post = Event("post", self)
+        #: The rule's own transmission. If there is none, the library transmits the weight.
+        self.sent: list[Sent] = self.pre.composed.sent
 
-    def _number(self, what: str, value: sympy.Expr, infinite: bool = False) -> float:
-        try:
-            number = float(expressions.with_numbers(sympy.sympify(value), self._numbers))
-        except (TypeError, ArithmeticError):
-            number = math.nan
-        if math.isnan(number) or (math.isinf(number) and not infinite):
-            raise ParameterError(f"{what} has no finite real value with these constants.")
-        return number
+        self._noises = sorted(filter(is_white_noise, self.text.special))
+        self._slope = self._weight_slope()
+        self.noisy_flow = any((noise,) in self._slope for noise in self._noises)
+        #: Factors that mark a term of a change as gradual, with its duration in ``tau_m``.
+        self.lifetimes: dict[str, float] = {}
+        self._book_gradual_changes()
 
-    def _tau(self, name: str, text: str) -> float:
-        try:
-            slope = expand(_tree(text), self._values, self._numbers)
-        except NotPolynomial:
-            slope = {}
-        if set(slope) == {(name,)} and not slope[name,].has(W):
-            rate = -self._number(f"d{name}/dt = {text}", slope[name,])
-            if rate > 0:
-                return 1 / rate
-        raise ParameterError(
-            f"d{name}/dt = {text} is not supported: a trace must decay exponentially to zero, as "
-            f"in d{name}/dt = -{name}/tau with a constant tau > 0."
-        )
+        #: Why `traces`, the events and `flow` do not tell the whole rule, or "" if they do.
+        self.incomplete = ""
+        self.traces = self._followed_traces()
+        self.taus = np.array([symbols.relaxations[name].tau for name in self.traces])
+        self.walls = self._walls()
+        self.bounds = self.walls.bounds
+        self.flow = self._flow()
 
-    def _flow(self, text: str, tau_m: float) -> Flow:
+    def coefficient(self, label: str, value: sympy.Expr) -> Coefficient:
+        """A function of the plain weight, which errors call ``label``."""
+        return Coefficient(label, value, self.symbols.numbers, self.walls.leaks)
+
+    # Between spikes
+
+    @property
+    def _flow_equation(self) -> str:
+        weight = self.text.weight
+        return f"equation d{weight}/dt = {self.text.derivatives[weight]}"
+
+    def _weight_slope(self) -> Polynomial:
+        """``dw/dt`` in SI units, as a polynomial in the traces and the noises."""
+        if self.text.weight not in self.text.derivatives:
+            return {}
+        noises = {name: {(name,): _ONE} for name in self._noises}
         try:
-            slope = expand(_tree(text), self._values | {"xi": {("xi",): _ONE}}, self._numbers)
-        except NotPolynomial:
-            slope = {("other",): _ONE}
-        if set(slope) - {(), ("xi",)}:
-            raise ParameterError(
-                f"dw/dt = {text} is not supported: it must be f(w) + g(w)*xi, without traces."
-            )
-        drift = slope.get((), 0) * tau_m / self._scale
-        noise = slope.get(("xi",), 0) * math.sqrt(tau_m) / self._scale
+            slope = self.symbols.expanded(self.text.derivatives[self.text.weight], noises)
+        except NotPolynomial as reason:
+            raise untreatable(self._flow_equation, reason) from None
+        if any(len(monomial) > 1 and set(monomial) & set(noises) for monomial in slope):
+            raise untreatable(self._flow_equation, "its noise is multiplied by a trace or a noise")
+        return slope
+
+    def _book_gradual_changes(self) -> None:
+        """Add to each event's change what its traces go on to add through ``dw/dt``."""
+        for monomial, coefficient in self._slope.items():
+            if not monomial or monomial[0] in self._noises:
+                continue
+            lifetime = 1 / sum(1 / self.symbols.relaxations[name].tau for name in monomial)
+            marker = f"over {lifetime!r}"  # no trace can have this name
+            self.lifetimes[marker] = lifetime
+            gain = coefficient * lifetime * self.tau_m / self.symbols.scale_symbol
+            for event in (self.pre, self.post):
+                event.change = total(event.change, product({(marker,): gain}, event.jump(monomial)))
+
+    def _flow(self) -> Flow | None:
+        """The part of ``dw/dt`` that has no trace."""
+        if not (() in self._slope or self.noisy_flow):
+            return None
+        scale = self.symbols.scale_symbol
+        drift = self._slope.get((), 0) * self.tau_m / scale
+        amplitudes = [self._slope[x,] for x in self._noises if (x,) in self._slope] or [0]
+        variance = sum(amplitude**2 for amplitude in amplitudes)
+        amplitude = amplitudes[0] if len(amplitudes) == 1 else sympy.sqrt(variance)
+        noise = amplitude * math.sqrt(self.tau_m) / scale
         drift += (noise**2).diff(W) / 4  # Brian2 reads xi in Stratonovich's sense
-        return Flow(*(Coefficient("dw/dt", x, self._numbers) for x in (drift, noise)))
+        return Flow(self.coefficient("dw/dt", drift), self.coefficient("dw/dt", noise))
 
-    def _clips(self, end: int) -> Iterator[tuple[str, float]]:
-        for step in (*self.pre.steps, *self.post.steps):
-            if step.clip is not None:
-                value = expand(_tree(step.clip[end]), self._values, self._numbers).get((), 0)
-                yield (
-                    f"the {step.where}",
-                    self._number(f"The {step.where}", value, True) / self.scale,
-                )
+    # The traces
 
-    def _bounds(self, given: Mapping[str, float]) -> tuple[float, float]:
-        ends = []
-        for end, (name, none) in enumerate((("w_min", -math.inf), ("w_max", math.inf))):
-            stated = [(name, given.get(name, none)), *self._clips(end)]
-            (first, value), *others = [x for x in stated if x[1] != none] or [(name, none)]
-            for place, other in others:
-                if not math.isclose(other, value, rel_tol=1e-9):
-                    raise ParameterError(
-                        f"A rule has one {name}, but it is {value:g} by {first} and {other:g} by "
-                        f"{place}."
-                    )
-            ends.append(value)
-        if not ends[0] < ends[1]:
-            raise ParameterError(f"w_max = {ends[1]:g} must lie above w_min = {ends[0]:g}.")
-        return ends[0], ends[1]
+    def _with_sources(self, names: Iterable[str]) -> tuple[str, ...]:
+        """Those of ``names`` that are traces, and all that spikes compute them from."""
+        relaxations = self.symbols.relaxations
+        found: set[str] = set()
+        waiting = set(names) & set(relaxations)
+        while waiting:
+            name = min(waiting)
+            found.add(name)
+            waiting.update(*self.pre.affine_after(name), *self.post.affine_after(name))
+            waiting -= found
+        if len(found) > MOST_TRACES:
+            reason = f"it has {len(found)} traces, and the limit is {MOST_TRACES}"
+            raise untreatable("rule", reason)
+        return tuple(name for name in relaxations if name in found)
+
+    def _followed_traces(self) -> tuple[str, ...]:
+        """All traces of a plain trace rule. Of an `incomplete` one, those that its changes read."""
+        needed = self._with_sources(set().union(*self.pre.change, *self.post.change))
+        try:
+            self._check_complete()
+            return self._with_sources(self.symbols.relaxations)
+        except NotCovered as error:
+            self.incomplete = str(error)
+            return needed
+
+    def _check_complete(self) -> None:
+        wider = "which only the theory of the synapses of one neuron covers"
+        if self.lifetimes:
+            raise untreatable(self._flow_equation, f"it reads traces, {wider}")
+        for name, slope in self.text.derivatives.items():
+            relaxation = self.symbols.relaxations.get(name)
+            if name != self.text.weight and (relaxation is None or relaxation.baseline):
+                reason = f"it is no exponential decay to zero, {wider}"
+                raise untreatable(f"equation d{name}/dt = {slope}", reason)
+        for event in (self.pre, self.post):
+            for name in event.composed.last.keys() & self.text.variables.keys():
+                event.composed.value(name)
+
+    def _walls(self) -> Walls:
+        clips, movers = [], []
+        to_plain = 1 / self.symbols.scale_symbol
+        for event in (self.pre, self.post):
+            for clip in event.composed.clips():
+                clips.append(clip._replace(low=clip.low / self.scale, high=clip.high / self.scale))
+            low, high = event.composed.held
+            then = [scaled(event.composed.change_after_clip(x), to_plain) for x in (low, high)]
+            movers.append(Mover(event.direct, (low / self.scale, high / self.scale), then))
+        movers.append(Mover(scaled(self._slope, self.tau_m * to_plain)))
+        signs = trace_signs(self.traces, [self.pre.table, self.post.table])
+        return find_walls(self.symbols.given_bounds, clips, movers, signs, self.symbols.numbers)
 
     @cached_property
     def sides(self) -> tuple[str, ...]:
@@ -227,18 +344,18 @@ class Kinetics:
     @cached_property
     def pair(self) -> Pair | None:
         """The rule in the paper's terms, if it is of the paper's kind."""
-        if sorted(self.sides) != ["post", "pre"] or self.flow is not None:
+        if sorted(self.sides) != ["post", "pre"] or self.flow is not None or self.lifetimes:
             return None
         x, y = self.sides.index("pre"), self.sides.index("post")
         amplitudes = []
         for k, maker, reader, sign in ((x, self.pre, self.post, 1), (y, self.post, self.pre, -1)):
             trace = (self.traces[k],)
-            if maker.matrix[k, k] != 1 or set(reader._change) - {trace}:
+            if maker.matrix[k, k] != 1 or set(reader.change) - {trace}:
                 return None
             size = sign if maker.offset[k] == 1 else sign * maker.offset[k]
-            amplitudes.append(reader._change.get(trace, 0) * size)
+            amplitudes.append(reader.change.get(trace, 0) * size)
         grow, shrink = (
-            Coefficient(label, value, self._numbers)
+            self.coefficient(label, value)
             for label, value in zip(self._labels, amplitudes, strict=True)
         )
         return Pair(float(self.taus[x]), float(self.taus[y]), grow, shrink)

@@ -7,13 +7,14 @@ a rule is a further variable, whose name begins with an underscore.
 import ast
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import sympy
 
-from ..._errors import OutOfRange
+from ..._errors import NotCovered, OutOfRange
 from ..._types import Array, Numbers
 from .. import expressions
 from .roots import Constants, guarded_function, whole_constants
@@ -31,6 +32,22 @@ _MOST_FACTORS = 2 * MOST_DEGREE + 1
 
 class NotPolynomial(Exception):
     """An expression is no polynomial within the limits. The text is the reason, for the user."""
+
+
+def untreatable(where: str, reason: object) -> NotCovered:
+    """The error for a statement or an equation that takes a rule out of a theory's class."""
+    return NotCovered(
+        f"The theory cannot treat the {where}: {reason}. simulate_synapses measures the drift and "
+        "diffusion of any rule."
+    )
+
+
+class Clip(NamedTuple):
+    """A statement that starts to act where the weight leaves the range from ``low`` to ``high``."""
+
+    where: str
+    low: float
+    high: float
 
 
 def total(*terms: Polynomial) -> Polynomial:
@@ -61,13 +78,14 @@ def averaged(polynomial: Polynomial) -> Polynomial:
     """The mean over the noise, whose numbers are independent standard Gaussians."""
     terms = []
     for monomial, coefficient in polynomial.items():
-        traces = tuple(name for name in monomial if not _is_noise(name))
-        powers = Counter(filter(_is_noise, monomial)).values()
+        traces = tuple(name for name in monomial if not is_noise(name))
+        powers = Counter(filter(is_noise, monomial)).values()
         terms.append({traces: math.prod(map(_gaussian_moment, powers)) * coefficient})
     return total(*terms)
 
 
-def _is_noise(name: str) -> bool:
+def is_noise(name: str) -> bool:
+    """Whether a variable stands for a ``randn()``."""
     return name.startswith("_")
 
 
@@ -83,13 +101,16 @@ def expand(
 
     ``numbers`` are the values of the constants' symbols, which an exponent needs.
     """
-    coefficients = {name: _constant(value) for name, value in values.items() if _is_constant(value)}
-    variables = expressions.names_in(node) - set(coefficients)
+    read = expressions.names_in(node)
+    coefficients = {name: _constant(values[name]) for name in read if _is_constant(values[name])}
+    variables = read - set(coefficients)
     if not variables:
         try:
             return total({(): sympy.sympify(expressions.evaluate(node, coefficients))})
         except (ZeroDivisionError, TypeError):
             return {(): sympy.nan}  # refused where it is evaluated, with the weight
+        except NotCovered as reason:
+            raise NotPolynomial(str(reason).removesuffix(".")) from None
 
     match node:
         case ast.Name(name):
@@ -102,7 +123,8 @@ def expand(
             combined = _combined(first, operator, second, numbers)
             if combined is not None:
                 return combined
-    names = sorted("randn()" if _is_noise(name) else name for name in variables)
+    factors = {factor for name in variables for monomial in values[name] for factor in monomial}
+    names = sorted({"randn()" if is_noise(factor) else factor for factor in factors})
     raise NotPolynomial(f"it is no polynomial in {' and '.join(names)}")
 
 
@@ -149,7 +171,7 @@ def _power(base: Polynomial, exponent: sympy.Expr) -> Polynomial | None:
 def _limited(polynomial: Polynomial) -> Polynomial:
     """``polynomial``, unless its degree is too high."""
     for monomial in polynomial:
-        noise_degree = sum(map(_is_noise, monomial))
+        noise_degree = sum(map(is_noise, monomial))
         trace_degree = len(monomial) - noise_degree
         if max(noise_degree, trace_degree) > MOST_DEGREE:
             raise NotPolynomial(f"its degree is above the limit of {MOST_DEGREE}")
@@ -173,11 +195,17 @@ class Coefficient:
     """A function of the plain weight, which errors call ``label``.
 
     The constants stay symbols, with these ``numbers`` as values, so that a sweep compiles it once.
+    It has no value where one of the ``leaks`` acts: clips that do not hold the weight as a bound.
     """
 
     def __init__(
-        self, label: str, value: sympy.Expr, numbers: Mapping[sympy.Symbol, float]
+        self,
+        label: str,
+        value: sympy.Expr,
+        numbers: Mapping[sympy.Symbol, float],
+        leaks: Sequence[Clip] = (),
     ) -> None:
+        self._leaks = leaks
         self._label = label
         self._value = sympy.sympify(value)
         self._symbols = tuple(symbol for symbol in numbers if self._value.has(symbol))
@@ -185,11 +213,17 @@ class Coefficient:
         by_name = {symbol.name: numbers[symbol] for symbol in self._symbols}
         self._whole = whole_constants(self._value, by_name)
         #: Whether it is the same at every weight.
-        self.constant = not self._value.has(W)
+        self.constant = not (self._value.has(W) or leaks)
 
     def __call__(self, w: Numbers, order: int = 0) -> Array:
         """The value, or its derivative of that ``order``, in the shape of ``w``."""
         w = np.asarray(w, dtype=float)
+        for where, low, high in self._leaks:
+            beyond = w[(w < low) | (w > high)]
+            if beyond.size:
+                limit = low if beyond[0] < low else high
+                reason = f"it clips the weight at {limit:g}, but other changes carry it beyond"
+                raise untreatable(f"{where} at w = {beyond[0]:g}", reason)
         function = _compiled(self._value, self._symbols, self._whole, order)
         with np.errstate(all="ignore"):
             value = function(w, *self._numbers) + 0 * w

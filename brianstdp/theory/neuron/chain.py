@@ -41,8 +41,8 @@ Measure = Callable[[list[Chain]], tuple[Array, Array]]
 class Driven:
     """A neuron with its input: white noise, one synapse, and ``others`` as ``(size, rate)``.
 
-    The synapse's spikes come at the rate ``nu``. A ``rough`` neuron serves a first search: it takes
-    one coarse mesh, and any size of jump.
+    The synapse's spikes come at the rate ``nu``, and make jumps of ``gain`` times its weight. A
+    ``rough`` neuron serves a first search: it takes one coarse mesh, and any size of jump.
     """
 
     dynamics: Dynamics
@@ -51,6 +51,7 @@ class Driven:
     nu: float
     others: tuple[tuple[float, float], ...] = ()
     rough: bool = False
+    gain: float = 1.0
 
     @property
     def gap(self) -> float:
@@ -89,7 +90,7 @@ class Driven:
         return None
 
     def chains(self, edges: Array, weights: Sequence[float]) -> list[Chain]:
-        """The chain on these cells for each of the synapse's weights."""
+        """The chain on these cells for each size of the synapse's jumps."""
         other_sizes = [size for size, _ in self.others]
         overshoots, resets = self._resets(max(*weights, *other_sizes, 0), cells=len(edges) - 1)
 
@@ -138,6 +139,7 @@ class Driven:
         ``weights``, so that its error cancels between them. ``eager`` stops as soon as a halving
         changes less than the error allowed.
         """
+        weights = [self.gain * w for w in weights]
         with np.errstate(all="ignore"):
             floors = [floor for floor in map(self.floor, weights) if floor is not None]
             if len(floors) < len(weights):

@@ -30,7 +30,8 @@ _ZERO_ERROR = 1.25
 
 def _caused_share(site: Site, alpha: Numbers, beta: Numbers, tau: float) -> float:
     """The pairs that the synapse causes in a window ``tau``, over those made by chance."""
-    caused = abs(site.w * alpha) + abs(site.w**2 * beta) / 2
+    jump = site.synapse.gain * site.w
+    caused = abs(jump * alpha) + abs(jump**2 * beta) / 2
     return (caused / (site.rate * tau)).item()
 
 
@@ -58,7 +59,7 @@ def _poor_table(site: Site) -> str:
 
 def _large_jumps(site: Site) -> str:
     """For a neuron without an exact theory: a jump is small against the noise."""
-    if abs(site.point.w) <= _JUMP_OVER_NOISE * math.sqrt(site.total[1].item()):
+    if abs(site.synapse.gain * site.point.w) <= _JUMP_OVER_NOISE * math.sqrt(site.total[1].item()):
         return ""
     return (
         f"{site.point} an input spike is not small against the noise, sqrt(D), as "

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, overload
 
 import numpy as np
@@ -17,15 +18,16 @@ from ...model import (
     Rule,
     check_weights,
     dynamics_of,
-    kinetics_of,
+    gain_of,
     require_one_input,
     units_of,
+    wide_kinetics_of,
 )
 from ..neuron.chain import Driven
 from .exact import Exact
 from .statistics import TermStatistics
 from .terms import Terms, terms_of
-from .white_noise import WhiteNoise
+from .white_noise import WhiteNoise, with_own_input
 
 DEFAULT_NEURON, DEFAULT_RULE = LIF(), STDP()
 #: See docs/theory-synapse.md, "Methods".
@@ -81,6 +83,7 @@ class Synapse:
     """
 
     neuron: Neuron
+    rule: Rule
     terms: Terms
     method: str
     #: The dendritic delay, one way.
@@ -105,7 +108,7 @@ class Synapse:
         check_type("rule", rule, Rule, "STDP()")
         units = units_of(neuron)
         several_variables = len(dynamics_of(neuron).variables) > 1
-        kinetics = kinetics_of(rule, units)
+        kinetics = wide_kinetics_of(rule, units)
         terms = terms_of(kinetics)
         delay = units.scalar("dendritic_delay", dendritic_delay, "time", minimum=0)
         by_paper = by_paper and kinetics.pair is not None
@@ -114,7 +117,7 @@ class Synapse:
         _check_method(method, terms, neuron)
         if delay and method != "rate":
             _check_delayed_traces(kinetics)
-        return cls(neuron, terms, method, delay, by_paper)
+        return cls(neuron, rule, terms, method, delay, by_paper)
 
     @classmethod
     def diffusing(
@@ -144,10 +147,19 @@ class Synapse:
         """The rule's ``w_min`` and ``w_max``, infinite where it has none."""
         return self.terms.kinetics.bounds
 
+    @cached_property
+    def gain(self) -> float:
+        """The jump of the neuron's input for a weight of 1, by the rule's own transmission."""
+        return gain_of(self.rule, self.neuron)
+
+    def total_input(self, w: Numbers, mu: Numbers, D: Numbers, nu: Numbers) -> tuple[Array, Array]:
+        """``mu`` and ``D`` with the spikes of this weight, at the rate ``nu``, as white noise."""
+        return with_own_input(self.gain * w, mu, D, nu)
+
     @property
     def gap(self) -> float:
         """The weight that takes ``v`` from reset to threshold, which sets their scale."""
-        return dynamics_of(self.neuron).span
+        return dynamics_of(self.neuron).span / abs(self.gain)
 
     @property
     def length(self) -> float:
@@ -158,7 +170,7 @@ class Synapse:
     def weights(self, name: str, value: Voltages) -> Array:
         """Check a user's weights against the rule and the neuron. They keep their shape."""
         w = self.bounded(name, value)
-        self.check_sign(name, np.min(w, initial=0))
+        self.check_sign(name, w)
         return w
 
     def bounded(self, name: str, value: Voltages) -> Array:
@@ -166,7 +178,7 @@ class Synapse:
         w = units_of(self.neuron).plain(name, value, "voltage")
         w_min, w_max = self.bounds
         clipped = np.clip(w, w_min, w_max)
-        outside = np.abs(w - clipped) > _ROUNDING * self.gap
+        outside = np.abs(w - clipped) > _ROUNDING * dynamics_of(self.neuron).span
         if outside.any():
             raise ParameterError(
                 f"{name} must lie within the rule's bounds, w_min = {w_min:g} and "
@@ -174,8 +186,9 @@ class Synapse:
             )
         return clipped
 
-    def check_sign(self, what: str, lowest: float) -> None:
+    def check_sign(self, what: str, weights: Numbers) -> None:
         """Refuse inhibitory weights where they do not act on the input that a table describes."""
+        lowest = np.min(self.gain * np.asarray(weights), initial=0)
         if lowest < 0:
             check_weights(self.neuron, what, lowest)
             require_one_input(self.neuron, "The theory of an inhibitory weight")
@@ -209,12 +222,17 @@ class Synapse:
         """The theory of the methods "diffusion" and "rate"."""
         correlated = self.method == "diffusion"
         points = np.broadcast_arrays(w, mu, D, nu)
-        return WhiteNoise(self.terms, self.neuron, correlated, self.by_paper, self.delay, *points)
+        return WhiteNoise(
+            self.terms, self.neuron, correlated, self.by_paper, self.delay, self.gain, *points
+        )
+
+    def driven(self, mu: float, D: float, nu: float) -> Driven:
+        """The neuron with this synapse and white noise."""
+        return Driven(dynamics_of(self.neuron), mu, D, nu, gain=self.gain)
 
     def _exact(self, mu: float, D: float, nu: float, lag: float | None = None) -> Exact:
         """The theory of the method "exact", which takes one input at a time."""
-        driven = Driven(dynamics_of(self.neuron), mu, D, nu)
-        return Exact(self.terms, driven, self.delay, lag)
+        return Exact(self.terms, self.driven(mu, D, nu), self.delay, lag)
 
     def statistics(
         self,
@@ -230,6 +248,11 @@ class Synapse:
         Only the exact method reads the lag's value, and `Exact.at` explains ``for_curve``.
         """
         if self.method != "exact":
+            if lag is not None and self.terms.kinetics.lifetimes and np.isfinite(lag).any():
+                raise NotCovered(
+                    "This rule's traces change the weight gradually, so its diffusion over a lag "
+                    "needs method='exact', or simulate_synapses."
+                )
             return self.white_noise(w, mu, D, nu).statistics(spread=lag is not None)
         columns = self.terms.first_order
         if lag is not None:

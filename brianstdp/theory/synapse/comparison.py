@@ -12,8 +12,7 @@ import numpy as np
 
 from ..._errors import ConvergenceError
 from ..._types import Array
-from ...model import dynamics_of
-from ..neuron.chain import Chain, Driven
+from ..neuron.chain import Chain
 from .base import Synapse
 from .exact import Exact
 from .statistics import TermStatistics
@@ -66,7 +65,7 @@ class Comparison:
         self._synapse, self.point, self._spread = synapse, point, spread
         self._w = np.array([point.w, self._nearby()])
         lag = math.inf if spread else None
-        self._neuron = Driven(dynamics_of(synapse.neuron), point.mu, point.D, point.nu)
+        self._neuron = synapse.driven(point.mu, point.D, point.nu)
         self._theory = Exact(synapse.terms, self._neuron, synapse.delay, lag)
         self.given = self._values(synapse.statistics(self._w, point.mu, point.D, point.nu, lag))
         self.exact = self._coarse_exact()

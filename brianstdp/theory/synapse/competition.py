@@ -181,7 +181,7 @@ class Competition:
         """The smooth form of the statistics at the nodes, with all input as white noise."""
         crowd = self.crowd
         others_mu, others_D = crowd.as_white_noise(held)
-        own_mu, own_D = crowd.nu * nodes, crowd.nu * nodes**2 / 2
+        own_mu, own_D = crowd.synapse.total_input(nodes, 0, 0, crowd.nu)
         mu = crowd.in_table("mu", others_mu + own_mu) - own_mu
         D = crowd.in_table("D", others_D + own_D) - own_D
         return self._form.smooth(crowd.synapse.statistics(nodes, mu, D, crowd.nu))

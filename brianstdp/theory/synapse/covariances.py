@@ -8,6 +8,7 @@ docs/theory-synapse.md, "The exact drift and diffusion"; here each term has its 
 import math
 
 import numpy as np
+from scipy.special import exprel
 
 from ..._types import Array
 from ..neuron.chain import Chain
@@ -22,16 +23,39 @@ _FEWEST_TERMS = 5  # enough for a transform without a resonance
 _TERMS_PER_SPIKE = 2.2  # the resonance at the firing rate lies at 2 terms for each spike in the lag
 _TERMS_BEYOND = 2  # to pass that resonance
 _MOST_SPIKES = 30  # among more, the timing of a single spike no longer counts
+_CLEAR_OF_POLE = 0.05  # the least relative distance of its real point from 1/lifetime
 
 
-def _euler_weights(spikes: float) -> Array:
+def _damping(lifetimes: Array, lag: float) -> float:
+    """The least that keeps the series off each ``s = 1/lifetime``, where a filter gives 0/0."""
+    damping = _DAMPING
+    while (abs(lifetimes * damping / (2 * lag) - 1) < _CLEAR_OF_POLE).any():
+        damping *= 1 + _CLEAR_OF_POLE
+    return damping
+
+
+def _euler_weights(spikes: float, damping: float) -> Array:
     """The weights of the alternating series, for a lag that holds so many output spikes."""
     plain = _TERMS_BEYOND + math.ceil(_TERMS_PER_SPIKE * min(spikes, _MOST_SPIKES))
     plain = max(_FEWEST_TERMS, plain)
     binomial = [math.comb(_AVERAGED, k) / 2**_AVERAGED for k in range(_AVERAGED)]
     shares = np.r_[0.5, np.ones(plain), np.cumsum(binomial)[::-1]]
     signs = (-1.0) ** np.arange(len(shares))
-    return signs * shares * math.exp(_DAMPING / 2)
+    return signs * shares * math.exp(damping / 2)
+
+
+def arrived(first: Array, second: Array, lag: float) -> Array:
+    """The share of a long-time covariance that shows within ``lag``, if it has no memory itself.
+
+    The two changes arrive over the lifetimes ``first`` and ``second``. With ``p``, ``q`` for these
+    and ``f(p) = 1 - (1 - exp(-lag/p)) p/lag``, it is ``(p f(p) + q f(q)) / (p + q)``.
+    """
+    lifetimes = np.array(np.broadcast_arrays(first, second))
+    at_once = ~lifetimes.any(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = 1 - exprel(-lag / lifetimes)
+        weighted = np.where(lifetimes > 0, lifetimes * shares, 0).sum(axis=0)
+        return np.where(at_once, 1.0, weighted / lifetimes.sum(axis=0))
 
 
 class TermCovariances:
@@ -100,13 +124,29 @@ class TermCovariances:
         return read(self._terms.means, self._terms.basis, 0 * together, together)
 
     def transient(self, lag: float, rate: float) -> Array:
-        """The mean over the first ``lag`` less the limit, at this output ``rate``.
+        """The mean over the first ``lag`` less the `arrived` limit, at this output ``rate``.
 
-        It is the inverse transform of ``(transform(s) - transform(0)) / s**2``, divided by the
-        lag. Abate and Whitt's Euler summation samples it at ``s lag = _DAMPING/2 + i pi k``.
+        It is the inverse transform of ``K(s) / s**2``, divided by the lag, where ``K(s)`` is
+        ``transform(s) - transform(0)``. Abate and Whitt's Euler summation samples it at
+        ``s lag = damping/2 + i pi k``. If the later term arrives over the lifetime ``p`` and the
+        earlier one over ``q``, their two exponential filters put in the place of ``K(s)``::
+
+            K(s) / ((1 + p s) (1 - q s)) - 2 K(1/q) q**2 s / ((p + q) (1 - q**2 s**2))
         """
         limit = self.transform(0.0)
-        weights = _euler_weights(rate * lag)
-        points = _DAMPING / 2 + 1j * np.pi * np.arange(len(weights))
-        samples = [((self.transform(point / lag) - limit) / point**2).real for point in points]
+        q = np.array([term.lifetimes[0] for term in self._terms.means])
+        p = q[:, None]
+        at_pole = np.zeros_like(limit)  # K(1/q) q**2 / (p + q)
+        for lifetime in np.unique(q[q > 0]):
+            scaled = (self.transform(1 / lifetime) - limit) * lifetime**2 / (p + lifetime)
+            at_pole[:, q == lifetime] = scaled[:, q == lifetime]
+
+        damping = _damping(q, lag)
+        weights = _euler_weights(rate * lag, damping)
+        samples = []
+        for point in damping / 2 + 1j * np.pi * np.arange(len(weights)):
+            s = point / lag
+            filtered = (self.transform(s) - limit) / ((1 + p * s) * (1 - q * s))
+            filtered -= 2 * at_pole * s / (1 - (q * s) ** 2)
+            samples.append((filtered / point**2).real)
         return np.tensordot(weights, samples, 1)

@@ -80,7 +80,8 @@ class Crowd:
     @cached_property
     def scale(self) -> float:
         """A change of the mean weight that changes the rate much."""
-        drive = np.ptp(self.table["mu"]) if self.table else self.synapse.gap
+        gain = abs(self.synapse.gain)
+        drive = np.ptp(self.table["mu"]) / gain if self.table else self.synapse.gap
         return min(drive / (self.inputs * self.nu), self.synapse.length)
 
     @property
@@ -95,10 +96,15 @@ class Crowd:
         inset = _TABLE_INSET * np.ptp(axis)
         return np.clip(total, axis[0] + inset, axis[-1] - inset)
 
+    def _jumps(self, held: Held) -> Array:
+        """What a spike adds to the neuron's input, for the weight of each cell."""
+        return self.synapse.gain * held.centres
+
     def background(self, held: Held) -> tuple[float, float]:
         """``mu + (inputs - 1) nu <w>`` and ``D + (inputs - 1) nu <w**2> / 2``."""
-        mu = self.mu + self._others_rate * (held.mass @ held.centres)
-        D = self.D + self._others_rate * (held.mass @ held.centres**2) / 2
+        w = self._jumps(held)
+        mu = self.mu + self._others_rate * (held.mass @ w)
+        D = self.D + self._others_rate * (held.mass @ w**2) / 2
         return mu, D
 
     def _susceptibilities(self, mu: float, D: float) -> Array:
@@ -118,7 +124,7 @@ class Crowd:
         the others' jumps too, so their cumulant generating function and its slope are met at ``k``.
         With their third cumulant ``K3``, this gives ``mu - K3 k**2/6`` and ``D + K3 k/3``.
         """
-        w, mass = held.centres, held.mass
+        w, mass = self._jumps(held), held.mass
         mu, D = self.background(held)
         alpha, beta = self._susceptibilities(mu, D)
         mean_square = mass @ w**2
@@ -131,10 +137,11 @@ class Crowd:
 
     def as_jumps(self, held: Held, rough: bool) -> Driven:
         """The neuron, with the other inputs as white noise and two sizes of jump of each sign."""
-        w = held.centres
+        w = self._jumps(held)
         mu, D = self.background(held)
         rates = self._others_rate * held.mass
-        small = (_SMALL_JUMP_IF_ROUGH if rough else _SMALL_JUMP) * self.synapse.gap
+        dynamics = dynamics_of(self.synapse.neuron)
+        small = (_SMALL_JUMP_IF_ROUGH if rough else _SMALL_JUMP) * dynamics.span
         kept = []
         for size, rate in _two_jumps(w, rates * (w < 0)) + _two_jumps(w, rates * (w > 0)):
             # Jumps turn into white noise gradually, so that the search meets no step.
@@ -143,4 +150,4 @@ class Crowd:
                 mu -= rate * size
                 D = max(D - rate * size**2 / 2, 0)
                 kept.append(PoissonJumps(size, rate))
-        return Driven(dynamics_of(self.synapse.neuron), mu, D, self.nu, tuple(kept), rough)
+        return Driven(dynamics, mu, D, self.nu, tuple(kept), rough, self.synapse.gain)

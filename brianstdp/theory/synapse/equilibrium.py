@@ -180,8 +180,7 @@ def equilibrium(
     """
     synapse = Synapse.diffusing(neuron, rule, method, dendritic_delay, by_paper=False)
     drive = synapse.inputs(mu, D, nu, single=True)
-    w_min, _ = synapse.bounds
-    synapse.check_sign("A weight without w_min = 0", w_min)
+    synapse.check_sign("A weight without w_min = 0", np.array(synapse.bounds))
     _check_weights_move(synapse, drive["nu"])
     start = None if w_0 is None else _starting_mean(synapse, w_0)
     crowd = Crowd(synapse, count("inputs", inputs, 1), **drive)

@@ -14,7 +14,7 @@ from ..._errors import ConvergenceError
 from ..._types import Array, Numbers
 from ..neuron import chain as cells
 from ..neuron.chain import NEGLIGIBLE, Chain, Driven
-from .covariances import TermCovariances
+from .covariances import TermCovariances, arrived
 from .masses import Pause, StationaryMasses
 from .statistics import Spread, TermStatistics
 from .terms import Terms, read
@@ -108,10 +108,19 @@ class Exact:
         if table is None:
             raise self.unsettled("drift" if self._lag is None else "diffusion", [w])
         statistics = self._terms.named(table)
-        if self._lag and self._lag < math.inf:
-            statistics.covariances[0] += self._transient(w, self._lag, statistics)
+        if self._lag is not None and self._lag < math.inf:
+            self._keep_arrived(statistics, self._lag)
+            if self._lag:
+                statistics.covariances[0] += self._transient(w, self._lag, statistics)
         self._clip_at_zero(statistics)
         return statistics
+
+    def _keep_arrived(self, statistics: TermStatistics, lag: float) -> None:
+        """Leave out, in place, what gradual changes have yet to add at the end of a ``lag``."""
+        of_means = np.array([term.lifetimes for term in self._terms.means]).reshape(-1, 1)
+        of_squares = np.array([term.lifetimes for term in self._terms.squares]).reshape(-1, 2)
+        statistics.covariances[0] *= arrived(of_means, of_means.T, lag)
+        statistics.squares[0] *= arrived(*of_squares.T, lag)
 
     def _transient(self, w: float, lag: float, long_time: TermStatistics) -> Array:
         """What a finite lag adds to the covariances. It is costly, but needs few cells."""
@@ -130,7 +139,7 @@ class Exact:
 
     def with_slopes(self, w: float) -> Array:
         """[2, column]: the statistics at one weight, and their derivatives by ``w``."""
-        gap = self._neuron.gap
+        gap = self._neuron.gap / abs(self._neuron.gain)
         step = max(_RELATIVE_STEP * abs(w), _LEAST_STEP * gap)
         lower = w - step if abs(w) > step else w  # a jump must not change its sign
         upper = w + step

@@ -98,7 +98,8 @@ class MeanSearch:
         for doublings in range(TURNING_DOUBLINGS):
             w = outward * self.far * 2**doublings
             others = input_rate - crowd.nu
-            point = Point(w, crowd.mu + others * w, crowd.D + others * w * w / 2, crowd.nu)
+            mu, D = crowd.synapse.total_input(w, crowd.mu, crowd.D, others)
+            point = Point(w, float(mu), float(D), crowd.nu)
             try:
                 with np.errstate(all="ignore"):
                     drift, _ = Site(crowd.synapse, point).drift_and_slope
@@ -114,7 +115,8 @@ class MeanSearch:
         if not crowd.table:
             return np.clip([-self.far, self.far], *self._bounds)
         drives = crowd.table["mu"][[0, -1]]
-        limits = np.clip((drives - crowd.mu) / (crowd.inputs * crowd.nu), *self._bounds)
+        means = (drives - crowd.mu) / (crowd.inputs * crowd.nu * crowd.synapse.gain)
+        limits = np.clip(np.sort(means), *self._bounds)
         if limits[LOWER] == limits[UPPER]:
             raise ParameterError(
                 f"The response table covers drives from {drives[LOWER]:g} to {drives[UPPER]:g}, "
@@ -193,7 +195,7 @@ class MeanSearch:
         if mean == self._bounds[end]:
             return Fate(mean)
         if self.crowd.table:
-            which = "highest" if end == UPPER else "lowest"
+            which = "highest" if OUTWARD[end] * self.crowd.synapse.gain > 0 else "lowest"
             return Fate(mean, f"the drive leaves the response table at its {which} mu")
         return running_away(mean, end)
 

@@ -52,7 +52,8 @@ class TraceModes:
     @cached_property
     def lifetime(self) -> float:
         """The time constant of the slowest mode, or 0 for a rule without traces."""
-        return 1 / abs(np.linalg.eigvals(self._relaxation).real).min(initial=np.inf)
+        of_traces = 1 / abs(np.linalg.eigvals(self._relaxation).real).min(initial=np.inf)
+        return max([of_traces, *self._terms.kinetics.lifetimes.values()])
 
     def fast_variance(self, w: float) -> float:
         """The variance of a weight that comes and goes within the traces' lifetime.

@@ -53,7 +53,7 @@ class Site:
         self.synapse, self.point, self.terms = synapse, point, synapse.terms
         self.w = w = np.array([point.w])
         #: The total input, with the synapse's own.
-        self.total = point.mu + point.nu * w, point.D + point.nu * w * w / 2
+        self.total = synapse.total_input(w, point.mu, point.D, point.nu)
         self.rate = response_of(synapse.neuron).rate(*self.total)
         self.modes = TraceModes(self.terms, point.nu, self.rate.item())
         #: The scale on which a change of this weight matters.

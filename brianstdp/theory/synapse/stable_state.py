@@ -106,7 +106,7 @@ def _confirmed(search: MeanSearch, held: Held, window: Array, nodes: int) -> Fat
         mu, D = crowd.background(held)
         w = held.support(_MASS_OUTSIDE_TABLE)
         try:
-            response_of(crowd.synapse.neuron).rate(mu + crowd.nu * w, D + crowd.nu * w * w / 2)
+            response_of(crowd.synapse.neuron).rate(*crowd.synapse.total_input(w, mu, D, crowd.nu))
         except OutOfRange as error:
             reason = str(error).removesuffix(".")
             return Fate(held.mean, f"near a mean weight of {held.mean:.4g}, {reason}")

@@ -8,7 +8,8 @@ Between spikes, ``dw/dt = f(w) + g(w) xi``. With the `TermStatistics` of the mon
     D2 = sum_k b_k squares_k / 2 + sum_jl a_j covariances_jl a_l + g**2 / 2
 
 These are ``D1 = <B z>`` and ``D2 = <C z>/2 + <B y(0)>`` of docs/theory-synapse.md, "The exact drift
-and diffusion", term by term. The methods differ only in how they find the statistics.
+and diffusion", term by term. The methods differ only in how they find the statistics. What traces
+add to ``dw/dt`` counts as a change by the spikes that made them, which arrives gradually.
 """
 
 from functools import cached_property, lru_cache
@@ -33,11 +34,13 @@ class Term(NamedTuple):
 
     side: int
     monomial: Powers
+    #: The time over which the change arrives, or 0 if it does at once. A square has two.
+    lifetimes: tuple[float, ...]
 
 
 def read(terms: list[Term], basis: Basis, at_pre: Array, at_post: Array) -> Array:
     """[term, ...]: each term's row of the sums [monomial, ...] over input or output spikes."""
-    rows = [side * len(basis) + basis.index[monomial] for side, monomial in terms]
+    rows = [term.side * len(basis) + basis.index[term.monomial] for term in terms]
     return np.concatenate([at_pre, at_post])[rows]
 
 
@@ -62,7 +65,7 @@ class Terms:
     def __init__(self, kinetics: Kinetics) -> None:
         self.kinetics = kinetics
         self.traces = Traces(kinetics)
-        self._mean_coefficients = self._coefficients("mean")
+        self._mean_coefficients = self._coefficients("mean", factors=1)
         #: The terms of the mean change.
         self.means = list(self._mean_coefficients)
         #: How many statistics the drift needs: the rate, and a sum for each term.
@@ -70,29 +73,36 @@ class Terms:
         #: All monomials that the drift needs.
         self.basis = Basis(self.traces, (term.monomial for term in self.means))
 
-    def _coefficients(self, moment: str) -> dict[Term, Coefficient]:
+    def _coefficients(self, moment: str, factors: int) -> dict[Term, Coefficient]:
         """The function of ``w`` before each term of a change's "mean" or "square"."""
         coefficients = {}
+        known = self.kinetics.lifetimes
         for side, event in ((PRE, self.kinetics.pre), (POST, self.kinetics.post)):
             for names, coefficient in getattr(event, moment).items():
-                coefficients[Term(side, self.traces.powers(names))] = coefficient
+                lifetimes = sorted(known[name] for name in names if name in known)
+                at_once = [0.0] * (factors - len(lifetimes))
+                term = Term(side, self.traces.powers(names), (*at_once, *lifetimes))
+                coefficients[term] = coefficient
         return coefficients
 
     @cached_property
     def _square_coefficients(self) -> dict[Term, Coefficient]:
-        return self._coefficients("square")
+        return self._coefficients("square", factors=2)
 
     @cached_property
     def squares(self) -> list[Term]:
         """The square of each of `means`, and then the other terms of the mean square."""
-        own_squares = [Term(side, times(monomial, monomial)) for side, monomial in self.means]
+        own_squares = [
+            Term(side, times(monomial, monomial), 2 * lifetimes)
+            for side, monomial, lifetimes in self.means
+        ]
         return list(dict.fromkeys([*own_squares, *self._square_coefficients]))
 
     @cached_property
     def wide_basis(self) -> Basis:
         """All monomials that the diffusion needs: those of `basis`, `squares` and `products`."""
         wanted = [*self.basis.monomials, *(term.monomial for term in self.squares)]
-        for side, factor in self.means:
+        for side, factor, _ in self.means:
             for monomial in self.basis.monomials:
                 wanted += [times(factor, part) for part in self.traces.after(side, monomial)]
         return Basis(self.traces, wanted)
@@ -102,7 +112,7 @@ class Terms:
         """[side, term, `basis`, `wide_basis`]: a monomial after a spike, times the term."""
         shape = len(SIDES), len(self.means), len(self.basis), len(self.wide_basis)
         products = np.zeros(shape)
-        for term, (side, factor) in enumerate(self.means):
+        for term, (side, factor, _) in enumerate(self.means):
             products[side, term] = self.wide_basis.after(side, self.basis.monomials, factor)
         return products
 

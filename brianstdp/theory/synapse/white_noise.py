@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import ConvergenceError
-from ..._types import Array
+from ..._types import Array, Numbers
 from ...model import Neuron
 from ..neuron.firing import response_of
 from ..neuron.response import Linearisation
@@ -30,6 +30,11 @@ SILENT_RATE = 1e-100
 _STEP = 3e-4
 #: A one-sided derivative of second order, from the values 0, 1 and 2 steps back.
 _BACKWARD_DIFFERENCE = np.array([1.5, -2, 0.5])
+
+
+def with_own_input(jump: Numbers, mu: Numbers, D: Numbers, nu: Numbers) -> tuple[Array, Array]:
+    """``mu + nu jump`` and ``D + nu jump**2/2``."""
+    return np.add(mu, nu * jump), np.add(D, nu * jump * jump / 2)
 
 
 class CausalResponse(NamedTuple):
@@ -54,6 +59,8 @@ class WhiteNoise:
     correlated: bool
     by_paper: bool
     delay: float
+    #: The jump of the neuron's input for a weight of 1.
+    gain: float
     w: Array
     mu: Array
     D: Array
@@ -61,7 +68,7 @@ class WhiteNoise:
 
     def _total_input(self) -> tuple[Array, Array]:
         """``mu`` and ``D`` with the synapse's own input."""
-        return self.mu + self.nu * self.w, self.D + self.nu * self.w * self.w / 2
+        return with_own_input(self.gain * self.w, self.mu, self.D, self.nu)
 
     def _linearise(self, s: float) -> Linearisation:
         """The neuron's rate and its responses at ``omega = 1j s``."""
@@ -91,8 +98,8 @@ class WhiteNoise:
         beta = self.terms.named(np.zeros(shape))
         for term, tau in windows.items():
             input_rate = self.nu * np.exp(-2 * self.delay / tau)
-            alpha.sums[:, term] = input_rate * by_window[tau].alpha
-            beta.sums[:, term] = input_rate * by_window[tau].beta
+            alpha.sums[:, term] = input_rate * self.gain * by_window[tau].alpha
+            beta.sums[:, term] = input_rate * self.gain**2 * by_window[tau].beta
         # The rate is the same at every frequency.
         firing = next(iter(by_window.values())) if by_window else self._linearise(0.0)
         return CausalResponse(firing, alpha, beta)
@@ -150,7 +157,7 @@ class WhiteNoise:
         values = by_chance(self.terms, self.nu, rate).table + w * (alpha + w * beta / 2)
 
         by_mu, by_D = nearby.firing.by_mu[:points], nearby.firing.by_D[:points]
-        rate_slope = self.nu * (by_mu + self.w * by_D)
+        rate_slope = self.nu * self.gain * (by_mu + self.gain * self.w * by_D)
         through_rate = by_rate(self.terms, self.nu, rate).table * rate_slope[:, None]
         through_responses = np.tensordot(_BACKWARD_DIFFERENCE / _STEP, alphas + w * betas / 2, 1)
         return np.array([values, through_rate + alpha + w * beta + through_responses])

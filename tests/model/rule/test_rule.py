@@ -13,44 +13,17 @@ from brianstdp.model.units import Units
 TRACES = "dx/dt = -x/(20*ms) : 1 (event-driven)\ndy/dt = -y/tau_m : 1"
 
 
-def many(n):
-    return "\n".join(f"dx{k}/dt = -x{k}/tau_m : 1" for k in range(n))
-
-
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["dx/dt = -x**2/tau_m : 1"], r"dx/dt = -x \*\* 2 .*must decay exponentially"),
-        (["dx/dt = (1 - x)/tau_m : 1"], "must decay exponentially to zero"),
-        (["dx/dt = x/tau_m : 1"], "must decay exponentially"),
-        (["dx/dt = (y - x)/tau_m : 1\ndy/dt = -y/tau_m : 1"], "dx/dt .*must decay"),
-        (["dx/dt = -x*w/tau_m : 1"], "must decay"),
-        (["dx/dt = (v_post - x)/tau_m : 1"], "dx/dt reads v_post.*voltage"),
-        ([TRACES, "w += x*v"], r"'w \+= x\*v' reads v.*voltage"),
-        ([TRACES, "w += exp(-y)"], r"'w \+= exp\(-y\)' is not supported.*polynomial"),
-        ([TRACES, "w += x/(1 + y)"], "polynomial"),
-        ([TRACES, "w += int(y > 0.5)"], r"int\(y > 0.5\)"),
-        ([TRACES, "w += x**2*y**2"], "degree.* 3"),
-        ([many(7)], "7 traces, and the limit is 6"),
-        ([TRACES, "x += w"], r"'x \+= w' .*without w or noise"),
-        ([TRACES, "x *= y"], "a trace must become"),
-        ([TRACES, "v += w; x += 1"], r"'v \+= w' .*library transmits the weight"),
-        ([TRACES, "ge_post += w"], "library transmits the weight"),
-        ([TRACES, "w += rand()"], "rand"),
-        ([TRACES, "w += exp((lastupdate - t)/ms)"], "Time enters a rule through"),
-        ([TRACES, "w = clip(w + y, 0, x)"], "constant bounds"),
-        ([TRACES, "w = clip(w - y, 0, 1)", "w = clip(w + x, 0, 2)"], "one w_max"),
-        ([TRACES + "\ndw/dt = x/ms : 1"], "dw/dt .*without traces"),
-        ([TRACES, "w += A*y"], "unknown name 'A'"),
         ([TRACES, "w += y/(A - 1)", "", {"A": 1}], "on_pre .*is not finite"),
         (["dx/dt = -x/tau : 1", "", "", {"tau": 20}], "dx/dt"),
         ([TRACES + "\nw : 1", "w += 1*mV"], r"'w \+= 1\*mV'"),
         ([TRACES, "w += __import__('os').getpid()"], "on_pre"),
         ([TRACES, "w += x.real"], "on_pre"),
-        ([TRACES + "\nu : 1"], "u must be a trace"),
     ],
 )
-def test_a_rule_outside_the_class_is_refused_with_its_statement(arguments, message):
+def test_an_unsound_rule_is_refused_with_its_statement(arguments, message):
     with pytest.raises(bs.ParameterError, match=message):
         bs.Model(rule=bs.Rule(*arguments))
 
@@ -115,7 +88,8 @@ def test_a_built_in_rule_is_its_text_pasted_into_a_rule(rule):
     namespace = {name: getattr(rule, name) for name in names}
     pasted = bs.Rule(rule.equations, rule.on_pre, rule.on_post, namespace, rule.w_min, rule.w_max)
     own, general = kinetics_of(rule, Units()), kinetics_of(pasted, Units())
-    assert (own.text.events, own.text.decays) == (general.text.events, general.text.decays)
+    assert own.text.pathways == general.text.pathways
+    assert own.text.derivatives == general.text.derivatives
     assert (own.bounds, list(own.taus)) == (general.bounds, list(general.taus))
 
 

@@ -51,8 +51,8 @@ class PlasticPathways:
         order_is_open = self._sides["post"].aged and not prescribed(synapses.source)
         if order_is_open and delivery is not None and delivery.variables == ("v",):
             self._jumps = Jumps(synapses, delivery.constants["_weight_scale"])
-        if rule.text.flow is not None:
-            self._add_flow(rule.text.flow)
+        if "w" in rule.text.derivatives:
+            self._add_flow(rule.text.derivatives["w"])
 
     def _new_code(self) -> Code:
         return Code(self._rule, self._held)
