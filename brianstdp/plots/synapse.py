@@ -122,7 +122,7 @@ def window(
     for weight, shade in zip(weights, np.linspace(0.8, 0, len(weights)), strict=True):
         colour = colormaps["viridis"](shade)
         start, _, periods, counts = np.broadcast_arrays(weight, lags, period, pairs)
-        changes = paired(kinetics, start, lags, periods, counts, bounded=pairs > 1)
+        changes = paired(rule, units, start, lags, periods, counts, bounded=pairs > 1)
         after, before = np.split(changes / pairs, 2)
         ax.plot(lags[:_LAGS], after, color=colour, label=f"$w$ = {weight:g}")
         ax.plot(-lags[:_LAGS], before, color=colour)

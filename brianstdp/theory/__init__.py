@@ -28,6 +28,7 @@ __all__ = [
     "rate",
     "stationary_density",
     "susceptibility",
+    "weight_change",
     "weight_density",
     "weight_moments",
     "weight_paths",
@@ -47,7 +48,7 @@ if _typing.TYPE_CHECKING:
     from .synapse.drift import drift, drift_slope, drift_terms, drift_zeros
     from .synapse.equilibrium import equilibrium
     from .synapse.moments import diffusion, weight_moments
-    from .synapse.pairing import pairing_protocol
+    from .synapse.pairing import pairing_protocol, weight_change
     from .synapse.paths import weight_paths
 else:
     __getattr__, __dir__ = _on_first_use(__name__)

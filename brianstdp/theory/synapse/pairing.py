@@ -1,164 +1,208 @@
-"""The experimenter's protocol: pairs of spikes at a fixed lag, repeated at a fixed frequency."""
+"""The change of a weight by prescribed spikes: any two trains, or an experimenter's pairs."""
 
 from __future__ import annotations
 
-import ast
-from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
 
 import numpy as np
-import sympy
+from brian2 import Quantity
 
-from ..._checks import count
-from ..._errors import ConvergenceError, ParameterError
+from ..._brian import values_of
+from ..._checks import check_type, count
+from ..._errors import NotCovered, ParameterError
 from ..._spellings import STARTING_WEIGHT, also_accepts
 from ..._types import Array, Numbers, Rates, Time, Times, Voltages
-from ...model import Kinetics, Neuron, Rule, expressions, units_of
-from ...model.rule.roots import Constants, guarded_function, whole_constants
+from ...model import Neuron, Rule, text_of, trace_rule, units_of, weight_unit
+from ...model.units import Units
 from ..arrays import broadcast, shaped
-from .base import DEFAULT_NEURON, DEFAULT_RULE, Synapse
+from .base import DEFAULT_NEURON, DEFAULT_RULE
+from .walk.script import depends_on_weight, noisy_parts, script_of
+from .walk.walker import Events, Walker, events_of, until
 
 # Each spike is followed, so the pairs of all points of a call are limited. Points run side by side,
 # and fewer than _FEWEST_POINTS take as long as that many.
 _MOST_PAIRS = 1e7
 _FEWEST_POINTS = 100
-# Spikes whose times differ by this share or less coincide, but for rounding.
-_TIE = 1e-12
-# The tolerances of dw/dt between spikes: relative, as a share of the largest weight, and absolute
-# for weights that are all zero.
-_RELATIVE_ERROR = 1e-9
-_ERROR_OF_LARGEST = 1e-12
-_ABSOLUTE_ERROR = 1e-18
+_MOST_SPIKES = 1_000_000  # of a given train
+#: How far a starting weight may pass a bound by rounding, as a share of a plain weight of 1.
+_ROUNDING = 1e-12
 
 
-class _Formula(NamedTuple):
-    """The right side of a statement: the ``names`` that it reads, their symbols, and its value."""
+class _Synapse:
+    """A rule in a neuron's units. It takes plain numbers, and the walk takes SI values."""
 
-    names: tuple[str, ...]
-    symbols: tuple[sympy.Symbol, ...]
-    value: sympy.Expr
+    def __init__(self, rule: Rule, units: Units, bounded: bool, needs_start: bool = False) -> None:
+        self._tau_m = units.tau_m
+        self._bounded = bounded
+        self._text = text_of(rule, units)
+        self._script = script_of(self._text, bounded)
+        noisy = noisy_parts(self._script)
+        if noisy and trace_rule(rule, units) is None:
+            raise NotCovered(
+                f"{noisy[0]} has noise, which only a rule of traces may leave out, since it can "
+                "change the mean. Use simulate_synapses, or STDPSynapses between two "
+                "SpikeGeneratorGroups."
+            )
+        if needs_start and depends_on_weight(self._script):
+            raise ParameterError("This rule's changes depend on the weight; give its start as w_0.")
 
+        # A weight that the neuron has no unit for keeps its own.
+        unit = weight_unit(rule)
+        has_plain_form = unit is None or (unit.dim is units.dim and units.v_unit is not None)
+        self._own_unit = None if has_plain_form else unit
+        self._units = units if has_plain_form else Units(units.tau_m, 1.0, unit.dim)
+        self._scale = 1.0 if unit is None else self._units.v_unit
 
-@lru_cache(maxsize=256)
-def _parsed(text: str) -> _Formula:
-    tree = ast.parse(text, mode="eval").body
-    names = sorted(expressions.names_in(tree))
-    # Numbered, since a user's name could hide one of NumPy's functions.
-    symbols = [sympy.Symbol(f"x{number:04d}", real=True) for number in range(len(names))]
-    value = expressions.evaluate(tree, dict(zip(names, symbols, strict=True)))
-    return _Formula(tuple(names), tuple(symbols), sympy.sympify(value))
+    def start(self, w_0: Voltages | None) -> Numbers:
+        """A user's starting weights as plain numbers within the bounds."""
+        if w_0 is None:
+            return 0.0
+        w = self._units.plain("w_0", w_0, "voltage")
+        if self._own_unit is not None and np.any(w) and not isinstance(w_0, Quantity):
+            raise ParameterError(
+                f"w_0 must be in {self._own_unit.get_best_unit()!r}, as the rule's weight is, "
+                "since the neuron has no such unit for plain weights."
+            )
+        w_min = self._text.bounds.get("w_min", -np.inf) / self._scale
+        w_max = self._text.bounds.get("w_max", np.inf) / self._scale
+        clipped = np.clip(w, w_min, w_max)
+        outside = abs(w - clipped) > _ROUNDING * (1 if self._own_unit is None else abs(w))
+        if outside.any():
+            raise ParameterError(
+                f"w_0 must lie within the rule's bounds, w_min = {w_min:g} and "
+                f"w_max = {w_max:g}, got {np.asarray(w)[outside][0]:g}."
+            )
+        return clipped
 
+    def events(self, pre: Array, post: Array, delay: float, reach: Numbers = 0.0) -> Events:
+        """The runs of the pathways for these plain spike times [spike, point]."""
+        spikes = {"pre": pre * self._tau_m, "post": post * self._tau_m}
+        return events_of(self._script, spikes, delay * self._tau_m, reach * self._tau_m)
 
-@lru_cache(maxsize=256)
-def _compiled(formula: _Formula, whole: Constants) -> Callable[..., Numbers]:
-    computed = [symbol.name for symbol in formula.symbols]
-    return guarded_function(formula.symbols, formula.value, whole, computed)
+    def change(self, w: Numbers, events: Events, duration: float | None = None) -> Numbers:
+        """The plain change of the weights ``w`` [point] within a ``duration`` in seconds."""
+        walker = Walker(self._text, self._script, w * self._scale, self._bounded)
+        return walker.change(events, duration) / self._scale
 
+    def paired(
+        self, w: Array, lag: Array, period: Array, repetitions: Array, delay: float
+    ) -> Array:
+        """`change` by inputs at ``0, period, 2 period, ...`` and outputs a ``lag`` later."""
+        if not len(w):
+            return np.zeros(0)
+        pairs = np.arange(repetitions.max())[:, None]
+        pre = np.where(pairs < repetitions, pairs * period, np.nan)
+        if len(w) == 1:  # numbers are far quicker than arrays of one
+            events = self.events(pre[:, 0], pre[:, 0] + lag, delay, abs(lag))
+            return np.array([self.change(w[0], events)])
+        return self.change(w, self.events(pre, pre + lag, delay, abs(lag)))
 
-def _evaluated(text: str, constants: Mapping[str, float], values: Mapping[str, Numbers]) -> Numbers:
-    """The value of a statement's right side. ``values`` has every name, the constants too."""
-    formula = _parsed(text)
-    numbers = {
-        symbol.name: constants[name]
-        for name, symbol in zip(formula.names, formula.symbols, strict=True)
-        if name in constants
-    }
-    function = _compiled(formula, whole_constants(formula.value, numbers))
-    with np.errstate(all="ignore"):
-        return function(*(values[name] for name in formula.names))
-
-
-class _PairedSynapses:
-    """One synapse for each point of a protocol. Its statements run as written, without noise.
-
-    ``state`` holds ``w`` and the traces [point], in the SI units of the rule's text.
-    """
-
-    def __init__(self, rule: Kinetics, w: Array, bounded: bool) -> None:
-        self._rule = rule
-        self._bounds = np.multiply(rule.bounds, rule.scale) if bounded else (-np.inf, np.inf)
-        self.state = {"w": w * rule.scale} | {name: 0 * w for name in rule.traces}
-
-    def spike(self, side: str, points: Array) -> None:
-        """Run the statements of "pre" or "post" at the ``points`` that are true."""
-        rule = self._rule
-        event = getattr(rule, side)
-        values: dict[str, Numbers] = {name: np.float64(x) for name, x in rule.constants.items()}
-        values |= dict.fromkeys(event.normals, 0.0)
-        values |= {name: variable[points] for name, variable in self.state.items()}
-        for step in event.steps:
-            value = _evaluated(step.value, rule.constants, values)
-            finite = np.isfinite(value)
-            if not finite.all():
-                culprit = np.ravel(values["w"])[finite.argmin()] / rule.scale
-                raise ParameterError(f"The {step.where} is not finite at w = {culprit:g}.")
-            values[step.name] = np.clip(value, *self._bounds) if step.clip else value
-        values["w"] = np.clip(values["w"], *self._bounds)
-        for name, variable in self.state.items():
-            variable[points] = values[name]
-
-    def wait(self, time: Array) -> None:
-        """Let a ``time`` [point] pass without spikes."""
-        for name, tau in zip(self._rule.traces, self._rule.taus, strict=True):
-            self.state[name] *= np.exp(-time / tau)
-        if self._rule.flow and time.any():
-            self._follow(self._rule.flow.drift, time)
-
-    def _follow(self, drift: Callable[[Array], Array], time: Array) -> None:
-        """Solve ``dw/dt = drift(w)``, with each point's ``time`` stretched to run from 0 to 1."""
-        from scipy.integrate import solve_ivp
-
-        scale = self._rule.scale
-        low, high = np.divide(self._bounds, scale)
-        start = self.state["w"] / scale
-        solution = solve_ivp(
-            lambda _, w: time * drift(np.clip(w, low, high)),
-            (0, 1),
-            start,
-            rtol=_RELATIVE_ERROR,
-            atol=_ERROR_OF_LARGEST * abs(start).max() + _ABSOLUTE_ERROR,
-        )
-        if not solution.success:
-            raise ConvergenceError(f"dw/dt cannot be integrated: {solution.message}")
-        self.state["w"] = np.clip(solution.y[:, -1] * scale, *self._bounds)
+    def result(self, change: Numbers) -> Numbers | Quantity:
+        """A plain change as the user gets it."""
+        return change if self._own_unit is None else change * self._own_unit
 
 
-class _PairedSpikes(NamedTuple):
-    """Both sides' spikes [spike, point] in order of time. A time after a point's last is NaN."""
-
-    times: Array
-    is_post: Array
-
-
-def _spikes_in_order(lag: Array, period: Array, repetitions: Array) -> _PairedSpikes:
-    """Input spikes at ``0, period, 2 period, ...`` and an output spike a ``lag`` after each."""
-    most_pairs = int(repetitions.max(initial=0))
-    pairs = np.arange(most_pairs)
-    pre = period[:, None] * pairs  # [point, pair]
-    pre[pairs >= repetitions[:, None]] = np.nan
-    post = pre + lag[:, None]
-    # Where spikes of different pairs coincide, rounding must not put the output first.
-    head_start = _TIE * np.nan_to_num(pre) * (lag[:, None] != 0)
-    order = np.argsort(np.hstack([pre - head_start, post]), axis=1, kind="stable")
-    times = np.take_along_axis(np.hstack([pre, post]), order, axis=1)
-    return _PairedSpikes(times.T, most_pairs <= order.T)
+def _prepared(neuron: Neuron, rule: Rule, w_0: Voltages | None) -> _Synapse:
+    check_type("neuron", neuron, Neuron, "LIF()")
+    check_type("rule", rule, Rule, "STDP()")
+    return _Synapse(rule, units_of(neuron), bounded=w_0 is not None, needs_start=w_0 is None)
 
 
 def paired(
-    rule: Kinetics, w: Array, lag: Array, period: Array, repetitions: Array, bounded: bool
+    rule: Rule, units: Units, w: Array, lag: Array, period: Array, repetitions: Array, bounded: bool
 ) -> Array:
-    """The change of each weight from the first spike to the last. All arrays are [point]."""
-    spikes = _spikes_in_order(lag, period, repetitions)
-    synapses = _PairedSynapses(rule, w, bounded)
-    for number, (time, is_post) in enumerate(zip(spikes.times, spikes.is_post, strict=True)):
-        previous = spikes.times[max(number - 1, 0)]
-        synapses.wait(np.fmax(time - previous, 0))
-        ongoing = ~np.isnan(time)
-        for side, points in (("pre", ongoing & ~is_post), ("post", ongoing & is_post)):
-            if points.any():
-                synapses.spike(side, points)
-    return (synapses.state["w"] - w * rule.scale) / rule.scale
+    """`pairing_protocol` for plain numbers [point] that are checked already."""
+    return _Synapse(rule, units, bounded).paired(w, lag, period, repetitions, delay=0.0)
+
+
+@also_accepts(**STARTING_WEIGHT)
+def weight_change(
+    pre: Times,
+    post: Times,
+    rule: Rule = DEFAULT_RULE,
+    w_0: Voltages | None = None,
+    *,
+    duration: Time | None = None,
+    neuron: Neuron = DEFAULT_NEURON,
+    dendritic_delay: Time = 0.0,
+) -> Numbers:
+    """The change of a weight by any two trains of spikes.
+
+    The rule's statements run at each spike as written, and its equations between the spikes, as in
+    Brian2 with a vanishing step. Of spikes that coincide, the presynaptic one comes first.
+
+    Parameters
+    ----------
+    pre, post : sequence or Quantity
+        The times of the input and of the output spikes, in ``tau_m`` and in any order.
+    rule : Rule
+        Its weight must depend on the times of the spikes alone. Its other variables start at time
+        0. The noise of a rule of traces is left out.
+    w_0 : float, array or Quantity, optional
+        The starting weight in ``v_unit``, from which the rule's bounds apply. It may be left out
+        where the changes do not depend on it; then there are no bounds.
+    duration : float or Quantity, optional
+        With it, the weight changes from time 0 to this time in ``tau_m``. Without it, a ``dw/dt``
+        acts from the first spike to the last.
+    neuron : Neuron
+        Supplies the units alone, since the spikes are prescribed.
+    dendritic_delay : float or Quantity
+        The time in ``tau_m`` that an output spike needs to reach the synapse.
+
+    Returns
+    -------
+    float, numpy.ndarray or Quantity
+        The change in ``v_unit``, in the shape of ``w_0``. It is a quantity if the rule's weight has
+        a unit that the neuron lacks.
+
+    Raises
+    ------
+    NotCovered
+        If the weight depends on a variable of a neuron, or on other noise.
+    ParameterError
+        If ``w_0`` is needed and missing, if the rule has no value at a weight on the way, or if
+        the work is beyond a limit: a million spikes in a train, or 2 million evaluations of the
+        differential equations.
+
+    Examples
+    --------
+    Under the triplet rule, an earlier output spike turns depression into potentiation.
+
+    >>> import brianstdp as bs
+    >>> from brian2 import ms
+    >>> rule = bs.Triplet(A3_plus=0.02)
+    >>> round(bs.theory.weight_change([10] * ms, [0, 15] * ms, rule=rule), 4)
+    0.008
+    """
+    synapse = _prepared(neuron, rule, w_0)
+    units = units_of(neuron)
+    delay = units.scalar("dendritic_delay", dendritic_delay, "time", minimum=0)
+    events = synapse.events(_train("pre", pre, units), _train("post", post, units), delay)
+    end = None
+    if duration is not None:
+        end = units.scalar("duration", duration, "time", minimum=0) * units.tau_m
+        events = until(events, end)
+    start = synapse.start(w_0)
+    if np.ndim(start) == 0:
+        return synapse.result(float(synapse.change(start, events, end)))
+    weights = np.ravel(start)
+    changes = synapse.change(weights, events, end) if weights.size else weights
+    return synapse.result(shaped(changes, np.shape(start)))
+
+
+def _train(name: str, spikes: Times, units: Units) -> Array:
+    """A user's spike times as plain numbers."""
+    spikes = values_of(spikes)
+    if isinstance(spikes, Iterable) and not isinstance(spikes, np.ndarray | str):
+        spikes = list(spikes)
+    times = np.atleast_1d(units.plain(name, spikes, "time"))
+    if times.ndim > 1:
+        raise ParameterError(f"{name} must be one list of times, got the shape {times.shape}.")
+    if len(times) > _MOST_SPIKES:
+        raise ParameterError(
+            f"{name} has {len(times):,} spikes, and the limit is {_MOST_SPIKES:,}."
+        )
+    return times
 
 
 @also_accepts(**STARTING_WEIGHT)
@@ -193,19 +237,20 @@ def pairing_protocol(
     neuron : Neuron
         Supplies the units alone, since the spikes are prescribed.
     rule : Rule
-        Its noise is left out, and its ``dw/dt`` acts from the first spike to the last.
+        As for `weight_change`. Its ``dw/dt`` acts from the first spike to the last.
     dendritic_delay : float or Quantity
         The time in ``tau_m`` that the output spike needs to reach the synapse. It adds to the lag.
 
     Returns
     -------
-    float or numpy.ndarray
-        The change in ``v_unit``, in the shape that the first four arguments broadcast to.
+    float, numpy.ndarray or Quantity
+        The change in ``v_unit``, in the shape that the first four arguments broadcast to. It is a
+        quantity if the rule's weight has a unit that the neuron lacks.
 
     Raises
     ------
-    ParameterError
-        If ``w_0`` is needed and missing, or if the rule has no value at a weight on the way.
+    NotCovered, ParameterError
+        As for `weight_change`. The limit is 100,000 repetitions, or fewer beyond 100 points.
 
     Examples
     --------
@@ -216,31 +261,20 @@ def pairing_protocol(
     >>> bs.theory.pairing_protocol(-10 * ms, [20, 50] * Hz, 60, rule=bs.Triplet()).round(3)
     array([-0.352,  0.727])
     """
-    synapse = Synapse.of(neuron, rule, "rate", dendritic_delay)
-    kinetics = synapse.terms.kinetics
+    synapse = _prepared(neuron, rule, w_0)
     units = units_of(neuron)
-    if w_0 is None and _depends_on_weight(kinetics):
-        raise ParameterError("This rule's changes depend on the weight; give its start as w_0.")
+    delay = units.scalar("dendritic_delay", dendritic_delay, "time", minimum=0)
     for value in np.unique(units.plain("repetitions", repetitions, "number")):
         count("repetitions", value.item())
     shape, (lag, frequency, repetitions, start) = broadcast(
         lag=units.plain("lag", lag, "time"),
         frequency=units.plain("frequency", frequency, "rate", above=0),
         repetitions=repetitions,
-        w_0=0.0 if w_0 is None else synapse.bounded("w_0", w_0),
+        w_0=synapse.start(w_0),
     )
     _check_effort(repetitions)
-    bounded = w_0 is not None
-    changes = paired(kinetics, start, lag + synapse.delay, 1 / frequency, repetitions, bounded)
-    return shaped(changes, shape)
-
-
-def _depends_on_weight(rule: Kinetics) -> bool:
-    """Whether any mean change does, at a spike or between spikes."""
-    coefficients = [*rule.pre.mean.values(), *rule.post.mean.values()]
-    if rule.flow:
-        coefficients.append(rule.flow.drift)
-    return not all(coefficient.constant for coefficient in coefficients)
+    changes = synapse.paired(start, lag, 1 / frequency, repetitions, delay)
+    return synapse.result(shaped(changes, shape))
 
 
 def _check_effort(repetitions: Array) -> None:

@@ -92,3 +92,33 @@ def test_the_window_of_any_rule():
 def test_refusals(arguments, message):
     with pytest.raises(bs.ParameterError, match=message):
         theory.pairing_protocol(*arguments)
+
+
+@pytest.mark.parametrize("tau_m", [20, 15, 30, 7, 13.3])
+def test_spikes_that_coincide_do_so_in_any_units(tau_m):
+    options = {"rule": bs.Triplet(), "neuron": bs.LIF(tau_m=tau_m * ms)}
+    by_hand = [0.02634, 0.0159]
+    changes = theory.pairing_protocol([-20, -40] * ms, 50 * Hz, 5, **options)
+    np.testing.assert_allclose(changes, by_hand, atol=5e-5)
+    pre = np.arange(5) * 20 * ms
+    delayed = theory.weight_change(pre, pre - 23.3 * ms, dendritic_delay=3.3 * ms, **options)
+    assert delayed == pytest.approx(changes[0], rel=1e-12)
+    at_lag_zero = theory.pairing_protocol(-1.1 * ms, 1 * Hz, 1, dendritic_delay=1.1 * ms, **options)
+    assert at_lag_zero == pytest.approx(5e-10)
+
+
+def test_long_pauses_take_few_steps():
+    linear = bs.Rule("dw/dt = (1 - w)/ms : 1", "w += 1")
+    assert theory.pairing_protocol(1 * ms, 0.001 * Hz, 60, 0, rule=linear) == pytest.approx(
+        1 + np.exp(-1)
+    )
+    stiff = bs.Rule("dw/dt = w*(1 - w)/ms : 1", "w += 1")
+    change = theory.pairing_protocol(1 * ms, 0.001 * Hz, 5, 0, rule=stiff)
+    assert change == pytest.approx(1 / (1 - np.exp(-1) / 2), rel=1e-7)
+
+
+@pytest.mark.parametrize(("frequency", "repetitions"), [(0.001, 60), (10, 10_000)])
+def test_equations_that_need_too_many_steps_are_refused(frequency, repetitions):
+    rule = bs.Rule("dw/dt = sin(t/ms)/second : 1")
+    with pytest.raises(bs.ParameterError, match="limit"):
+        theory.pairing_protocol(1 * ms, frequency * Hz, repetitions, rule=rule)

@@ -1,0 +1,1 @@
+"""Follows a rule's text through prescribed spikes, in continuous time."""
