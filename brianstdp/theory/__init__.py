@@ -39,8 +39,8 @@ if _typing.TYPE_CHECKING:
     from ..memory.theory.capacity import capacity_curve, optimal_exposure
     from ..memory.theory.episode import episode
     from ..memory.theory.forgetting import memory
-    from ..memory.theory.rates import working_point
     from ..memory.theory.speed import at_speed
+    from ..memory.theory.steady import working_point
     from ..memory.theory.without_homeostasis import fixed_point
     from .neuron.firing import cv, rate, susceptibility
     from .neuron.inverse import drive_for_rate, input_for

@@ -2,12 +2,15 @@
 
 The modules follow the headings of docs/theory-network.md:
 
-- Working point: `rates` states the equations, and `relaxation` solves them.
+- Working point: `rates` states the equations, `relaxation` solves them, and `steady` reports the
+  result.
 - One episode: `populations` states the equations, and `collocation` integrates them over
   `segments`. `stationary` adds homeostasis, and `episode` reports the result.
 - Memory: `traces` says how a pair fades, `recall` what that does to the accuracy, and `forgetting`
   joins the two. `refined` and `langevin` are the two other theories of the same quantities, and
-  `validity` says where each fails.
+  `fading` chooses between the first two.
+- The checks: `coverage` refuses a model, and `validity` warns of one, with the estimates of
+  `fluctuations`. `memory_checks` applies these to the memory.
 
 `capacity`, `speed` and `without_homeostasis` answer the design questions of docs/theory.md.
 

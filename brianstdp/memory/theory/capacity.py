@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -10,14 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import check_choice, check_type
-from ..._errors import ParameterError, ValidityWarning
+from ..._errors import ParameterError
 from ..._types import Times
 from ...model import units_of
 from ...theory.result import Result
 from ..model import Model
 from .exposure import first_peak
-from .forgetting import MEMORY_METHODS, Memory, default_method, predict_memory
+from .forgetting import MEMORY_METHODS, SCALARS, Memory, default_method, predict_memory
 from .populations import METHODS
+from .validity import warn
 from .variations import CurvePoint, curve_points, errors_at
 
 
@@ -37,6 +37,10 @@ class CapacityCurve(Result):
         The share of a trace that one episode erases.
     capacity_error, early_accuracy_error, stationary_variance_error, forgetting_rate_error : ndarray
         Their standard errors of sampling, which are 0 unless the method is ``"langevin"``.
+    method : str
+        The theory that gave these values.
+    caveat : str
+        The text of the `ValidityWarning`, if there was one.
     """
 
     capacity: np.ndarray
@@ -47,6 +51,8 @@ class CapacityCurve(Result):
     early_accuracy_error: np.ndarray
     stationary_variance_error: np.ndarray
     forgetting_rate_error: np.ndarray
+    method: str
+    caveat: str
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -61,11 +67,17 @@ class Exposure(Result):
         The capacity that it gives, in episodes.
     early_accuracy : float
         The accuracy at age 0 that it gives.
+    method : str
+        The theory that gave these values.
+    caveat : str
+        The text of the `ValidityWarning`, if there was one.
     """
 
     T: float
     capacity: int
     early_accuracy: float
+    method: str
+    caveat: str
 
 
 def _curve_caveat(points: list[CurvePoint], memories: list[Memory]) -> str:
@@ -115,6 +127,7 @@ def capacity_curve(
     CapacityCurve
         ``capacity`` in episodes, ``early_accuracy``, ``stationary_variance`` in ``v_unit**2`` and
         ``forgetting_rate`` per episode, each as [point] and with its ``<name>_error``.
+        ``method``, and ``caveat``, the text of any warning.
 
     Raises
     ------
@@ -150,13 +163,13 @@ def capacity_curve(
             )
         memories.append(memory)
     caveat = _curve_caveat(points, memories)
-    if caveat:
-        warnings.warn(caveat, ValidityWarning, stacklevel=2)
+    warn(caveat)
 
     columns = {}
-    for scalar in CapacityCurve.__dataclass_fields__:
-        columns[scalar] = np.array([getattr(memory, scalar) for memory in memories])
-    return CapacityCurve(**columns)
+    for scalar in SCALARS:
+        for column in (scalar, f"{scalar}_error"):
+            columns[column] = np.array([getattr(memory, column) for memory in memories])
+    return CapacityCurve(**columns, method=memories[0].method, caveat=caveat)
 
 
 def optimal_exposure(
@@ -182,6 +195,7 @@ def optimal_exposure(
     -------
     Exposure
         ``T`` in ``tau_m``, and the ``capacity`` in episodes and ``early_accuracy`` that it gives.
+        ``method``, and ``caveat``, the text of any warning.
 
     Raises
     ------
@@ -223,6 +237,6 @@ def optimal_exposure(
             f"The capacity is greatest ({best.capacity}) at the {edge} edge "
             f"of T_range, T = {T:g}; widen the range."
         )
-    if best.caveat:
-        warnings.warn(f"At T = {T:.4g}: {best.caveat}", ValidityWarning, stacklevel=2)
-    return Exposure(T, best.capacity, best.early_accuracy)
+    caveat = f"At T = {T:.4g}: {best.caveat}" if best.caveat else ""
+    warn(caveat)
+    return Exposure(T, best.capacity, best.early_accuracy, method, caveat)

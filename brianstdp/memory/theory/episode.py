@@ -7,16 +7,21 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..._checks import check_choice, check_type
+from ..._errors import ConvergenceError, NotCovered, OutOfRange
 from ..._types import Variance
 from ...model import units_of
 from ...theory.result import Result
 from ..model import Model
+from . import validity
 from .collocation import integrate
+from .fluctuations import Snapshot
 from .populations import METHODS, PopulationEquations
-from .segments import MEAN, VARIANCE
+from .segments import MEAN, VARIANCE, EpisodeCourse
 from .stationary import RescaledEpisode, stationary_episode
+from .validity import Doubt
 
 _SAMPLES = 201  # times in the result: steps of T/200, which draw a smooth curve
+_SMALL_SHIFT = 0.1  # of a mean weight in an episode, in m_0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,6 +44,10 @@ class Episode(Result):
         of the pair.
     rates : ndarray [time, population]
         Of non-target, target and inhibitory neurons, in ``1/tau_m``.
+    method : str
+        The theory that gave these values.
+    caveat : str
+        The text of the `ValidityWarning`, if there was one.
     """
 
     initial_variance: float
@@ -48,6 +57,38 @@ class Episode(Result):
     mean: np.ndarray = field(metadata={"axes": ("time", "target", "cue")})
     variance: np.ndarray = field(metadata={"axes": ("time", "target", "cue")})
     rates: np.ndarray = field(metadata={"axes": ("time", "population")})
+    method: str
+    caveat: str
+
+
+def course_doubts(
+    equations: PopulationEquations, mean: float, variance: float, course: EpisodeCourse
+) -> list[Doubt]:
+    """The assumptions that fail in an episode which starts from this mean and variance."""
+    model, kinetics = equations.model, equations.kinetics
+    means = mean + course.mean_change
+    variances = np.maximum(variance + course.variance_change, 0)
+    end = Snapshot(means, variances, course.segments[-1].rates[-1])
+    means, variances = np.append(mean, means), np.append(variance, variances)
+    return [
+        *validity.width_doubts(kinetics, means, variances, "Check it with sample_episode."),
+        *validity.activity_doubts(equations.network, end),
+        *validity.timing_doubts(model, kinetics, mean, course.mean_change, course.mean_rates()),
+    ]
+
+
+def _echo_doubts(model: Model, variance: float, course: EpisodeCourse) -> list[Doubt]:
+    """Whether the mean weights would move otherwise in the refined theory."""
+    try:
+        refined = integrate(PopulationEquations(model, "refined"), model.m_0, variance).mean_change
+    except (ConvergenceError, NotCovered, OutOfRange):
+        return [Doubt("the refined theory, which checks it, has no answer", validity.SIMULATE)]
+    miss, size = abs(course.mean_change - refined).max(), abs(refined).max()
+    # Where potentiation and depression cancel, a small miss would be a large share.
+    if miss <= validity.FAR_OFF * max(size, _SMALL_SHIFT * model.m_0):
+        return []
+    reason = f"correlations that it neglects move a mean weight by {miss:.2g}"
+    return [Doubt(reason, validity.REFINE)]
 
 
 def episode(
@@ -81,7 +122,7 @@ def episode(
         ``v_unit`` and its square, where index 1 marks the neurons of the pair. ``rates`` as [time,
         population] and their average ``mean_rates``, for non-target, target and inhibitory neurons,
         in ``1/tau_m``. ``gamma`` [target], the factors of the homeostasis that follows, and the
-        ``initial_variance``.
+        ``initial_variance``. ``method``, and ``caveat``, the text of any warning.
 
     Raises
     ------
@@ -90,6 +131,11 @@ def episode(
         default variance does not exist.
     ParameterError
         If the method does not cover the rule or the neuron.
+
+    Warns
+    -----
+    ValidityWarning
+        Where an assumption of the method fails. docs/theory.md lists them all.
 
     Examples
     --------
@@ -114,6 +160,11 @@ def episode(
     change, rates = course.at(t)
     change[0] = 0  # the interpolation leaves a rounding error
     gamma = RescaledEpisode(equations, variance, course).gamma if model.homeostasis else np.ones(2)
+    doubts = course_doubts(equations, model.m_0, variance, course)
+    if method != "refined":
+        doubts += _echo_doubts(model, variance, course)
+    caveat = validity.caveat(method, doubts)
+    validity.warn(caveat)
     return Episode(
         initial_variance=variance,
         gamma=gamma,
@@ -122,4 +173,6 @@ def episode(
         mean=model.m_0 + change[:, MEAN],
         variance=np.maximum(variance + change[:, VARIANCE], 0),
         rates=rates,
+        method=method,
+        caveat=caveat,
     )

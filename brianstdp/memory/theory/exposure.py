@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model import Model
-from .forgetting import fading_pair
+from .fading import fading_pair
 from .recall import unrounded_capacity
 from .variations import errors_at
 

@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import check_choice, check_type, count
-from ..._errors import ConvergenceError, NotCovered, ParameterError, ValidityWarning
-from ...model import kinetics_of, units_of
+from ..._errors import ParameterError
+from ...model import trace_rule, units_of
 from ...theory.result import Result
 from ..model import Model, check_patterns, rounded
-from . import recall
+from . import recall, validity
+from .fading import check_has_capacity, fading_pair
 from .langevin.run import MOST_STEPS, Measurement, Sample
-from .populations import METHODS, PopulationEquations
-from .refined import check_refined, refined_pair
-from .stationary import RescaledEpisode, stationary_episode
-from .traces import FadingPair
-from .validity import caveat, jump_caveat
+from .memory_checks import common_doubts, moment_doubts
+from .populations import METHODS
 
 MEMORY_METHODS = (*METHODS, "langevin")
 #: The fields of a `Memory` that are single numbers and have a standard error.
@@ -86,40 +83,8 @@ class Memory(Result):
 
 def default_method(model: Model) -> str:
     """The paper's theory for the paper's kind of rule, and the Langevin theory for any other."""
-    kinetics = kinetics_of(model.rule, units_of(model.neuron))
-    return "langevin" if kinetics.pair is None else "diffusion"
-
-
-def _check_has_capacity(model: Model) -> None:
-    """Refuse a model for which no method defines a capacity."""
-    if not model.homeostasis:
-        raise NotCovered(
-            "The memory theory needs homeostasis = True, from which its forgetting comes; "
-            "theory.episode works without."
-        )
-    if model.f_s >= recall.CRITERION:
-        raise NotCovered(
-            f"With f_s = {model.f_s:g}, guessing reaches an accuracy of 0.5, so there is no "
-            "capacity; f_s must be less than 0.5."
-        )
-
-
-def fading_pair(model: Model, method: str) -> tuple[FadingPair, RescaledEpisode]:
-    """How a pair fades in the stationary network by one of `METHODS`, and the episode behind it."""
-    _check_has_capacity(model)
-    if method == "refined":
-        check_refined(model)
-    equations = PopulationEquations(model, method)
-    stored = stationary_episode(equations)
-    if method == "refined":
-        return refined_pair(equations, stored), stored
-    if stored.square_loss < 0:
-        raise ConvergenceError(
-            "Learning depresses the weights, so homeostasis scales them up (gamma = "
-            f"{stored.gamma[0]:.5g}, {stored.gamma[1]:.5g}) and the theory's traces never fade. "
-            "Lower m_0 or strengthen potentiation."
-        )
-    return FadingPair.of_independent_synapses(stored, model.f_c * model.M), stored
+    kinetics = trace_rule(model.rule, units_of(model.neuron))
+    return "langevin" if kinetics is None or kinetics.pair is None else "diffusion"
 
 
 def _memory_from_moments(model: Model, method: str, max_age: int | None) -> Memory:
@@ -137,6 +102,11 @@ def _memory_from_moments(model: Model, method: str, max_age: int | None) -> Memo
     weights = pair.weights(ages)
     sums = pair.sums(ages)
     accuracy = recall.accuracy(sums, model.f_s)
+    mean_rates = stored.course.mean_rates()
+    doubts = moment_doubts(model, method, pair, accuracy[0])
+    doubts += common_doubts(
+        model, pair.stationary_variance, stored.course.mean_change, mean_rates, sampled=False
+    )
     return Memory(
         capacity=capacity,
         early_accuracy=float(accuracy[0]),
@@ -146,9 +116,9 @@ def _memory_from_moments(model: Model, method: str, max_age: int | None) -> Memo
         trace_mean=model.m_0 + weights.excess_mean,
         trace_variance=weights.variance,
         summed_variance=sums.variance,
-        mean_rates=stored.course.mean_rates(),
+        mean_rates=mean_rates,
         method=method,
-        caveat=caveat(model, method, pair),
+        caveat=validity.caveat(method, doubts),
         accuracy_error=np.zeros(len(ages)),
     )
 
@@ -181,14 +151,15 @@ def _memory_from_sample(
     precision = _DEFAULT_PRECISION if precision is None else precision
     precision = units_of(model.neuron).scalar("precision", precision, "number", above=0)
     model = rounded(model)
-    _check_has_capacity(model)
+    check_has_capacity(model)
     pairs = None if patterns is None else _checked_patterns(patterns, model)
 
     sample = Sample(model, seed, pairs, most_steps)
     sample.settle()
     fields = Measurement(sample, precision).fields(max_age, _LEAST_DEFAULT_AGE)
-    doubt = jump_caveat(model, fields["stationary_variance"])
-    return Memory(**fields, method="langevin", caveat=doubt)
+    variance, shift = fields["stationary_variance"], fields["trace_mean"][0] - model.m_0
+    doubts = common_doubts(model, variance, shift, fields["mean_rates"], sampled=True)
+    return Memory(**fields, method="langevin", caveat=validity.caveat("langevin", doubts))
 
 
 def predict_memory(
@@ -281,7 +252,7 @@ def memory(
     Warns
     -----
     ValidityWarning
-        Where the method is known to miss the simulation.
+        Where an assumption of the method fails. docs/theory.md lists them all.
 
     Examples
     --------
@@ -293,6 +264,5 @@ def memory(
     0.50
     """
     prediction = predict_memory(model, method, max_age, seed, precision, patterns)
-    if prediction.caveat:
-        warnings.warn(prediction.caveat, ValidityWarning, stacklevel=2)
+    validity.warn(prediction.caveat)
     return prediction

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import ConvergenceError, NotCovered
-from ...model import kinetics_of, units_of
 from ...theory.synapse.pairs import Coefficients, coefficients
 from ..model import Model
+from .coverage import covered_kinetics
 from .rates import Network
 from .relaxation import DAMPING, PopulationState
 from .segments import MEAN, VARIANCE
@@ -40,12 +40,14 @@ class PopulationEquations:
     def __init__(self, model: Model, method: str) -> None:
         self.model = model
         self.network = Network(model)
-        self._method = method
-        kinetics = kinetics_of(model.rule, units_of(model.neuron))
+        self.method = method
+        self.kinetics = kinetics = covered_kinetics(model)
         try:
             self.pair = kinetics.paired(f"method={method!r}")
         except NotCovered as error:
-            raise NotCovered(f"{error} theory.memory(model, 'langevin') takes any rule.") from None
+            raise NotCovered(
+                f"{error} theory.memory(model, 'langevin') takes other trace rules."
+            ) from None
         self._w_min, self._w_max = kinetics.bounds
         #: The Laplace variable at which the rule reads the neuron's response.
         self.s = 0.0 if method == "rate" else 1 / self.pair.tau_c
@@ -95,11 +97,11 @@ class PopulationEquations:
         """
         nu = self.network.nu
         r = rates[..., :2, None]
-        if self._method == "rate":
+        if self.method == "rate":
             return coefficients(self.pair, w, nu, r, 0.0, 0.0)
         alpha = state.neurons.alpha[..., :2, None]
         beta = state.neurons.beta[..., :2, None]
-        if self._method == "diffusion":
+        if self.method == "diffusion":
             return coefficients(self.pair, w, nu, r, alpha, beta)
         echo = self.network.echo(state, mean, variance)
         return coefficients(self.pair, w, nu, r, alpha, beta, alpha * echo.mu + beta * echo.D)

@@ -11,15 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._checks import check_choice, check_type
-from ..._errors import ConvergenceError, OutOfRange, ParameterError
-from ..._types import Numbers, Rates, Variances, Voltages
-from ...model import require_one_input, require_plain_transmission, units_of
+from ..._errors import ConvergenceError, OutOfRange
+from ...model import require_one_input, require_plain_transmission
 from ...theory.neuron.continued import Continued
 from ...theory.neuron.firing import response_of
 from ...theory.neuron.response import Linearisation
 from ..model import Model
-from .relaxation import DAMPING, ITERATIONS, PopulationState, WorkingPoint, relax
+from .relaxation import DAMPING, PopulationState, WorkingPoint, relax
 
 #: The rate from which the relaxation starts, in 1/tau_m. It is low, to find the quiet branch.
 START = 0.1
@@ -51,7 +49,8 @@ class Network:
         self.cues = np.array([1 - model.f_c, model.f_c])
         #: The rate of one presynaptic neuron, as [cue].
         self.nu = np.array([model.nu_lo, model.nu_hi])
-        self._arrivals = model.M * self.cues * self.nu
+        #: The spikes that reach a neuron in unit time, as [cue].
+        self.arrivals = model.M * self.cues * self.nu
 
         # The recurrent input for each unit of rate, as [receiving population, sending population].
         in_degrees = np.array([*(model.C_E * self.targets), model.C_I])
@@ -59,9 +58,11 @@ class Network:
         onto_inhibitory = [model.h, model.h, -model.g]
         jumps = model.J * np.array([onto_excitatory, onto_excitatory, onto_inhibitory])
         self._mu_by_rate = in_degrees * jumps
-        self._D_by_rate = in_degrees * jumps * jumps / 2
+        self.D_by_rate = in_degrees * jumps * jumps / 2
+        self._kappa_by_rate = in_degrees * jumps**3
 
         supervision = np.array([0, model.nu_s * model.J_s, 0])
+        self._external_kappa = supervision * model.J_s**2
         self._external = PopulationInput(
             mu=np.array([model.mu_E, model.mu_E, model.mu_I]) + supervision,
             D=np.array([model.D_E, model.D_E, model.D_I]) + supervision * model.J_s / 2,
@@ -75,13 +76,24 @@ class Network:
             mu_a = sum_b n_b m_ab        D_a = sum_b n_b (m_ab^2 + V_ab) / 2
         """
         mu, D = np.zeros((2, *mean.shape[:-2], 3))
-        mu[..., :2] = mean @ self._arrivals
-        D[..., :2] = (mean * mean + variance) @ self._arrivals / 2
+        mu[..., :2] = mean @ self.arrivals
+        D[..., :2] = (mean * mean + variance) @ self.arrivals / 2
         return PopulationInput(mu + self._external.mu, D + self._external.D)
+
+    def third_cumulant(
+        self, mean: np.ndarray, variance: np.ndarray, rates: np.ndarray
+    ) -> np.ndarray:
+        """The sum of ``nu J^3`` over all inputs, as [population]. White noise has none."""
+        from_cue = np.append((mean**3 + 3 * mean * variance) @ self.arrivals, 0)
+        return from_cue + self._external_kappa + self._kappa_by_rate @ rates
+
+    def loop(self, alpha: np.ndarray, beta: np.ndarray) -> np.ndarray:
+        """How rates answer a change of rates, given the responses [..., population]."""
+        return alpha[..., None] * self._mu_by_rate + beta[..., None] * self.D_by_rate
 
     def _total_input(self, drive: PopulationInput, rates: np.ndarray) -> PopulationInput:
         return PopulationInput(
-            mu=drive.mu + rates @ self._mu_by_rate.T, D=drive.D + rates @ self._D_by_rate.T
+            mu=drive.mu + rates @ self._mu_by_rate.T, D=drive.D + rates @ self.D_by_rate.T
         )
 
     def state(
@@ -95,14 +107,20 @@ class Network:
         mu, D = self._total_input(drive, rates)
         flat = (continued or self.response).linearise(s, mu.ravel(), D.ravel())
         neurons = Linearisation(*(values.reshape(mu.shape) for values in flat))
-        gain = neurons.by_mu[..., None] * self._mu_by_rate
-        gain += neurons.by_D[..., None] * self._D_by_rate
+        gain = self.loop(neurons.by_mu, neurons.by_D)
         return PopulationState(mu, D, neurons, jacobian=gain - np.eye(3))
 
     def echo(
         self, state: PopulationState, mean: np.ndarray, variance: np.ndarray
     ) -> PopulationInput:
-        """The recurrent input that follows one spike of the cue layer, as [..., target, cue].
+        """The part of `whole_echo` that reaches excitatory neurons, as [..., target, cue]."""
+        mu, D = self.whole_echo(state, mean, variance)
+        return PopulationInput(mu[..., :2, :], D[..., :2, :])
+
+    def whole_echo(
+        self, state: PopulationState, mean: np.ndarray, variance: np.ndarray
+    ) -> PopulationInput:
+        """The recurrent input that follows one spike of the cue layer, as [..., population, cue].
 
         All excitatory neurons receive that spike at once, so the network answers as a whole
         (docs/theory-network.md, "Refined theory")::
@@ -117,11 +135,9 @@ class Network:
         beta = state.neurons.beta[..., None]
         direct = np.zeros((*mean.shape[:-2], 3, 2))  # [..., population, cue]
         direct[..., :2, :] = alpha[..., :2, :] * mean + beta[..., :2, :] * (mean**2 + variance) / 2
-        loop = alpha * self._mu_by_rate + beta * self._D_by_rate
+        loop = self.loop(state.neurons.alpha, state.neurons.beta)
         extra_rates = np.linalg.solve(np.eye(3) - loop, direct)
-        return PopulationInput(
-            mu=self._mu_by_rate[:2] @ extra_rates, D=self._D_by_rate[:2] @ extra_rates
-        )
+        return PopulationInput(mu=self._mu_by_rate @ extra_rates, D=self.D_by_rate @ extra_rates)
 
     def solve(
         self,
@@ -145,86 +161,3 @@ class Network:
             raise refusal from None
         self.response.linearise(0.0, point.mu, point.D)  # raises if the point lies outside too
         return point
-
-
-def _filled(name: str, value: Numbers, shape: tuple[int, ...]) -> np.ndarray:
-    if np.shape(value) not in ((), shape):
-        raise ParameterError(
-            f"{name} must be one number or have shape {shape}, got shape {np.shape(value)}."
-        )
-    return np.full(shape, value)
-
-
-def checked_weights(
-    model: Model, mean: Voltages, variance: Variances
-) -> tuple[np.ndarray, np.ndarray]:
-    """A user's mean and variance of the weights, as plain arrays [target, cue]."""
-    plain = units_of(model.neuron).plain
-    means = _filled("mean", plain("mean", mean, "voltage"), (2, 2))
-    variances = _filled("variance", plain("variance", variance, "variance", minimum=0), (2, 2))
-    return means, variances
-
-
-def working_point(
-    model: Model,
-    *,
-    mean: Voltages | None = None,
-    variance: Variances = 0.0,
-    start: Rates = START,
-    solver: str = "newton",
-) -> WorkingPoint:
-    """Rates and total inputs of the three populations while a pair is presented.
-
-    The rates of non-target, target and inhibitory neurons solve ``r = Phi(r)``, where ``Phi`` is
-    `rate` at the input from the background, the cue layer, the supervision and the network itself.
-    docs/theory-network.md, "Working point", gives these inputs.
-
-    Parameters
-    ----------
-    model : Model
-        The network. Its neuron needs one variable, or a response table.
-    mean : float or array [target, cue], optional
-        Of the plastic weights, in ``v_unit``; by default ``model.m_0``. Index 1 marks the neurons
-        of the pair.
-    variance : float or array [target, cue]
-        Of the plastic weights, in ``v_unit**2``.
-    start : float or three floats
-        The rates from which to relax, in ``1/tau_m``. They select among several fixed points.
-    solver : {"newton", "damped"}
-        ``"damped"`` iterates ``r <- (1 - e) r + e Phi(r)`` with an adaptive ``e <= 0.3``.
-        ``"newton"`` follows the same relaxation in far fewer, implicit steps.
-
-    Returns
-    -------
-    WorkingPoint
-        ``rates`` in ``1/tau_m``, and the total inputs ``mu`` in ``v_unit`` and ``D`` in
-        ``v_unit**2``, each for non-target, target and inhibitory neurons. ``residual`` is the
-        largest ``|Phi(r) - r|``. ``eigenvalues`` are those of ``dr/dt = Phi(r) - r``, and
-        ``stable`` says that all have a negative real part.
-
-    Raises
-    ------
-    ConvergenceError
-        If the rates run away or do not settle. The message gives the residual reached.
-    ParameterError
-        If the working point lies outside the neuron's response table.
-
-    Examples
-    --------
-    >>> import brianstdp as bs
-    >>> point = bs.theory.working_point(bs.Model())
-    >>> point.rates.round(3).tolist(), point.stable
-    ([0.106, 0.701, 0.201], True)
-
-    Each population fires at the rate of one neuron under its input:
-
-    >>> bs.theory.rate(point.mu, point.D).round(3).tolist()
-    [0.106, 0.701, 0.201]
-    """
-    check_type("model", model, Model, "Model()")
-    check_choice("solver", solver, tuple(ITERATIONS))
-    network = Network(model)
-    means, variances = checked_weights(model, model.m_0 if mean is None else mean, variance)
-    first_rates = units_of(model.neuron).plain("start", start, "rate", minimum=0)
-    first_rates = _filled("start", first_rates, (3,))
-    return network.solve(network.drive(means, variances), first_rates, solver)

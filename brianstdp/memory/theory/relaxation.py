@@ -51,6 +51,10 @@ class WorkingPoint(Result):
         Whether all ``eigenvalues`` have a negative real part.
     eigenvalues : complex ndarray
         Of the relaxation ``dr/dt = Phi(r) - r``, with the largest real part first.
+    method : str
+        Always ``"diffusion"``: the paper's theory, in which all inputs are white noise.
+    caveat : str
+        The text of the `ValidityWarning`, if there was one.
     """
 
     rates: np.ndarray
@@ -59,6 +63,8 @@ class WorkingPoint(Result):
     residual: float
     stable: bool
     eigenvalues: np.ndarray
+    method: str = "diffusion"
+    caveat: str = ""
 
 
 class PopulationState(NamedTuple):

@@ -11,15 +11,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._checks import check_choice, check_type
-from ..._errors import ConvergenceError, OutOfRange
+from ..._errors import ConvergenceError, NotCovered, OutOfRange
 from ..._types import Numbers, Variances, Voltages
-from ...model import kinetics_of, units_of
+from ...model import units_of
 from ...theory.result import Result
 from ..model import Model
+from . import validity
 from .collocation import integrate
+from .episode import course_doubts
 from .populations import METHODS, PopulationEquations
-from .rates import checked_weights, working_point
+from .rates import START
 from .segments import EpisodeCourse
+from .steady import checked_weights
+from .validity import Doubt
 
 _FARTHEST = 1000  # times m_0; stands in for a bound that the rule lacks
 
@@ -57,6 +61,10 @@ class FixedPoint(Result):
         What the episode adds to the mean weight from the cue, in ``v_unit``.
     mean_rates : ndarray [population]
         Of non-target, target and inhibitory neurons in the episode, in ``1/tau_m``.
+    method : str
+        The theory that gave these values.
+    caveat : str
+        The text of the `ValidityWarning`, if there was one.
     """
 
     mean: float
@@ -64,8 +72,9 @@ class FixedPoint(Result):
     zeros: tuple[float | None, float | None]
     shift: np.ndarray
     mean_rates: np.ndarray
+    method: str
+    caveat: str
     _model: Model
-    _method: str
 
     def drift(
         self, w: Voltages, *, mean: Voltages | None = None, variance: Variances | None = None
@@ -93,7 +102,7 @@ class FixedPoint(Result):
         w = units_of(self._model.neuron).plain("w", w, "voltage")
         mean = self.mean if mean is None else mean
         variance = self.variance if variance is None else variance
-        equations = PopulationEquations(self._model, self._method)
+        equations = PopulationEquations(self._model, self.method)
         return _cue_drift(equations, mean, variance)(w)
 
 
@@ -102,10 +111,11 @@ def _cue_drift(
 ) -> Callable[[Numbers], np.ndarray]:
     """The function from ``w`` to ``D1`` [..., target], among weights of that mean and variance."""
     # The working point already holds the cue's input, so w is not added to it.
-    point = working_point(equations.model, mean=mean, variance=variance)
+    means, variances = checked_weights(equations.model, mean, variance)
+    network = equations.network
+    point = network.solve(network.drive(means, variances), np.full(3, START))
     if not point.stable:
         raise ConvergenceError("The working point of these weights is unstable.")
-    means, variances = checked_weights(equations.model, mean, variance)
     state = equations.state(means, variances, point.rates)
 
     def drift(w: Numbers) -> np.ndarray:
@@ -213,6 +223,21 @@ def _settle(equations: PopulationEquations, near: float) -> np.ndarray:
     )
 
 
+def _echo_doubts(model: Model, mean: float, variance: float) -> list[Doubt]:
+    """Whether the refined theory's mean settles elsewhere: its growth must change sign nearby."""
+    refined = PopulationEquations(model, "refined")
+    margin = validity.FAR_OFF * abs(mean)
+    try:
+        below, _ = _change_from(refined, mean - margin, variance)
+        above, _ = _change_from(refined, mean + margin, variance)
+    except (ConvergenceError, NotCovered, OutOfRange):
+        return [Doubt("the refined theory, which checks it, has no answer", validity.SIMULATE)]
+    if below >= 0 >= above:
+        return []
+    reason = f"correlations that it neglects move the mean by more than {validity.FAR_OFF:.0%}"
+    return [Doubt(reason, validity.REFINE)]
+
+
 def fixed_point(model: Model, *, method: str = "diffusion") -> FixedPoint:
     """Where the weights settle without homeostasis, whatever ``model.homeostasis`` says.
 
@@ -233,7 +258,7 @@ def fixed_point(model: Model, *, method: str = "diffusion") -> FixedPoint:
         ``mean`` and ``variance`` of all weights, in ``v_unit`` and its square. ``shift`` [target],
         what the episode adds to the mean weight from the cue. ``drift(w)``, the drift of such a
         weight, and ``zeros`` [target], where that vanishes. ``mean_rates`` of non-target, target
-        and inhibitory neurons, in ``1/tau_m``.
+        and inhibitory neurons, in ``1/tau_m``. ``method``, and ``caveat``, the text of any warning.
 
     Raises
     ------
@@ -241,6 +266,11 @@ def fixed_point(model: Model, *, method: str = "diffusion") -> FixedPoint:
         If the mean or the variance does not settle between the bounds.
     ParameterError
         If the method does not cover the model, or the weights leave the range of a response table.
+
+    Warns
+    -----
+    ValidityWarning
+        Where an assumption of the method fails. docs/theory.md lists them all.
 
     Examples
     --------
@@ -254,20 +284,26 @@ def fixed_point(model: Model, *, method: str = "diffusion") -> FixedPoint:
     check_type("model", model, Model, "Model()")
     check_choice("method", method, METHODS)
     farthest = _FARTHEST * model.m_0
-    w_min, w_max = kinetics_of(model.rule, units_of(model.neuron)).bounds
+    equations = PopulationEquations(model, method)
+    w_min, w_max = equations.kinetics.bounds
     bounds = max(w_min, -farthest), min(w_max, farthest)
 
-    equations = PopulationEquations(model, method)
     near = _approach(equations, bounds)
     mean, variance = _settle(equations, near).tolist()
     course = integrate(equations, mean, variance)
     drift = _cue_drift(equations, mean, variance)
+    doubts = course_doubts(equations, mean, variance, course)
+    if method != "refined":
+        doubts += _echo_doubts(model, mean, variance)
+    caveat = validity.caveat(method, doubts)
+    validity.warn(caveat)
     return FixedPoint(
         mean=mean,
         variance=variance,
         zeros=(_stable_zero(drift, 0, mean, bounds), _stable_zero(drift, 1, mean, bounds)),
         shift=course.mean_change[:, 1],
         mean_rates=course.spike_counts() / model.T,
+        method=method,
+        caveat=caveat,
         _model=model,
-        _method=method,
     )

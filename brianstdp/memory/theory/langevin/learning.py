@@ -11,8 +11,8 @@ import numpy as np
 
 from ...._errors import ConvergenceError, OutOfRange
 from ...._types import Array
-from ....model import kinetics_of, units_of
 from ...model import Model
+from ..coverage import covered_kinetics
 from ..rates import START, Network
 from .lookup import LookupGrid, Neurons
 from .motion import DrawnInputs, Motion, Plasticity
@@ -83,7 +83,7 @@ class SampleLearning:
 
     def __init__(self, model: Model, rng: np.random.Generator) -> None:
         self._model, self._rng = model, rng
-        kinetics = kinetics_of(model.rule, units_of(model.neuron))
+        kinetics = covered_kinetics(model)
         self._bounds = kinetics.bounds
         window = None if kinetics.pair is None else 1 / kinetics.pair.tau_c
         self._neurons = neurons = Neurons(model.neuron, window)
