@@ -117,7 +117,7 @@ def theory(arguments: Namespace) -> int:
     memory = report.predicted(chosen, arguments.method)
     scalars = report.scalars(memory)
     table = report.table({"theory": scalars, "method": memory.method})
-    print(json.dumps(scalars | {"method": memory.method}) if arguments.json else table)
+    print(json.dumps(scalars) if arguments.json else table)
     if memory.caveat:
         print(f"brianstdp: {memory.caveat}", file=sys.stderr)
     return 0

@@ -68,11 +68,12 @@ def course_doubts(
     model, kinetics = equations.model, equations.kinetics
     means = mean + course.mean_change
     variances = np.maximum(variance + course.variance_change, 0)
+    start = Snapshot(np.full((2, 2), mean), np.full((2, 2), variance), course.segments[0].rates[0])
     end = Snapshot(means, variances, course.segments[-1].rates[-1])
     means, variances = np.append(mean, means), np.append(variance, variances)
     return [
         *validity.width_doubts(kinetics, means, variances, "Check it with sample_episode."),
-        *validity.activity_doubts(equations.network, end),
+        *validity.activity_doubts(equations.network, start, end),
         *validity.timing_doubts(model, kinetics, mean, course.mean_change, course.mean_rates()),
     ]
 

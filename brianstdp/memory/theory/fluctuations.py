@@ -77,6 +77,17 @@ class Fluctuations:
         by_regularity = network.D_by_rate @ (now.rates * (self._cv**2 - 1) * within_tau_m)
         return self._relative_error(self._state.neurons.by_D * (by_volleys + by_regularity))
 
+    def error_by_shared_inputs(self) -> float:
+        """The share by which a rate changes because the network is finite.
+
+        Neurons share their recurrent inputs, so the network also answers each of its own spikes.
+        """
+        network, rates = self._network, self._now.rates
+        direct = network.mu_by_rate / network.sizes  # the mean jump of one spike, as [to, from]
+        answered = network.mu_by_rate @ np.linalg.pinv(-self._state.jacobian) / network.sizes
+        noise = _ECHO_SHARE * (answered**2 - direct**2) @ (network.sizes * rates * self._cv**2) / 2
+        return self._relative_error(self._state.neurons.by_D * noise)
+
     def fires_like_clocks(self) -> bool:
         """Whether coupled neurons fire so regularly that they can lock to each other."""
         feeds_back = np.diagonal(self._network.D_by_rate) > 0

@@ -157,7 +157,8 @@ def _memory_from_sample(
     sample = Sample(model, seed, pairs, most_steps)
     sample.settle()
     fields = Measurement(sample, precision).fields(max_age, _LEAST_DEFAULT_AGE)
-    variance, shift = fields["stationary_variance"], fields["trace_mean"][0] - model.m_0
+    variance = fields["stationary_variance"]
+    shift = np.outer(fields["trace_mean"][0] - model.m_0, [0, 1])  # of the cue's weights alone
     doubts = common_doubts(model, variance, shift, fields["mean_rates"], sampled=True)
     return Memory(**fields, method="langevin", caveat=validity.caveat("langevin", doubts))
 

@@ -1,5 +1,7 @@
 """Which checks of `validity` each theory of the memory needs."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..._errors import ConvergenceError, NotCovered, OutOfRange
@@ -19,14 +21,18 @@ _BUSY_BACKGROUND = 0.5  # the spikes from outside the cue, over those from it
 def common_doubts(
     model: Model, variance: float, shift: np.ndarray, rates: np.ndarray, sampled: bool
 ) -> list[Doubt]:
-    """Those of all four methods, at the start of an episode that adds ``shift`` to the weights."""
+    """Those of all four methods, for an episode that adds ``shift`` [target, cue] to the weights."""
     network = Network(model)
     equal_weights = np.full((2, 2), model.m_0), np.zeros((2, 2))
     point = network.solve(network.drive(*equal_weights), np.full(3, START))
     start = Snapshot(*equal_weights, point.rates)
+    moments = [start]
+    with suppress(ConvergenceError, OutOfRange):  # a sample may go where these equations do not
+        learned = start.mean + shift, start.variance
+        moments.append(Snapshot(*learned, network.solve(network.drive(*learned), rates).rates))
     return [
         *validity.volley_doubts(model, network, start, variance),
-        *validity.activity_doubts(network, start, has_echo=sampled),
+        *validity.activity_doubts(network, *moments, has_echo=sampled),
         *validity.adaptation_doubts(model, network, start),
         *validity.timing_doubts(model, covered_kinetics(model), model.m_0, shift, rates),
     ]

@@ -47,6 +47,8 @@ class Network:
         #: The shares of non-targets and targets, and of neurons outside and inside the cue.
         self.targets = np.array([1 - model.f_s, model.f_s])
         self.cues = np.array([1 - model.f_c, model.f_c])
+        #: The number of neurons, as [population].
+        self.sizes = np.array([*(model.N_E * self.targets), model.N_I])
         #: The rate of one presynaptic neuron, as [cue].
         self.nu = np.array([model.nu_lo, model.nu_hi])
         #: The spikes that reach a neuron in unit time, as [cue].
@@ -57,7 +59,7 @@ class Network:
         onto_excitatory = [1, 1, -model.g]
         onto_inhibitory = [model.h, model.h, -model.g]
         jumps = model.J * np.array([onto_excitatory, onto_excitatory, onto_inhibitory])
-        self._mu_by_rate = in_degrees * jumps
+        self.mu_by_rate = in_degrees * jumps
         self.D_by_rate = in_degrees * jumps * jumps / 2
         self._kappa_by_rate = in_degrees * jumps**3
 
@@ -89,11 +91,11 @@ class Network:
 
     def loop(self, alpha: np.ndarray, beta: np.ndarray) -> np.ndarray:
         """How rates answer a change of rates, given the responses [..., population]."""
-        return alpha[..., None] * self._mu_by_rate + beta[..., None] * self.D_by_rate
+        return alpha[..., None] * self.mu_by_rate + beta[..., None] * self.D_by_rate
 
     def _total_input(self, drive: PopulationInput, rates: np.ndarray) -> PopulationInput:
         return PopulationInput(
-            mu=drive.mu + rates @ self._mu_by_rate.T, D=drive.D + rates @ self.D_by_rate.T
+            mu=drive.mu + rates @ self.mu_by_rate.T, D=drive.D + rates @ self.D_by_rate.T
         )
 
     def state(
@@ -137,7 +139,7 @@ class Network:
         direct[..., :2, :] = alpha[..., :2, :] * mean + beta[..., :2, :] * (mean**2 + variance) / 2
         loop = self.loop(state.neurons.alpha, state.neurons.beta)
         extra_rates = np.linalg.solve(np.eye(3) - loop, direct)
-        return PopulationInput(mu=self._mu_by_rate @ extra_rates, D=self.D_by_rate @ extra_rates)
+        return PopulationInput(mu=self.mu_by_rate @ extra_rates, D=self.D_by_rate @ extra_rates)
 
     def solve(
         self,

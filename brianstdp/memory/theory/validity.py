@@ -20,6 +20,7 @@ from .recall import CRITERION
 
 #: The share by which a result may be off, as far as a check can tell, without a warning.
 FAR_OFF = 0.1
+_ROUGH_ERROR = 0.06  # the same for two estimates that can be well below the true error
 _LOOP_GAIN = 0.9  # at which the network amplifies a fluctuation of its rates tenfold
 _JUMP = 0.2  # a weight's root mean square, over the root of a non-target's noise intensity
 _SPREAD = 0.55  # the weights' standard deviation over their mean
@@ -64,24 +65,36 @@ def warn(text: str) -> None:
         warnings.warn(text, ValidityWarning, stacklevel=3)
 
 
-def activity_doubts(network: Network, now: Snapshot, has_echo: bool = False) -> list[Doubt]:
+def activity_doubts(network: Network, *moments: Snapshot, has_echo: bool = False) -> list[Doubt]:
     """Every theory takes the inputs for white noise, and the firing for asynchronous.
 
-    The Langevin theory ``has_echo``: it knows what that and regular spikes do to the rates.
+    The doubts are those of the first of the ``moments`` that has any. The Langevin theory
+    ``has_echo``: it knows what that and regular spikes do to the rates.
     """
-    fluctuations = Fluctuations(network, now)
+    for moment in moments:
+        doubts = _doubts_about(Fluctuations(network, moment), has_echo)
+        if doubts:
+            return doubts
+    return []
+
+
+def _doubts_about(fluctuations: Fluctuations, has_echo: bool) -> list[Doubt]:
     if fluctuations.fires_like_clocks():
         return [Doubt("neurons fire so regularly that they may synchronise", SIMULATE)]
     gain, omega = fluctuations.loop_gain()
-    if gain > _LOOP_GAIN:  # the two estimates below would diverge
+    if gain > _LOOP_GAIN:  # the estimates below would diverge
         outcome = f"oscillate with a period of {2 * np.pi / omega:.2g} tau_m" if omega else "swing"
         reason = f"the recurrent loop has a gain of {gain:.2f}, so the rates may {outcome}"
         return [Doubt(reason, SIMULATE)]
 
     doubts = []
     error = fluctuations.error_by_jumps()
-    if error > FAR_OFF:
+    if error > _ROUGH_ERROR:
         reason = f"jumps are too large for white noise, and may change a rate by {error:.0%}"
+        doubts.append(Doubt(reason, SIMULATE))
+    error = fluctuations.error_by_shared_inputs()
+    if error > _ROUGH_ERROR:
+        reason = f"in so small a network, shared inputs may change a rate by {error:.0%}"
         doubts.append(Doubt(reason, SIMULATE))
     error = 0.0 if has_echo else fluctuations.error_by_correlations()
     if error > FAR_OFF:
@@ -114,10 +127,11 @@ def timing_doubts(
         pair = kinetics.pair
         pair_rate = max(model.nu_hi, model.nu_lo) * rates[:2].max()
         speed = max(speed, pair_rate * pair.tau_ac * abs(float(pair.depression(mean))))
-    if speed * trace_time > _FAST * abs(mean):
+    size = abs(mean + shift / 2).max()  # halfway through the episode
+    if speed * trace_time > _FAST * size:
         reason = (
             f"a weight changes by {speed * trace_time:.2g} within the lifetime of a trace, which "
-            f"is not slow against its size of {mean:.2g}"
+            f"is not slow against its size of {size:.2g}"
         )
         doubts.append(Doubt(reason, SIMULATE))
     return doubts

@@ -153,7 +153,7 @@ def test_without_homeostasis_targets_lose():
     assert point.shift[1] < 0 < point.shift[0] and point.zeros[1] < point.mean < point.zeros[0]
     assert_allclose(np.dot([0.9, 0.1], point.zeros), point.mean, rtol=0.01)
     copy = pickle.loads(pickle.dumps(point))
-    assert copy.drift(np.zeros((4, 3))).shape == (4, 3, 2) and len(repr(copy).splitlines()) == 7
+    assert copy.drift(np.zeros((4, 3))).shape == (4, 3, 2) and len(repr(copy).splitlines()) == 9
 
 
 def test_mean_weight_settles_as_in_simulation():

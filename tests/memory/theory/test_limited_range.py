@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from brianstdp import LIF, Model, ParameterError, theory
-from brianstdp._errors import OutOfRange
+from brianstdp._errors import NotCovered, OutOfRange
 from brianstdp.memory.theory import rates as _network
 from brianstdp.theory.neuron.firing import response_of
 from brianstdp.theory.neuron.response import Response
@@ -30,7 +30,7 @@ class Limited(Response):
         return self.inner.cv(*self.checked(mu, D))
 
     def susceptibility(self, s, mu, D):
-        raise NotImplementedError
+        raise NotCovered("a table has no frequencies")
 
     def linearise(self, s, mu, D):
         assert s in (0, 1 / 0.84)
