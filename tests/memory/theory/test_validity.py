@@ -38,7 +38,7 @@ def test_each_result_of_the_default_model_is_quiet_and_names_its_method():
             assert (result.method, result.caveat) == (method, "")
 
 
-@pytest.mark.parametrize("model", [*CORNERS, Model(nu_s=30), Model(m_0=0.08), Model(mu_E=-0.4)])
+@pytest.mark.parametrize("model", [*CORNERS, Model(nu_s=30), Model(nu_s=128), Model(mu_E=-0.4)])
 def test_the_papers_capacity_warns_where_the_refined_one_differs(model):
     refined = theory.memory(model, "refined").capacity
     with pytest.warns(ValidityWarning, match=f"is {refined} instead of .*method='refined'"):
