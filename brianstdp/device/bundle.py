@@ -8,6 +8,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from .patches import patched
+
 #: Code that runs in every step, code that runs once, the frame around both, and our own.
 STEPS, SETUP, FRAME = "bundle_steps.cpp", "bundle_setup.cpp", "bundle_frame.cpp"
 RUNTIME = "bundle_runtime.cpp"
@@ -26,10 +28,12 @@ def join_code_objects(files: Iterable[Path]) -> str:
     """Each file in a namespace of its own, since all define the same helpers."""
     includes, parts = [_PREAMBLE], []
     for file in sorted(files):
-        head, mark, body = file.read_text().partition(_SUPPORT)
-        includes += [line.strip() for line in _INCLUDE.findall(head)]
         space = f"_unit_{file.stem}"
-        parts += [f"namespace {space} {{", mark + body, "}"]
+        opening = f"namespace {space} {{\n"
+        source = patched(file.read_text(), _SUPPORT, rf"{opening}\g<0>")
+        head, _, body = source.partition(opening)
+        includes += [line.strip() for line in _INCLUDE.findall(head)]
+        parts += [opening + body, "}"]
         for name in re.findall(r"^void (_\w*(?:run|debugmsg)_\w+)\(\)", body, re.MULTILINE):
             parts.append(f"void {name}() {{ {space}::{name}(); }}")
         parts += [f"#undef {name}" for name in re.findall(r"^\s*#define (\w+)", body, re.MULTILINE)]

@@ -1,17 +1,15 @@
 """Splits a threshold into the parts that templates/threshold.cpp treats differently."""
 
 import ast
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from brian2 import BrianObject
-from brian2.core.variables import ArrayVariable, Variable
+from brian2 import BrianObject, Function
+from brian2.codegen.translation import get_identifiers_recursively
+from brian2.core.variables import ArrayVariable
 
-from .functions import has_user_code
-from .loops import Variables
-
-_WATCH = re.compile(r"^\s*// (brianstdp::threshold\S+) watches (.*)$", re.MULTILINE)
+from .functions import builtin_name, has_user_code, is_random
+from .statements import Variables
 
 
 def split_condition(
@@ -35,16 +33,18 @@ def split_condition(
     if rest:
         blocks["rest"] = "_cond = " + " and ".join(f"({ast.unparse(x)})" for x in rest)
     match first:
-        case ast.Compare(ast.Call(ast.Name("rand")), [ast.Lt()], [chance]) | ast.Compare(
-            chance, [ast.Gt()], [ast.Call(ast.Name("rand"))]
-        ) if not any(_is_random(x) for name, x in variables.items() if name != "rand"):
-            if "rand" not in {x.id for x in ast.walk(chance) if isinstance(x, ast.Name)}:
-                blocks["chance"] = f"_chance = 1.0*({ast.unparse(chance)})"
+        case ast.Compare(ast.Call(ast.Name(draw)), [ast.Lt()], [chance]) | ast.Compare(
+            chance, [ast.Gt()], [ast.Call(ast.Name(draw))]
+        ) if builtin_name(variables[draw]) == "rand" and _is_definite(chance, variables):
+            blocks["chance"] = f"_chance = 1.0*({ast.unparse(chance)})"
     return blocks
 
 
-def _is_random(variable: Variable) -> bool:
-    return not getattr(variable, "stateless", True) or "rand" in str(getattr(variable, "expr", ""))
+def _is_definite(expression: ast.expr, variables: Variables) -> bool:
+    """Whether an expression, with its subexpressions, draws no random number."""
+    names = get_identifiers_recursively([ast.unparse(expression)], variables)
+    used = (variables.get(name) for name in names)
+    return not any(is_random(x) for x in used if isinstance(x, Function))
 
 
 def _terms(condition: ast.expr) -> list[ast.expr]:
@@ -60,31 +60,3 @@ def is_steady(owner: BrianObject, variables: Variables) -> bool:
     arrays = (x for x in variables.values() if isinstance(x, ArrayVariable))
     moving = any(x.read_only and not x.constant for x in arrays)
     return not (moving or (equations is not None and equations.diff_eq_names))
-
-
-def watching(state: str, lines: Iterable[str]) -> str:
-    """A comment that has `notify_watchers` touch ``state`` if an array in ``lines`` changes."""
-    arrays = sorted(set(re.findall(r"\b(_ptr\w+)\[", "\n".join(lines))))
-    return f"// {state} watches {' '.join(arrays)}"
-
-
-def watchers(sources: Iterable[str]) -> dict[str, set[str]]:
-    """The arrays that each threshold's state depends on."""
-    watched: dict[str, set[str]] = {}
-    for source in sources:
-        for state, arrays in _WATCH.findall(source):
-            watched.setdefault(state, set()).update(arrays.split())
-    return watched
-
-
-def notify_watchers(source: str, watched: Mapping[str, set[str]], opaque: bool) -> str:
-    """Let a code object tell the thresholds whose arrays it writes, or may if ``opaque``."""
-    written = set(re.findall(r"(_ptr\w+)\[.*\]\s*(?:[-+*/]?=(?!=)|\+\+)", source))
-    states = sorted(state for state, arrays in watched.items() if opaque or arrays & written)
-    # Where the statements begin, since a periodic operation or a pathway may not get that far.
-    start = re.search(r"^\s*const \w+ _vectorisation_idx = -1;", source, re.MULTILINE)
-    start = start or re.search(r"^\s*using namespace brian;", source, re.MULTILINE)
-    if not (states and start):
-        return source
-    touches = "".join(f" {state}.touch();" for state in states)
-    return source[: start.end()] + touches + source[start.end() :]

@@ -16,8 +16,8 @@ from brian2.core.variables import Variable
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice, CPPWriter
 
-from . import build, bundle, conditions, frame, numbers
-from .codeobject import PortableCodeObject, TunedCodeObject
+from . import build, bundle, conditions, frame, kept, numbers
+from .codeobject import PortableCodeObject, TunedCodeObject, is_idle
 from .functions import has_user_code
 
 _LIBRARY = ("chances", "pathway", "random", "support", "threads")
@@ -49,6 +49,11 @@ class TunedDevice(CPPStandaloneDevice):
     #: If set, it takes the place of the preference ``openmp_threads``.
     threads: int | None = None
 
+    def __init__(self) -> None:
+        super().__init__()
+        #: For each code object of our own class, by its name. Of the others nothing is known.
+        self.records: dict[str, kept.Record] = {}
+
     def code_object_class(
         self, codeobj_class: type | None = None, fallback_pref: str | None = None
     ) -> type | None:
@@ -73,18 +78,24 @@ class TunedDevice(CPPStandaloneDevice):
         while name in self.code_objects:
             k += 1
             name = f"{stem}_{k}"
+        if template_name == "synapses_push_spikes":
+            # A pathway with a class of its own reads Brian2's queue, which must then be filled.
+            kwargs["codeobj_class"] = owner.codeobj_class or owner.group.codeobj_class
         tuned = self.code_object_class(kwargs.get("codeobj_class")) is TunedCodeObject
         if tuned and template_name == "threshold":
             statement = abstract_code[None]
             abstract_code = conditions.split_condition(statement, variables, variable_indices)
-            steady = {"steady": conditions.is_steady(owner, variables)}
-            kwargs["template_kwds"] = (kwargs.get("template_kwds") or {}) | steady
         if template_name == "statemonitor":
             # One independent line for each variable, in an order that differs between processes.
             abstract_code = {None: "\n".join(sorted(abstract_code[None].splitlines()))}
-        return super().code_object(
+        code = super().code_object(
             owner, name, abstract_code, variables, template_name, variable_indices, **kwargs
         )
+        if code.name in self.records:
+            options = kwargs.get("template_kwds") or {}
+            written = kept.written_by_template(template_name, variables, options)
+            self.records[code.name].also_written = written
+        return code
 
     def network_run(self, net: Network, *args: Any, level: int = 0, **kwargs: Any) -> None:
         """Refuse a ``network_operation``, which ``cpp_standalone`` would skip in silence."""
@@ -129,7 +140,8 @@ class TunedDevice(CPPStandaloneDevice):
         """Write main.cpp and the code objects, with their numbers moved to a file."""
         moved, queue = numbers.Numbers(), self.main_queue
         self._write_code_objects(writer, moved)
-        checked = frame.with_checked_indices(frame.in_fixed_order(queue))
+        idle = [name for name, code in self.code_objects.items() if is_idle(code)]
+        checked = frame.with_checked_indices(frame.without_calls(frame.in_fixed_order(queue), idle))
         entries = [moved.in_main(entry) for entry in checked]
         threads = moved.read(self.threads or max(prefs.devices.cpp_standalone.openmp_threads, 1))
         path = f"static_arrays/{numbers.FILE}"
@@ -151,12 +163,18 @@ class TunedDevice(CPPStandaloneDevice):
 
     def _write_code_objects(self, writer: CPPWriter, moved: numbers.Numbers) -> None:
         super().generate_codeobj_source(sources := _Collector())
-        watched = conditions.watchers(sources.files.values())
-        opaque = self._users_files()
-        for name, source in sources.files.items():
-            if name.endswith(".cpp"):
-                source = conditions.notify_watchers(moved.in_code(source), watched, name in opaque)
-            writer.write(name, source)
+        files = sources.files
+        for name, code in self.code_objects.items():
+            constants = {}
+            if name in self.records:
+                constants = numbers.movable(code.variables, self.records[name].blocks)
+            for prefix in (*(f"{block}_" for block in dict.fromkeys(code.before_after_blocks)), ""):
+                file = f"code_objects/{prefix}{name}.cpp"
+                files[file] = moved.in_code(files[file], constants)
+            file = f"code_objects/{name}.cpp"
+            files[file] = kept.with_notices(files[file], code, self.records)
+        for file, source in files.items():
+            writer.write(file, source)
 
     def generate_codeobj_source(self, writer: CPPWriter) -> None:
         """They are written with main.cpp, whose table of numbers they share."""
@@ -166,7 +184,9 @@ class TunedDevice(CPPStandaloneDevice):
         super().generate_objects_source(sources := _Collector(), *args)
         objects = sources.files["objects.*"]
         writer.write("objects.h", objects.h_file)
-        code = frame.with_whole_records(objects.cpp_file) if _OLD_BRIAN else objects.cpp_file
+        code = objects.cpp_file
+        if _OLD_BRIAN:
+            code = frame.with_whole_records(code, len(self.dynamic_arrays_2d))
         writer.write("objects.cpp", code)
 
     def generate_network_source(self, writer: CPPWriter, compiler: str) -> None:

@@ -1,9 +1,10 @@
 """Changes to the code around the steps: the main program and the network's loop."""
 
-import re
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import Any
+
+from .patches import patched
 
 Entry = tuple[str, Any]
 
@@ -36,16 +37,14 @@ _BURST = """
 def with_bursts(network: str) -> str:
     """network.cpp, running the steps in which only one clock is due in a tight loop."""
     start = "\n    brianstdp::epoch++;\n    std::vector<codeobj_func> due;"
-    network, replaced = re.subn(r"void Network::run\([^{]*\{", rf"\g<0>{start}", network)
-    if not replaced:
-        raise NotImplementedError("This version of Brian2 has a main loop that is not known.")
-    return re.sub(r"\n\s*clock = next_clocks\(\);\n", _BURST, network)
+    network = patched(network, r"void Network::run\([^{]*\{", rf"\g<0>{start}")
+    return patched(network, r"\n\s*clock = next_clocks\(\);\n", _BURST)
 
 
-def with_whole_records(objects: str) -> str:
+def with_whole_records(objects: str, records: int) -> str:
     """objects.cpp, saving each array of include/dynamic_array.h at once and not row by row."""
     rows = r"n<(\w+)\.n; n\+\+\)([^;]*), \1\.m\*sizeof"
-    return re.sub(rows, r"n<std::min(\1.n, 1); n++)\2, size_t(\1.n)*\1.m*sizeof", objects)
+    return patched(objects, rows, r"n<std::min(\1.n, 1); n++)\2, size_t(\1.n)*\1.m*sizeof", records)
 
 
 def seeding(words: str) -> str:
@@ -67,14 +66,19 @@ def in_fixed_order(queue: Iterable[Entry]) -> Iterator[Entry]:
             for _, (network, lines) in entries:
                 runs = groupby(lines, lambda line: line.endswith(", NULL);"))
                 lines = [x for idle, run in runs for x in (sorted(run) if idle else run)]
-                yield action, (network, [x for x in lines if not is_idle(x)])
+                yield action, (network, lines)
         else:
             yield from entries
 
 
-def is_idle(line: str) -> bool:
-    """Whether a line schedules the code object that has nothing to do on the tuned device."""
-    return re.search(r"\b_run_\w+_push_spikes(_\d+)?\);$", line) is not None
+def without_calls(queue: Iterable[Entry], names: Iterable[str]) -> Iterator[Entry]:
+    """Take the code objects of these names out of each run's schedule."""
+    endings = tuple(f", _run_{name});" for name in names)
+    for action, arguments in queue:
+        if action == "run_network":
+            network, lines = arguments
+            arguments = network, [line for line in lines if not line.endswith(endings)]
+        yield action, arguments
 
 
 def with_checked_indices(queue: Iterable[Entry]) -> Iterator[Entry]:

@@ -1,152 +1,127 @@
-"""Writes loops around Brian2's generated statements that the C++ compiler can vectorise.
+"""Writes loops around a block of statements that the C++ compiler can vectorise."""
 
-Here and in the templates, ``$name`` stands for a local of our own. It becomes ``_0name``, which no
-model can take: Brian2 derives its temporaries from a variable's name by leading underscores.
-"""
-
-import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import replace
 
-from brian2 import BinomialFunction, get_device
+import numpy as np
+from brian2 import Function
 from brian2.core.variables import Constant, Variable
 
-from .functions import has_user_code
+from .functions import drawn_from
+from .statements import names_in
+from .writing import Writer, braced, counting_arrays
 
-Variables = Mapping[str, Any]
-
-_ACCESS = re.compile(r"(_ptr\w+)\[(\w+)\]")
-_WRITE = re.compile(r"^(_ptr\w+)\[(\w+)\] = (\w+);$", re.MULTILINE)
-_READ = re.compile(r"(?:const )?(\w+) (\w+) = (?:_ptr\w+\[\w+\]|_0[a-z]+|\d+ \+ \w+ /\*\*/);")
-_SLOW = re.compile(r"\b(?:exp|expm1|_exprel|log|log10|log1p|a?(?:sin|cos|tan)h?|_brian_pow)\(")
-_SMALL_POWER = re.compile(r", \(?-? ?\d(?:\.0)?\)")
-_PLAIN_DRAW = re.compile(r"(\w+)\(_vectorisation_idx\)")
-# Brian2 puts every other operation in brackets, so such a call is one whole side of a comparison.
-_COMPARED_STEPS = re.compile(
-    r"(?:(?<=[<>] )|(?<=[<>=!]= ))_timestep(?=\()|\b_timestep(?=\([^()]*\) (?:[<>]=?|[=!]=) )"
-)
 _BLOCK = 1024  # as in random.h
 _FEW = 16  # iterations that are not worth a vectorised loop
-
-
-def own_names(code: str) -> str:
-    """``code`` with the real names of our locals."""
-    return code.replace("$", "_0")
-
-
-def pointer(variable: Variable) -> str:
-    """The name under which generated code reads an array."""
-    return f"_ptr{get_device().get_array_name(variable)}"
-
-
-def _block(head: str, *lines: str) -> str:
-    body = "\n".join(line for line in lines if line).replace("\n", "\n    ")
-    return own_names(f"{head}\n{{\n    {body}\n}}".lstrip())
-
-
-def _drawn_ahead(variables: Variables) -> dict[str, tuple[str, str]]:
-    """For each random function that needs one number: its stream, and its conversion."""
-    streams = {"_rand": ("uniforms", ""), "_randn": ("normals", "double")}
-    for function in variables.values():
-        if isinstance(function, BinomialFunction):
-            code = function.implementations[get_device().code_object_class()].get_code(None)
-            if named := re.search(r"_0from_([a-z]+)_\w+", str(code)):
-                streams[function.name] = named[1], named[0]
-    return streams
+_STAGE = 64  # scattered elements that are copied side by side at a time
 
 
 class Loop:
     """The statements for one element, and the loops that they allow."""
 
-    def __init__(self, lines: Iterable[str], variables: Variables) -> None:
-        self.lines = list(lines)
-        self._known = not has_user_code(variables)
-        self._ahead = _drawn_ahead(variables)
-        self.code = _COMPARED_STEPS.sub("brianstdp::steps_in", "\n".join(self.lines))
-        # Consecutive numbers, such as i or a subgroup's indices, need not be read.
-        self._shifted: dict[str, str] = {}
-        for variable, _, start in get_device().arange_arrays:
-            if variable.read_only and variable.constant:
-                read = rf"(\w+) = {pointer(variable)}\[(\w+)\];"
-                self._shifted |= dict(re.findall(read, self.code))
-                self.code = re.sub(read, rf"\1 = {start} + \2 /**/;", self.code)
-        self.random = "_vectorisation_idx" in self.code
-        plain = [x for x in _PLAIN_DRAW.findall(self.code) if x in self._ahead]
-        self._vectorised = len(plain) == self.code.count("_vectorisation_idx") <= _BLOCK // 8
-        self.slow_calls = max(len(_SLOW.findall(self.code)) - self._small_powers(), 0)
+    def __init__(self, writer: Writer) -> None:
+        self.writer = writer
+        self._block = block = writer.block
+        self._accesses = [*block.reads, *block.writes]
+        self._draws = block.draws(*block.statements)
+        self._slow_calls = block.slow_calls(*block.statements)
+        self._vectorised = all(map(drawn_from, self._draws)) and len(self._draws) <= _BLOCK // 8
+        self.code = writer.code()
+        self.random = bool(self._draws)
         #: Of one iteration, where a leaky neuron's step counts 1.
-        self.cost = 1 + 2 * self.slow_calls + (0 if self._vectorised else 4)
+        self.cost = 1 + 2 * self._slow_calls + (0 if self._vectorised else 4)
         #: Whether all elements get the same values.
-        self.uniform = "_idx" not in self.code
-
-    def _small_powers(self) -> int:
-        return min(self.code.count("_brian_pow("), len(_SMALL_POWER.findall(self.code)))
+        self.uniform = (
+            block.known and not self.random and all(x.index == "0" for x in self._accesses)
+        )
+        #: Whether scattered elements gain from being copied side by side.
+        self.stageable = block.known and self._vectorised and self._slow_calls > 0
 
     def independent(self, distinct: Iterable[str] = ("_idx",)) -> bool:
-        """Whether elements can run in any order, if each has its own ``distinct`` indices."""
-        distinct = set(distinct)
-        distinct |= {name for name, index in self._shifted.items() if index in distinct}
-        written = {array: index for array, index, _ in _WRITE.findall(self.code)}
-        clash = any(written.get(x, index) != index for x, index in _ACCESS.findall(self.code))
-        return self._known and set(written.values()) <= distinct and not clash
+        """Whether elements can run in any order, if each has its own ``distinct`` indices.
+
+        Each written array must be used at one index only, and that must be a distinct one.
+        """
+        given, counting = set(distinct), counting_arrays()
+        shifted = {x.name for x in self._block.reads if x.array in counting and x.index in given}
+        own = (given | shifted) - self._block.written
+        return self._block.known and all(
+            written.index in own and other.index == written.index
+            for written in self._block.writes
+            for other in self._accesses
+            if other.array == written.array
+        )
+
+    @property
+    def needs_index(self) -> bool:
+        """Whether the code may depend on ``_idx``, other than through values that are at hand."""
+        used = (x.index == "_idx" and not self.writer.is_at_hand(x) for x in self._accesses)
+        return any(used) or not self._block.known
 
     def arrays_at(self, index: str) -> list[str]:
-        """The arrays that are read or written at this index."""
-        return sorted({array for array, at in _ACCESS.findall(self.code) if at == index})
+        """The arrays whose memory is read or written at this index."""
+        loaded = filter(self.writer.is_loaded, self._accesses)
+        return sorted({x.array for x in loaded if x.index == index})
+
+    def _only_adds(self) -> bool:
+        """Whether all changes are sums of floats, in which no term depends on what is changed."""
+        block = self._block
+        names_of_array = Counter(x.array for x in block.reads)
+        return (
+            bool(block.written)
+            and all(names_of_array[x.array] == 1 for x in block.writes)
+            and all(np.dtype(block.variables[x].dtype).kind == "f" for x in block.written)
+            and all(x.op in ("+=", "-=") for x in block.statements if x.var in block.written)
+            and not any(names_in(x) & block.written for x in block.statements)
+        )
 
     def repeated(self) -> str:
         """Code with the effect of running ``$times`` times, or "" if it does more than add."""
-        written = _WRITE.findall(self.code)
-        names = "|".join(name for _, _, name in written)
-        if not written or any(self.code.count(f"= {array}[") != 1 for array, _, _ in written):
+        if not self._only_adds():
             return ""
         lines = []
-        for line in self.code.splitlines():
-            added = re.fullmatch(rf"\s*({names}) ([-+]=) (.*);", line)
-            if _READ.fullmatch(line) or _WRITE.fullmatch(line):
-                lines.append(line)
-            elif re.search(rf"\b(?:{names})\b", added[3] if added else line):
-                return ""
-            elif added:  # not a product alone, which would spread an infinity to all targets
-                name, sign, amount = added.groups()
-                lines.append(f"{name} {sign} $times ? $times*decltype({name})({amount}) : 0;")
-            else:
-                lines.append(line)
-        whole = all(re.search(rf"\b(?:double|float) {name} =", self.code) for _, _, name in written)
-        return own_names("\n".join(lines)) if whole else ""
+        for statement in self._block.statements:
+            # Not a product alone, which would spread an infinity to all targets.
+            times = f"$times ? $times*decltype({statement.var})({{}}) : 0"
+            adds = statement.var in self._block.written
+            lines += self.writer.statement(statement, times if adds else "{}")
+        return self.writer.around(lines)
 
-    def _draw_ahead(self, code: str, most: int) -> tuple[int, str, str]:
-        """A chunk's length, the lines that draw its numbers, and ``code`` that reads them."""
+    def _draw_ahead(self, writer: Writer, most: int) -> tuple[int, str, list[str]]:
+        """A chunk's length, the lines that draw its numbers, and the statements that read them."""
         uses: Counter[str] = Counter()
 
-        def read(call: re.Match[str]) -> str:
-            stream, convert = self._ahead[call[1]]
+        def read(function: Function) -> str:
+            if not (source := drawn_from(function)):
+                return ""
+            stream, convert = source
             uses[stream] += 1
             return f"{convert}(${stream}[{uses[stream] - 1}*$size + $k])"
 
-        code = _PLAIN_DRAW.sub(read, code)
+        statements = replace(writer, drawn=read).statements()
         draws = (f"const auto* const ${x} = brianstdp::{x}({n}*$size);" for x, n in uses.items())
         room = _BLOCK // max(uses.values(), default=1)
-        return min(most, 1 << room.bit_length() - 1), "\n".join(draws), code
+        return min(most, 1 << room.bit_length() - 1), "\n".join(draws), statements
 
     def _plain(self, head: str, then: str, pragma: str = "") -> str:
         loop = f"{pragma}\nfor (int $place = $begin; $place < $end; $place++)"
-        return _block(loop, head, "const size_t _vectorisation_idx = _idx;", self.code, then)
+        return braced(loop, head, "const size_t _vectorisation_idx = _idx;", self.code, then)
 
     def over_range(self, then: str = "", before: str = "", after: str = "") -> str:
         """A loop over ``$begin <= _idx < $end``, with lines before and after each chunk."""
         chunk, draws, code = _BLOCK, "", self.code
         if self._vectorised:
-            chunk, draws, code = self._draw_ahead(code, chunk)
+            chunk, draws, statements = self._draw_ahead(self.writer, chunk)
+            code = self.writer.around(statements)
         pragma = "_BRIANSTDP_INDEPENDENT\n" * self._vectorised
         head = "const int _idx = $first + $k;\nconst size_t _vectorisation_idx = _idx;"
-        return _block(
+        return braced(
             f"for (int $first = $begin; $first < $end; $first += {chunk})",
             f"const int $size = std::min($end - $first, {chunk});",
             before,
             draws,
-            _block(f"{pragma}for (int $k = 0; $k < $size; $k++)", head, code, then),
+            braced(f"{pragma}for (int $k = 0; $k < $size; $k++)", head, code, then),
             after,
         )
 
@@ -160,60 +135,51 @@ class Loop:
             "$count += brianstdp::collect($passed, $size, $first, $found + $count);",
         )
 
-    @property
-    def stageable(self) -> bool:
-        """Whether scattered elements gain from being copied side by side."""
-        return self._vectorised and self.slow_calls > 0
-
     def over_list(self, head: str, size: int, then: str = "", pragma: str = "") -> str:
         """A loop over the distinct elements that ``head`` finds at ``$begin <= $place < $end``.
 
         There are at most ``size``. ``then`` follows each, and may read ``_cond``.
         """
-        if not self.stageable or size < _FEW:
-            return self._plain(head, then, pragma)
-        # Three loops: read, compute in whole vectors, write. One-byte flags would need 64 lanes.
-        arrays, reads, inputs, statements, outputs, writes = ([] for _ in range(6))
-        types = {"_cond": "int32_t"}
-        for line in re.sub(r"\bchar\b", "int32_t", self.code).splitlines():
-            if declared := re.match(r"(?:const )?(\w+) (\w+)(?: =|;)", line):
-                types[declared[2]] = declared[1]
-            if read := _READ.fullmatch(line):
-                kind, name = read.groups()
-                arrays.append(f"{kind} $in_{name}[64];")
-                reads.append(line)
-                inputs.append(name)
-                statements.append(f"{kind} {name} = $in_{name}[$k];")
-            elif write := _WRITE.fullmatch(line):
-                outputs.append(write[3])
-                index = f"$in_{write[2]}[$k]" if write[2] in inputs else write[2]
-                writes.append(f"{write[1]}[{index}] = $out_{write[3]}[$k];")
-            else:
-                statements.append(line)
+        if self.stageable and size >= _FEW:
+            return self._staged(head, then)
+        return self._plain(head, then, pragma)
+
+    def _staged(self, head: str, then: str) -> str:
+        """Three loops: read, compute in whole vectors, write."""
+        # One-byte flags would need 64 lanes.
+        writer = replace(self.writer, types={**self.writer.types, "char": "int32_t"})
+        inputs = [x.name for x in self._block.reads]
+        outputs = [x.name for x in self._block.writes]
+        writes = []
+        for x in self._block.writes:
+            place = f"$in_{x.index}[$k]" if x.index in inputs else x.index
+            writes.append(f"{x.array}[{place}] = $out_{x.name}[$k];")
         if then:
             outputs.append("_cond")
             writes += ["const bool _cond = $out__cond[$k];", then]
-        arrays += [f"{types[name]} $out_{name}[64];" for name in outputs]
-        chunk, draws, code = self._draw_ahead("\n".join(statements), 64)
+        chunk, draws, statements = self._draw_ahead(writer, _STAGE)
         each = "for (int $k = 0; $k < $size; $k++)"
-        return _block(
+        return braced(
             f"for (int $first = $begin; $first < $end; $first += {chunk})",
             f"const int $real = std::min($end - $first, {chunk}), $size = ($real + 7) & ~7;",
-            *(f"alignas(64) {array}" for array in arrays),
+            *(f"alignas(64) {writer.type_of(x)} $in_{x}[{_STAGE}];" for x in inputs),
+            *(f"alignas(64) {writer.type_of(x)} $out_{x}[{_STAGE}];" for x in outputs),
             draws,
-            _block(
+            braced(
                 each,
                 "const int $place = $first + std::min($k, $real - 1);",
                 head,
-                *reads,
-                *(f"$in_{name}[$k] = {name};" for name in inputs),
+                *writer.reads(),
+                *(f"$in_{x}[$k] = {x};" for x in inputs),
             ),
-            _block(
+            braced(
                 f"_BRIANSTDP_INDEPENDENT\n{each}",
-                code,
-                *(f"$out_{name}[$k] = {name};" for name in outputs),
+                *(f"{writer.type_of(x)} {x} = $in_{x}[$k];" for x in inputs),
+                *writer.declarations(),
+                *statements,
+                *(f"$out_{x}[$k] = {x};" for x in outputs),
             ),
-            _block(
+            braced(
                 "for (int $k = 0; $k < $real; $k++)",
                 "const int $place = $first + $k;",
                 head,
@@ -225,28 +191,8 @@ class Loop:
 def in_parts(group_size: Variable, size: str, cost: int, body: str, events: str = "") -> str:
     """Run ``body`` for the parts from ``$begin`` to ``$end`` of a loop; see threads.h."""
     if isinstance(group_size, Constant) and group_size.value < 128:  # spare it the call
-        return _block("", f"const int $begin = 0, $end = {size}, $part = 0;", body)
+        return braced("", f"const int $begin = 0, $end = {size}, $part = 0;", body)
     arguments = "const int $begin, const int $end, const int $part"
     extent = f"{events}, {size}, N" if events else size
     head = f"brianstdp::in_parts({extent}, {cost}, [=]({arguments}) _BRIANSTDP_INLINE"
-    return _block(head, body) + ");"
-
-
-def kept_between_steps(lines: Iterable[str], variables: Variables) -> str:
-    """Scalar code in which slow functions of constants and ``dt`` are computed once in a run."""
-    fixed = {k for k, x in variables.items() if isinstance(x, Variable) and x.constant and x.scalar}
-    result = []
-    for line in lines:
-        stated = re.fullmatch(r"const double (\w+) = (.*);", line)
-        names = re.findall(r"(?<![\w.])[a-zA-Z_]\w*\b(?!\()", stated[2]) if stated else []
-        if stated and set(names) <= fixed and not has_user_code(variables):
-            name, value = stated.groups()
-            fixed.add(name)
-            if _SLOW.search(value):
-                kept = own_names(f"$kept{name}")
-                result.append(f"static __thread brianstdp::Kept {kept};")
-                result.append(f"if ({kept}.stale()) {kept}.value = {value};")
-                result.append(f"const double {name} = {kept}.value;")
-                continue
-        result.append(line)
-    return "\n".join(result)
+    return braced(head, body) + ");"

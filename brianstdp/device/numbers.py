@@ -1,25 +1,24 @@
 """Moves the numbers of a project out of its C++ source, so that changing them needs no build."""
 
+import ast
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from brian2.codegen.statements import Statement
 from brian2.core.namespace import DEFAULT_UNITS
+from brian2.core.variables import Constant
+from brian2.parsing.bast import brian_ast
 
 from .frame import Entry, seeding
+from .functions import is_known
+from .patches import patched
+from .statements import Block, Variables, names_in, nodes, unsigned
 
 FILE = "_brianstdp_numbers"
 _LITERAL = r"-? ?\d[\d.]*(?:e[-+]?\d+)?"
-_CONSTANT = re.compile(
-    rf"^(\s*const (?:double|float) (\w+) = )({_LITERAL}|-? ?INFINITY);$", re.MULTILINE
-)
-_STATEMENT = re.compile(r"^\s*(?:const )?(?:\w+ )?(\w+) [-+*/]?= (.*);", re.MULTILINE)
-_TOKEN = re.compile(r"[a-zA-Z_]\w*|/(?!\*)(?<!\*/)")
-_COMPARISON = re.compile(r" (?:[<>]=?|[=!]=) ")
-_ROUNDING = re.compile(r"\b(?:floor|ceil|_brian_mod|_brian_floordiv)\(")
-_RANDOM = re.compile(r"_rand|_0uniforms|_0normals")
-_DURATION = re.compile(rf"^(\w+\.run\()({_LITERAL}),")
+_NEVER_CHANGED = {*DEFAULT_UNITS, "inf", "pi", "e"}
 
 
 def seed_words(seed: int | np.random.SeedSequence) -> np.ndarray:
@@ -53,8 +52,9 @@ class Numbers:
                     f"for (size_t i=0; i<{size}; i++) {array}[i] = {self.read(value)};",
                 )
             case "run_network", (network, lines):
-                lines = [_DURATION.sub(lambda m: f"{m[1]}{self.read(m[2])},", x) for x in lines]
-                return action, (network, lines)
+                call = rf"(\n{network.name}\.run\()([^,]+)"
+                code = patched("\n".join(lines), call, lambda m: m[1] + self.read(m[2]))
+                return action, (network, code.split("\n"))
             case "seed", None:
                 return "insert_code", seeding("brianstdp::entropy()")
             case "seed", seed:
@@ -62,55 +62,76 @@ class Numbers:
                 return "insert_code", seeding(f"{{{words}}}")
         return action, arguments
 
-    def in_code(self, code: str) -> str:
-        """The source of a code object, without its floating-point constants."""
-        # The compiler turns a known small power into products.
-        fixed = {*_exponents(code), *_decisive(code), *DEFAULT_UNITS, "inf", "pi", "e"}
-
-        def moved(constant: re.Match) -> str:
-            start, name, value = constant.groups()
-            return constant[0] if name in fixed else f"{start}{self.read(value)};"
-
-        # Only the block of constants: a literal further down may stand inside a loop.
-        head, mark, body = code.partition("///// POINTERS")
-        support, start, constants = head.partition("///// CONSTANTS")
-        return support + start + _CONSTANT.sub(moved, constants) + mark + body
+    def in_code(self, code: str, constants: Mapping[str, float]) -> str:
+        """The source of a code object, which reads these of its constants back."""
+        for name, value in constants.items():
+            definition = rf"(\A.*?///// CONSTANTS.*?\bconst \w+ {name} = )[^;]+"
+            code = patched(code, definition, rf"\g<1>{self.read(value)}")
+        return code
 
 
-def _exponents(code: str) -> Iterator[str]:
-    """The last argument of each call of Brian2's power function."""
-    for call in re.finditer(r"_brian_pow(?=\()", code):
-        depth = 0
-        for bracket in re.compile(r"[()]").finditer(code, call.end()):
-            depth += 1 if bracket[0] == "(" else -1
-            if depth == 0:
-                yield code[call.end() : bracket.start()].rpartition(",")[2].strip(" -")
-                break
+def movable(variables: Variables, blocks: Sequence[Block]) -> dict[str, float]:
+    """The floating-point constants of a code object that the compiler need not know."""
+    fixed = _exponents(blocks) | _decisive(blocks) | _NEVER_CHANGED
+    constants = {name: x for name, x in variables.items() if isinstance(x, Constant)}
+    return {
+        name: x.value
+        for name, x in constants.items()
+        if np.dtype(x.dtype).kind == "f" and name not in fixed
+    }
 
 
-def _decisive(code: str) -> set[str]:
+def _exponents(blocks: Sequence[Block]) -> set[str]:
+    """The compiler turns a known small power into products."""
+    operations = (x for block in blocks for x in nodes(*block.statements))
+    powers = (x for x in operations if isinstance(x, ast.BinOp) and isinstance(x.op, ast.Pow))
+    return {name.id for x in powers if isinstance(name := unsigned(x.right), ast.Name)}
+
+
+def _decisive(blocks: Sequence[Block]) -> set[str]:
     """The user's constants whose last bit can decide a result, as in ``int(t/period)``.
 
     The compiler rounds in another way when it knows them, so they stay where Brian2 has them.
     """
-    statements = _STATEMENT.findall(code.partition("///// POINTERS")[2])
-    sources: defaultdict[str, set[str]] = defaultdict(set)
-    for name, value in statements:
-        sources[name] |= set(_TOKEN.findall(value))
+    statements = [(block, statement) for block in blocks for statement in block.statements]
+    inputs: defaultdict[str, set[str]] = defaultdict(set)
+    for _, statement in statements:
+        inputs[statement.var] |= _inputs(statement)
+    variables = {name: x for block in blocks for name, x in block.variables.items()}
     decisive = set()
-    for _, value in statements:
-        compares = _COMPARISON.search(value) and not _RANDOM.search(value)
-        rounds = _ROUNDING.search(value) or ("int_(" in value and not _COMPARISON.search(value))
-        if not (compares or rounds):
-            continue
-        reached, new = set[str](), set(_TOKEN.findall(value))
+    for block, statement in statements:
+        reached, new = set[str](), _inputs(statement)
         while new:
             reached |= new
-            new = {token for name in new for token in sources.get(name, ())} - reached
+            new = {x for name in new for x in inputs.get(name, ())} - reached
+        compares = any(isinstance(node, ast.Compare) for node in nodes(statement))
         # Other values hardly ever tie, but times and quotients lie on a grid.
-        if rounds or reached & {"t", "/"}:
+        may_tie = compares and not block.draws(statement) and reached & {"t", "/"}
+        if may_tie or _may_round(statement, block, variables):
             decisive |= {name for name in reached if not name.startswith("_")}
     return decisive
+
+
+def _inputs(statement: Statement) -> set[str]:
+    """The names that a statement reads, and "/" if it divides."""
+    return names_in(statement) | {"/" for node in nodes(statement) if isinstance(node, ast.Div)}
+
+
+def _may_round(statement: Statement, block: Block, variables: Variables) -> bool:
+    """Whether a statement turns a float into a whole number, or lets a user's C++ do so."""
+
+    def is_float(expression: str) -> bool:
+        return brian_ast(expression, variables).dtype == "float"
+
+    for node in nodes(statement):
+        if isinstance(node, ast.Mod | ast.FloorDiv) or block.builtin_of(node) in ("floor", "ceil"):
+            return True
+        if isinstance(node, ast.Call) and (
+            not is_known(block.function_of(node))
+            or (block.builtin_of(node) == "int" and is_float(ast.unparse(node.args[0])))
+        ):
+            return True
+    return np.dtype(statement.dtype).kind in "iu" and is_float(statement.expr)
 
 
 def _fits(text: str) -> bool:

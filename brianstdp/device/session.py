@@ -27,6 +27,7 @@ from numpy.typing import ArrayLike
 from .._errors import ParameterError, SimulationError
 from .._machine import release_freed_memory
 from . import build, frame
+from .codeobject import is_idle
 from .device import TunedDevice, write_header
 from .numbers import seed_words
 
@@ -142,8 +143,8 @@ class _CompiledSession(Session[Net]):
             lines.append(f"_server.add({name}{size});")
         stepped = [x for x in self.network.sorted_objects if x.active and x not in self._on_call]
         for queue, members in (("each_step", stepped), ("on_call", self._on_call)):
-            for member in members:
-                lines += [f"_server.{queue}.push_back(_run_{x.name});" for x in member.code_objects]
+            codes = (code for member in members for code in member.code_objects)
+            lines += [f"_server.{queue}.push_back(_run_{x.name});" for x in codes if not is_idle(x)]
         step, t, dt = (
             f"{device.get_array_name(self._clock.variables[name])}[0]"
             for name in ("timestep", "t", "dt")
@@ -151,7 +152,6 @@ class _CompiledSession(Session[Net]):
         seed = "{ _random_generators[0].seed(w[0]); }"
         if isinstance(device, TunedDevice):
             seed = frame.seeding("w")
-            lines = [line for line in lines if not frame.is_idle(line)]
             lines.append("_server.changed = [] { brianstdp::epoch++; };")
             lines.append("_server.run_parts = brianstdp::run_parts;")
         lines += [

@@ -1,4 +1,7 @@
-"""Writes small deterministic Brian2 scripts with random names, layouts and statements."""
+"""Writes small deterministic Brian2 scripts with random names, layouts and statements.
+
+They have linked, shared and constant variables, and functions in C++ of their own.
+"""
 
 import builtins
 import random
@@ -18,6 +21,7 @@ _SOURCES = [
 _LOCALS = {name for file in _SOURCES for name in re.findall(r"\$([a-z]\w*)", file.read_text())}
 _OTHERS = {"brianstdp", "uint64_t", "chance", "uniforms", "normals", "index", "numbers", "epoch"}
 _TAKEN = {*dir(b2.NeuronGroup), *dir(b2.Synapses), "name", "count", "event", "spikes", "j"}
+_TAKEN |= {"level", "fixed", "link", "tie"}
 _TAKEN |= {
     "new",
     "targets",
@@ -31,6 +35,19 @@ NAMES = sorted(x for x in (_LOCALS | _OTHERS) - _TAKEN if not x.endswith(("_", "
 _SMOOTH = ["tanh({})", "sin({})", "exp(-abs({}))", "clip({}, -0.7, 0.9)", "1/exprel(abs({}))"]
 _SMOOTH += ["log(1 + ({})**2)/3", "clip({}, 0.6, 0.2)", "sqrt(abs({}) + 1)/3", "0.4*({})"]
 
+# One of each kind: plain arithmetic, the element's index, and the number of calls so far.
+OWN_FUNCTIONS = """
+def in_cpp(name, body, arg_units, **options):
+    function = Function(None, arg_units=arg_units, return_unit=1, **options)
+    function.implementations.add_implementation("cpp", f"double {name}{body}", name=name)
+    return function
+
+own_square = in_cpp("own_square", "(double x) { return x*x/(1 + x*x); }", [1])
+own_index = in_cpp("own_index", "(int k) { return k; }", [], stateless=False, auto_vectorise=True)
+own_calls = in_cpp("own_calls", "(double t) { static int n = 0; return ++n; }", [second])
+"""
+_OWN = ["own_square({})", "sin(own_index() + {})", "sin(own_calls(t) + {})"]
+
 
 class Script:
     """``text`` leaves the arrays to compare in ``results``. Names hold the seed's ``tag``."""
@@ -38,13 +55,15 @@ class Script:
     def __init__(self, seed, groups=3, projections=5, large=False):
         self.rng, self.lines = random.Random(seed), []
         self.sizes, self.names, self.delayed, self.wired = {}, {}, [], []
-        self.results, self.summed = [], set()
+        self.results, self.summed, self.linked = [], set(), set()
         self.add("gain = 0.37\ntable = TimedArray(np.sin(np.arange(9.0)), dt=1.37*ms)")
+        self.add(OWN_FUNCTIONS)
         for k in range(groups):
             self.group(f"G{k}", 16500 if large and k == 0 else self.pick(1, 7, 40, 70, 130, 700))
         self.generator()
         for k in range(projections):
             self.projection(f"S{k}")
+        self.linked_projection("L")
         self.add("net = Network(collect())")
         for k in range(self.pick(1, 2, 3)):
             if k:
@@ -64,11 +83,13 @@ class Script:
 
     def smooth(self, *names):
         """A bounded or contracting function, so that rounding errors do not grow."""
-        return self.pick(*_SMOOTH).format(f"{self.pick(*names)} - {self.rng.random():.3f}*gain")
+        forms = _OWN if self.rng.random() < 0.08 else _SMOOTH
+        return self.pick(*forms).format(f"{self.pick(*names)} - {self.rng.random():.3f}*gain")
 
     def part(self, group):
         size = self.sizes[group]
-        if size < 7 or group == "source" or self.pick(0, 1):
+        # Brian2 has no subgroups of a group with such links.
+        if size < 7 or group in ("source", *self.linked) or self.pick(0, 1):
             return group, size
         start = self.rng.randrange(size // 2)
         stop = self.rng.randrange(start + size // 3, size + 1)
@@ -82,24 +103,65 @@ class Script:
         self.sizes[name] = size
         refractory = self.pick(False, "0.73*ms", "1.51*ms")
         flag = " (unless refractory)" if refractory else ""
-        slope = f"1.7 + 0.61*i/N - {v} + 0.2*{self.smooth(x, y, z, 'table(t)')}"
+        slope = f"1.7 + 0.61*i/N - {v} + 0.2*{self.smooth(x, y, z, 'table(t)', 'link')}"
+        slope += self.pick("", " + 0.1*exp(-level)", " + 0.1*fixed")
         equations = f"d{v}/dt = ({slope})/(2.1*ms) : 1{flag}\n{y} : 1\n{z} : 1\n"
         equations += self.pick(f"d{x}/dt = ({self.smooth(v)} - {x})/(3*ms) : 1", f"{x} : 1")
-        reset = f"{v} = 0.1*{self.smooth(x, v)}; {y} = {self.smooth(y, v, 'i')}"
+        reset = f"{v} = 0.1*{self.smooth(x, v)}; {y} = {self.smooth(y, v, 'i', 'link')}"
+        reset += self.pick("", "", f"; fixed = {self.smooth('level')}", "; link *= 0.9")
         also = self.pick("", " and i % 5 != 3", f" and {self.smooth(x, y)} < 0.83", " or t == 0*ms")
         options = f"method={self.pick('euler', 'rk2', 'rk4')!r}, refractory={refractory}"
         threshold = f"{v} > 1.003{also}"
         if name != "G0" and not self.pick(0, 1, 1):  # moved by statements alone
             equations, options = "\n".join(f"{k} : 1" for k in (v, x, y, z)), "dt=0.2*ms"
             threshold, reset = f"{v} + 0.01*{x} > 0.503", f"{v} *= 0.53"
+            threshold += self.pick("", " + 0.01*link", " + 0.01*exp(-level)")
+        equations += f"\nlevel : 1 ({self.pick('shared', 'shared, constant', 'shared, constant')})"
+        equations += "\nfixed : 1 (constant)\nlink : 1"
+        if self.pick(0, 0, 1):
+            self.linked.add(name)
+            equations += " (linked)"
         self.add(f"{name} = NeuronGroup({size}, {equations!r}, threshold={threshold!r},")
         self.add(f"    reset={reset!r}, {options}, name={name!r})")
         self.add(f"{name}.{v} = '0.5 + 0.5*sin(1.0*i)'")
+        self.add(f"{name}.level, {name}.fixed = 0.3, 'cos(2.0*i)'")
+        if name in self.linked:
+            self.link(name, size)
+        if self.pick(0, 1, 1):
+            self.add(f"{name}.run_regularly('level = 0.2 + sin(3*level)**2', dt=1*ms, when='end')")
         if options.startswith("dt") or self.pick(0, 1):
             code = f"{v} += 0.11 + 0.1*{self.smooth(x, 'i', 't/ms')}"
             self.add(f"{self.part(name)[0]}.run_regularly({code!r}, dt={self.pick(0.5, 1)}*ms)")
         self.add(f"{name}_spikes = SpikeMonitor({name})")
         self.keep(f"{name}_spikes.i", f"{name}_spikes.t_", *(f"{name}.{k}" for k in (v, x, y, z)))
+        self.keep(f"{name}.fixed[:]", f"{name}.level[:]")
+
+    def link(self, name, size, link="link"):
+        """Link a variable to a subgroup, or to scattered neurons, of a group that exists by now."""
+        group = self.pick(*self.names)
+        variable, available = self.pick(*self.names[group][1:3], "fixed"), self.sizes[group]
+        if group not in self.linked and available > size and self.pick(0, 1, 1):
+            start = self.rng.randrange(1, available - size + 1)
+            self.add(f"{name}_ends = {group}[{start}:{start + size}]")
+            self.add(f"{name}.{link} = linked_var({name}_ends, {variable!r})")
+            return
+        index = f"np.arange({size})*{self.pick(1, 3)} % {available}"
+        if name not in self.names:  # synapses take their index from a variable
+            self.add(f"{name}.tied_to = {index}")
+            index = "'tied_to'"
+        self.add(f"{name}.{link} = linked_var({group}, {variable!r}, index={index})")
+
+    def linked_projection(self, name):
+        """Synapses whose number is known and stays, as a link needs."""
+        pre, post, size = self.pick(*self.sizes), self.pick(*self.names), self.pick(5, 30)
+        x = self.pick(*self.names[post][1:3])
+        code = f"{x}_post += 0.03*{self.pick('tie', self.smooth('tie', 'level_post'))}"
+        code += self.pick("", "", "; tie = 0.9*tie + 0.01")
+        model = "tie : 1 (linked)\ntied_to : integer"
+        self.add(f"{name} = Synapses({pre}, {post}, {model!r}, on_pre={code!r}, name={name!r})")
+        i, j = (f"np.arange({size})*{k} % {self.sizes[x]}" for k, x in ((3, pre), (11, post)))
+        self.add(f"{name}.connect(i={i}, j={j})")
+        self.link(name, size, "tie")
 
     def generator(self):
         self.sizes["source"] = 20
@@ -113,6 +175,7 @@ class Script:
         sides = {"post": self.names[post]} | ({"pre": self.names[pre]} if pre in self.names else {})
         near = [f"{x}_{side}" for side, names in sides.items() for x in names[:3]]
         model, read = f"{w} : 1", [w, "j", "1.0*i", *self.rng.sample(near, 2)]
+        read[1] = self.pick("j", "level_post", "fixed_post")
         if self.pick(0, 1):
             flag = self.pick("event-driven", "event-driven", "clock-driven")
             model += f"\nd{trace}/dt = -{trace}/(2*ms) : 1 ({flag})"

@@ -11,7 +11,7 @@ from brian2 import Hz, ms
 from scipy import stats
 
 import brianstdp as bs
-from brianstdp.device import build, loops
+from brianstdp.device import build
 
 
 def pathways():
@@ -245,20 +245,3 @@ def test_a_network_operation_is_refused(on):
     network = b2.Network(b2.PoissonGroup(1, 1 * Hz), b2.NetworkOperation(lambda: None))
     with pytest.raises(NotImplementedError, match="runtime mode"):
         network.run(1 * ms)
-
-
-@pytest.mark.parametrize(
-    ("code", "safe"),
-    [
-        ("_ptr_v[_idx] = v; u = _ptr_u[_other];", True),
-        ("_ptr_v[_idx] = v; u = _ptr_v[_other];", False),
-        ("_ptr_v[_other] = v;", False),
-    ],
-)
-def test_only_independent_loops_are_declared_so(on, code, safe):
-    on("brianstdp")
-    lines = code.replace("; ", ";\n").splitlines()
-    assert loops.Loop(lines, {}).independent() == safe
-    assert not loops.Loop(
-        lines, {"counter": b2.Function(len, arg_units=[1], return_unit=1)}
-    ).independent()

@@ -46,7 +46,8 @@ extern double* numbers;
 inline double number(int index) { return numbers[index]; }
 void load_numbers(const char* path, std::size_t count);
 
-// Counts the times at which anything may have changed: the starts of runs, and Python's calls.
+// Counts the times at which anything may have changed: the starts of runs, Python's calls, and
+// code that writes to a shared constant.
 extern std::uint64_t epoch;
 
 // Tells whether something that was computed from a model's arrays must be computed again.

@@ -52,7 +52,7 @@
                 {{_scaled}}[$k] = ($old < _lowest) | ($old > _highest) ? $old : $new;
             {% endcall %}
         };
-        {% if in_parts is defined %}
+        {% if tuned is defined %}
         // Each range of targets looks at every run, so only long runs are shared among threads.
         if ($bounds > 1 && $bounds < $n / 1024) brianstdp::in_parts(_end, 1, $rescale);
         else

@@ -3,14 +3,14 @@
 
 {% block maincode %}
     {% set events = get_array_name(eventspace_variable) %}
-    {% set loop = Loop(vector_code, variables) %}
+    {% set loop = tuned.loop() %}
     {% if loop.independent() %}
     if (const int $count = {{events}}[N])
     {
         const size_t _vectorisation_idx = -1;
-        {{kept_between_steps(scalar_code, variables)|autoindent}}
+        {{tuned.scalar_code()|autoindent}}
         {% set body = loop.over_list('const size_t _idx = ' + events + '[$place];', variables['N'].get_value()) %}
-        {{in_parts(variables['N'], '$count', loop.cost + 3, body, events)|autoindent}}
+        {{tuned.in_parts(variables['N'], '$count', loop.cost + 3, body, events)|autoindent}}
     }
     {% else %}
     {{super()}}

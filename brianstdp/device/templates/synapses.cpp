@@ -2,7 +2,7 @@
 {% extends 'stock/synapses.cpp' %}
 
 {% block before_code %}
-    {% set walk = Walk(pathway, vector_code, variables, variable_indices) %}
+    {% set walk = tuned.walk(pathway) %}
     brianstdp::pathway<&brian::{{pathway.name}}>().prepare(
         {{walk.description}},
         {{get_array_name(pathway.source.variables[pathway.eventspace_name], access_data=False)}},
@@ -13,14 +13,23 @@
 {% endblock %}
 
 {% block maincode %}
-    {% set walk = Walk(pathway, vector_code, variables, variable_indices) %}
+    {% set walk = tuned.walk(pathway) %}
     {% set space = pathway.source.variables[pathway.eventspace_name] %}
     {% set fired = get_array_name(space, access_data=False) %}
     {% set state = 'brianstdp::pathway<&brian::' + pathway.name + '>()' %}
+    {% set scalar_part %}
+    const size_t _vectorisation_idx = -1;
+    {{tuned.scalar_code()|autoindent}}
+    {% endset %}
+    {# As in Brian2, a user's function of shared values is called in quiet steps too. #}
+    {% if walk.calls_user_code %}
+    {{scalar_part}}
+    {% endif %}
     if ({{state}}.advance({{fired}}, {{fired}}[{{space.size - 1}}]){% for condition in walk.conditions %} && {{condition}}{% endfor %})
     {
-        const size_t _vectorisation_idx = -1;
-        {{kept_between_steps(scalar_code, variables)|autoindent}}
+        {% if not walk.calls_user_code %}
+        {{scalar_part}}
+        {% endif %}
         {{state}}.deliver([=](const brianstdp::Pathway& $path, const brianstdp::Pathway::Part& $part) _BRIANSTDP_INLINE
         {
             for (const auto $event : $part.events[$path.now])

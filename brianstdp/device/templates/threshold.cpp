@@ -8,14 +8,15 @@
     {% else %}
     {% set events = get_array_name(eventspace_variable) %}
     {% set state = 'brianstdp::threshold<&brian::' + get_array_name(eventspace_variable, access_data=False) + '>()' %}
-    {% set first = Loop(vector_code['first'], variables) %}
-    {% set rest = Loop(vector_code.get('rest', []), variables) %}
-    {% set chance = Loop(vector_code.get('chance', []), variables) %}
+    {% set first = tuned.loop('first') %}
+    {% set rest = tuned.loop('rest') if 'rest' in vector_code else none %}
+    {% set chance = tuned.loop('chance') if 'chance' in vector_code else none %}
+    {% set steady = tuned.is_steady() %}
     {% set size = variables['N'].get_value() %}
     {% set filter_rest %}
-        {% if 'rest' in vector_code %}
+        {% if rest %}
         {
-            {{kept_between_steps(scalar_code['rest'], variables)|autoindent}}
+            {{tuned.scalar_code('rest')|autoindent}}
             const int $begin = 0, $end = $count;
             $count = 0;
             {{rest.over_list('const size_t _idx = $found[$place];', size, '$found[$count] = _idx; $count += bool(_cond);')|autoindent}}
@@ -23,11 +24,10 @@
         {% endif %}
     {% endset %}
     const int _vectorisation_idx = -1;
-    {% if 'chance' in vector_code and (chance.uniform or steady) %}
+    {% if chance and (chance.uniform or steady) %}
     int32_t* const $found = {{events}};
     {% if not chance.uniform %}
-    {{watching(state, scalar_code['chance'] + vector_code['chance'])}}
-    if ({{state}}.stale())
+    if ({{tuned.stale(state, 'chance')}})
     {% endif %}
     {
         {{scalar_code['chance']|autoindent}}
@@ -44,9 +44,8 @@
     int $count = {{state}}.draw($found);
     {{filter_rest}}
     {% else %}
-    {% if steady and not (first.random or rest.random or _uses_refractory) %}
-    {{watching(state, scalar_code['first'] + first.lines + scalar_code.get('rest', []) + rest.lines)}}
-    if ({{state}}.stale())
+    {% if steady and not (first.random or (rest and rest.random) or _uses_refractory) %}
+    if ({{tuned.stale(state, *vector_code)}})
     {% endif %}
     {
         int $counts[brianstdp::STREAMS];
@@ -55,13 +54,13 @@
         int32_t* const $found = {{events}} + $begin;
         int $count = 0;
         {
-            {{kept_between_steps(scalar_code['first'], variables)|autoindent}}
+            {{tuned.scalar_code('first')|autoindent}}
             {{first.collecting(size)|autoindent}}
         }
         {{filter_rest}}
         $count_of[$part] = $count;
         {% endset %}
-        {{in_parts(variables['N'], 'N', first.cost, body)}}
+        {{tuned.in_parts(variables['N'], 'N', first.cost, body)}}
         {{events}}[N] = brianstdp::parts_for(N, {{first.cost}}) == 1
             ? $counts[0] : brianstdp::join_parts({{events}}, N, {{first.cost}}, $counts);
     }
