@@ -52,7 +52,9 @@ _OWN = ["own_square({})", "sin(own_index() + {})", "sin(own_calls(t) + {})"]
 class Script:
     """``text`` leaves the arrays to compare in ``results``. Names hold the seed's ``tag``."""
 
-    def __init__(self, seed, groups=3, projections=5, large=False):
+    def __init__(self, seed, groups=3, projections=5, large=False, own_code=False):
+        # Not in every script: such code makes kept values stale, and would hide their faults.
+        self.own_share = 0.1 * own_code
         self.rng, self.lines = random.Random(seed), []
         self.sizes, self.names, self.delayed, self.wired = {}, {}, [], []
         self.results, self.summed, self.linked = [], set(), set()
@@ -83,7 +85,7 @@ class Script:
 
     def smooth(self, *names):
         """A bounded or contracting function, so that rounding errors do not grow."""
-        forms = _OWN if self.rng.random() < 0.08 else _SMOOTH
+        forms = _OWN if self.rng.random() < self.own_share else _SMOOTH
         return self.pick(*forms).format(f"{self.pick(*names)} - {self.rng.random():.3f}*gain")
 
     def part(self, group):

@@ -120,24 +120,35 @@ def order_of_neurons():
     assert other.v[0] == 200 * STEPS
 
 
-def test_models_that_tempt_a_shortcut_give_their_closed_forms(on):
+def run_together(on, *cases):
     """Each case yields its objects, and checks them after the one build that they share."""
     on("brianstdp")
     b2.seed(1)
-    cases = [
-        shared_constants(),
-        links_to_a_subgroup(),
-        own_functions_in_a_pathway(),
-        computed_number_of_inputs(),
-        infinite_times(STILL),
-        infinite_times("dv/dt = own_square(v)/second : 1"),
-        names_that_the_templates_use(),
-        a_class_of_the_users(),
-        order_of_neurons(),
-    ]
     b2.Network([next(case) for case in cases]).run(STEPS * b2.defaultclock.dt, namespace={})
     for case in cases:
         next(case, None)
+
+
+def test_links_constants_and_inputs_give_their_closed_forms(on):
+    run_together(
+        on,
+        shared_constants(),
+        links_to_a_subgroup(),
+        computed_number_of_inputs(),
+        infinite_times(STILL),
+        names_that_the_templates_use(),
+        order_of_neurons(),
+    )
+
+
+def test_a_users_code_gives_its_closed_forms(on):
+    """In a build of its own, since it makes all kept values stale and would hide their faults."""
+    run_together(
+        on,
+        own_functions_in_a_pathway(),
+        infinite_times("dv/dt = own_square(v)/second : 1"),
+        a_class_of_the_users(),
+    )
 
 
 def source_of(on, code, folder):

@@ -24,14 +24,15 @@ def compare(script, joined, tmp_path, threads):
 
 
 def test_a_generated_script_agrees_with_stock_code(on, joined_stock, tmp_path):
-    compare(Script(1, groups=2, projections=4, large=True), joined_stock, tmp_path, threads=2)
+    script = Script(1, groups=2, projections=4, large=True, own_code=True)
+    compare(script, joined_stock, tmp_path, threads=2)
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("seed", SEEDS)
 def test_many_generated_scripts_agree_with_stock_code(on, joined_stock, tmp_path, seed):
     compare(
-        Script(seed, projections=7, large=seed % 4 == 0),
+        Script(seed, projections=7, large=seed % 4 == 0, own_code=seed % 2),
         joined_stock,
         tmp_path,
         threads=2 * (seed % 3 > 0),
