@@ -7,6 +7,7 @@ from .._checks import check_choice
 from .._errors import ParameterError
 from .._types import Time
 from ..model import Neuron, Rule, dynamics_of, time_scales_of, units_of
+from .arrivals import variables_reached
 from .blocks.plasticity import BUSIEST_SOURCE
 from .blocks.population import warn_undriven
 from .blocks.scheme import EULER_STEP, SCHEMES
@@ -52,7 +53,8 @@ def choose_step(
     """
     check_choice("scheme", scheme, SCHEMES)
     for name in dynamics_of(neuron).undriven:
-        warn_undriven(neuron, name)
+        if name not in dynamics_of(neuron).moved_by(variables_reached(rule, neuron)):
+            warn_undriven(neuron, name)
     window = min(time_scales_of(rule, units_of(neuron)), default=math.inf)
     if dt is None:
         for_source = BUSIEST_SOURCE / _SOURCE_HEADROOM / max(nu, TINY_RATE)

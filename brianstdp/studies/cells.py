@@ -8,8 +8,10 @@ import xarray as xr
 from .._checks import check_type
 from .._errors import ParameterError
 from .._types import Array, Numbers, Rates, Time, Variance, Voltage, Voltages
-from ..model import Neuron, Rule, bounds_of, check_weights, files, plain_rule, units_of
+from ..model import Neuron, Rule, bounds_of, check_weights, files, plain_rule, text_of, units_of
+from ..model.weights import check_weight_unit
 from ..results.provenance import attributes
+from ..simulation.arrivals import arrival
 from ..simulation.blocks.stepsize import STEP_ROUNDING, good_step
 from ..simulation.ensemble import Cell
 from ..simulation.timing import WHOLE_WITHIN, choose_step, whole_steps
@@ -45,11 +47,13 @@ def checked_cell(
 def checked_weights(w_0: Voltages, cell: Cell) -> Array:
     """The starting weights as plain numbers, which must lie within the rule's bounds."""
     units = units_of(cell.neuron)
+    check_weight_unit("w_0", w_0, cell.rule, cell.neuron)
     low, high = bounds_of(cell.rule, units)
     plain = np.asarray(units.plain("w_0", w_0, "voltage", minimum=low))
     if plain.max(initial=-math.inf) > high:
         raise ParameterError(f"w_0 must be at most w_max = {high:g}, got {plain.max():g}.")
-    check_weights(cell.neuron, "w_0", plain.min(initial=0))
+    if not text_of(cell.rule, units).transmits:  # or else the rule says what a sign means
+        check_weights(cell.neuron, "w_0", plain.min(initial=0))
     return plain
 
 
@@ -85,12 +89,13 @@ def needed_step(cell: Cell, w: Array, limit: float) -> float:
 def _extreme_inputs(cell: Cell, w: Array) -> list[tuple[float, float]]:
     """The total ``(mu, D)`` of the cases with the least and the most drive, and the most noise.
 
-    The inputs add ``sum(nu w)`` to the drive and ``sum(nu w**2)/2`` to the noise intensity
-    (docs/theory-synapse.md, "The paper's equations").
+    Spikes of the sizes ``a`` add ``sum(nu a)`` to the drive and ``sum(nu a**2)/2`` to the noise
+    intensity (docs/theory-synapse.md, "The paper's equations").
     """
+    sizes = arrival(cell.rule, cell.neuron, w).on_input
     with np.errstate(over="ignore", invalid="ignore"):  # the choice of the step refuses these
-        mu = cell.mu + np.sum(w * cell.nu, axis=1)
-        D = cell.D + np.sum(w**2 * cell.nu, axis=1) / 2
+        mu = cell.mu + np.sum(sizes * cell.nu, axis=1)
+        D = cell.D + np.sum(sizes**2 * cell.nu, axis=1) / 2
     extremes = {mu.argmin(), mu.argmax(), D.argmax()}
     return [(float(mu[case]), float(D[case])) for case in extremes]
 

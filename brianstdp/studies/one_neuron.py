@@ -16,6 +16,7 @@ from .._spellings import STARTING_WEIGHT, also_accepts
 from .._types import Array, Rates, Time, Variance, Voltage, Voltages
 from ..device.session import open_session
 from ..model import LIF, STDP, Neuron, Rule, bounds_of, dynamics_of, units_of
+from ..simulation.arrivals import arrival, makes_jumps
 from ..simulation.ensemble import Cell, Ensemble, check_activity, finite_weights
 from ..simulation.timing import whole_steps
 from ..simulation.work import check_work
@@ -224,16 +225,17 @@ def _foreseen(w: Array, cell: Cell) -> Array:
 def _resolving_step(cell: Cell, w: Array) -> float:
     """The step at which jumps that arrive together hardly change the neuron's response.
 
-    With the weights ``w`` [case, input], a step's jumps add up to ``dt sum(nu |w|)`` on average.
-    The voltage's spread is ``sqrt(D + sum(nu w**2)/2)``, and at most ``v_t - v_r``.
+    The weights ``w`` [case, input] make jumps ``a``, which in a step add up to ``dt sum(nu |a|)``
+    on average. The voltage's spread is ``sqrt(D + sum(nu a**2)/2)``, and at most ``v_t - v_r``.
     """
     nu = np.broadcast_to(cell.nu, w.shape[-1:])
-    if not nu.any() or cell.neuron.input != "v":
+    if not nu.any() or not makes_jumps(cell.rule, cell.neuron):
         return math.inf
+    jumps = arrival(cell.rule, cell.neuron, w).on_voltage
     dynamics = dynamics_of(cell.neuron)
-    drive = np.max(np.abs(w) @ nu)
-    noise = np.max(w**2 @ nu) / 2
-    spread = min(math.sqrt(cell.D + noise), dynamics.v_t - dynamics.v_r)
+    drive = np.max(np.abs(jumps) @ nu)
+    noise = np.max(jumps**2 @ nu) / 2 + (cell.D if cell.neuron.input == "v" else 0)
+    spread = min(math.sqrt(noise), dynamics.v_t - dynamics.v_r)
     for_small_lumps = _LARGEST_LUMP * spread / drive if drive else 0.0
     for_single_jumps = _AS_GOOD_AS_SINGLE / nu.sum()
     return max(for_single_jumps, for_small_lumps)

@@ -23,6 +23,7 @@ from ...model.neuron.builtin import LIF
 from ...model.part import as_stated, stated_values
 from ...model.rule.base import Rule, plain_rule
 from ...model.rule.builtin import STDP
+from ...model.weights import check_weight_unit
 from . import files
 
 _LIF, _STDP = LIF(), STDP()
@@ -131,6 +132,7 @@ class Model(Circuit):
         check_type("neuron", self.neuron, Neuron, "LIF()")
         check_type("rule", self.rule, Rule, "STDP()")
         object.__setattr__(self, "rule", plain_rule(self.rule, units_of(self.neuron)))
+        check_weight_unit("m_0", self.m_0, self.rule, self.neuron)
         for parameter in PARAMETERS:
             object.__setattr__(self, parameter.name, self._converted(parameter))
         self._check_connections()

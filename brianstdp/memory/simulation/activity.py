@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from ...model import dynamics_of
+from ..._errors import NotCovered
+from ...model import bounds_of, dynamics_of, units_of
 from ...model.circuit import total_inputs
+from ...simulation.arrivals import arrival
 from ...theory.synapse.reach import TAUGHT_RATE, learned_weight
 from ..model import Model
 
 _OTHER_RATE = 0.1  # in 1/tau_m, about that of the paper's non-target neurons
+_USUAL_GROWTH = 1.0  # a rule without a known drift is taken to double a target's weights
 
 # The numbers of `delay_error`, fitted to the networks of benchmarks/network_step.py.
 _ERROR_SCALE = 3.6
@@ -22,8 +25,22 @@ _PAPERS_COUPLING = 4  # J C_E h of Model(), the unit of the loop's strength
 def expected_inputs(model: Model) -> list[tuple[float, float]]:
     """``(mu, D)`` of the three populations, on the high side: after learning, and uninhibited."""
     rates = np.array([_OTHER_RATE, TAUGHT_RATE, 0])  # non-target, target, inhibitory
-    mu, D = total_inputs(model, learned_weight(model), rates)
+    mu, D = total_inputs(model, _size_of_spikes(model, _learned(model, TAUGHT_RATE)), rates)
     return list(zip(mu, D, strict=True))
+
+
+def _learned(model: Model, rate: float) -> float:
+    """The weight from the cue that an episode leaves on a neuron of this ``rate``."""
+    try:
+        return learned_weight(model, rate)
+    except NotCovered:
+        growth = 1 + _USUAL_GROWTH * rate / TAUGHT_RATE
+        return float(np.clip(growth * model.m_0, *bounds_of(model.rule, units_of(model.neuron))))
+
+
+def _size_of_spikes(model: Model, w: float) -> float:
+    """What the rule makes of a weight on the way to the neuron's input."""
+    return float(arrival(model.rule, model.neuron, w).on_input)
 
 
 def delay_error(model: Model) -> float:
@@ -43,7 +60,7 @@ def delay_error(model: Model) -> float:
 
 def _volley_size(model: Model) -> float:
     """About ``sum_j nu_j w_j**2 / D_E``: the cue layer's shared input against the private noise."""
-    w_cue, w_rest = _typical_weights(model)
+    w_cue, w_rest = (_size_of_spikes(model, w) for w in _typical_weights(model))
     from_cue = model.f_c * model.nu_hi * w_cue**2
     from_rest = (1 - model.f_c) * model.nu_lo * w_rest**2
     shared = model.M * (from_cue + from_rest)
@@ -54,8 +71,8 @@ def _volley_size(model: Model) -> float:
 
 def _typical_weights(model: Model) -> tuple[float, float]:
     """The mean weights during an episode, from the cue and from the rest of the cue layer."""
-    onto_others = learned_weight(model, _OTHER_RATE)
-    onto_targets = learned_weight(model, TAUGHT_RATE)
+    onto_others = _learned(model, _OTHER_RATE)
+    onto_targets = _learned(model, TAUGHT_RATE)
     learned = (1 - model.f_s) * onto_others + model.f_s * onto_targets
     if model.homeostasis:  # each episode starts at m_0, so take the cue's weights halfway
         return (model.m_0 + learned) / 2, model.m_0
