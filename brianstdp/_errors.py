@@ -41,17 +41,19 @@ class ValidityWarning(UserWarning):
     """A theory was asked about a model outside the range in which it agrees with simulation."""
 
 
-def warn_of(caveats: Iterable[str]) -> str:
-    """Issue one `ValidityWarning` for all caveats that are not empty, and return its text.
+def warn_user(text: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the innermost line outside this package, however deep the call has gone."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, category, stacklevel=level)
 
-    It points at the innermost line outside this package, however deep the call has gone.
-    """
+
+def warn_of(caveats: Iterable[str]) -> str:
+    """Issue one `ValidityWarning` for all caveats that are not empty, and return its text."""
     sentences = re.split(r"(?<=\.) (?=[A-Z])", " ".join(filter(None, caveats)))
     last_first = dict.fromkeys(reversed(sentences))  # shared advice stands once, after its reasons
     text = " ".join(reversed(last_first))
     if text:
-        frame, level = sys._getframe(), 1
-        while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == __package__:
-            frame, level = frame.f_back, level + 1
-        warnings.warn(text, ValidityWarning, stacklevel=level)
+        warn_user(text, ValidityWarning)
     return text

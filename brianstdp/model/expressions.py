@@ -229,18 +229,18 @@ def _check_powers(what: str, tree: ast.expr) -> None:
 
 def _is_too_large(power: ast.BinOp) -> bool:
     """Whether a power is beyond the limits whatever values its names have."""
-    exponent = _fixed_value(power.right)
+    exponent = fixed_value(power.right)
     if exponent is None:
         return False
     if abs(exponent) > LARGEST_POWER:
         return True
-    base = _fixed_value(power.left)
+    base = fixed_value(power.left)
     if not base:  # a division by zero is refused where the expression gets its value
         return False
     return exponent * math.log(abs(base)) > math.log(LARGEST_VALUE)
 
 
-def _fixed_value(tree: ast.expr) -> float | None:
+def fixed_value(tree: ast.expr) -> float | None:
     """The value, if two trials show that no name matters to it, as in ``abs(9) + 0*x``."""
     if not functions_in(tree) <= set(OPERATIONS):
         return None

@@ -1,16 +1,15 @@
 """The arguments of a `Rule` other than its text, checked and copied."""
 
-import warnings
 from collections.abc import Collection, Mapping
 from types import FunctionType
 from typing import TypeAlias
 
 import numpy as np
-from brian2 import Function, Quantity, StateUpdateMethod, get_dimensions, second
+from brian2 import Function, Quantity, StateUpdateMethod, TimedArray, get_dimensions, second
 
 from ..._brian import DEFAULT_UNITS, values_of
 from ..._checks import brief, check_names
-from ..._errors import ParameterError
+from ..._errors import ParameterError, warn_user
 from ..expressions import BRIAN2_FUNCTIONS, CONSTANTS
 from ..names import check_identifier, check_spelling, is_noise
 from ..units import has_units, si_value
@@ -119,11 +118,27 @@ def _warn_if_hidden(name: str, value: object) -> None:
         return
     own = BUILT_IN.get(name)
     if own is None or get_dimensions(own) is not get_dimensions(value) or own != value:
-        warnings.warn(
+        warn_user(
             f"The rule reads Brian2's own {name}, and not the {name} = {value} of its namespace. "
-            "Rename that constant if it is the one that you mean.",
-            stacklevel=2,
+            "Rename that constant if it is the one that you mean."
         )
+
+
+class _PickledArray:
+    """Is unpickled as a `brian2.TimedArray`, which itself cannot be pickled."""
+
+    def __init__(self, array: TimedArray) -> None:
+        self._array = array
+
+    def __reduce__(self) -> tuple[object, ...]:
+        values = Quantity(self._array.values, dim=self._array.dim)
+        return TimedArray, (values, self._array.dt * second)
+
+
+def picklable(namespace: Namespace) -> dict[str, object]:
+    """What must be pickled in place of ``namespace``."""
+    items = namespace.items()
+    return {name: _PickledArray(x) if isinstance(x, TimedArray) else x for name, x in items}
 
 
 def checked_method(method: object) -> str | tuple[str, ...] | None:

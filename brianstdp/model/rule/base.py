@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any, Self, TypeVar
+from typing import Any, Self, SupportsIndex, TypeVar
 
 from brian2 import Equations, Function, Quantity, Synapses, get_dimensions, second
 
@@ -236,6 +236,16 @@ class Rule(Part):
         copy._set(**vars(self))
         copy._adopt(arguments, self._syntax, text)
         return copy
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[object, ...]:
+        if not any(isinstance(value, Function) for value in self.namespace.values()):
+            return self.__reduce__()
+        rebuild, _ = self.__reduce__()
+        namespace = checked.picklable(self.namespace)
+        return rebuild, (type(self), self._arguments | {"namespace": namespace})
+
+    def __copy__(self) -> Self:
+        return self  # it cannot change
 
     def _plain(self, units: Units) -> Self:
         return self

@@ -10,7 +10,7 @@ from brian2 import Function, Quantity, get_dimensions, second
 from ..._brian import Dimension, get_unit_for_display
 from ..._checks import brief, check_names
 from ..._errors import ParameterError
-from ..expressions import functions_in, names_in, tree_of
+from ..expressions import Language, fixed_value, functions_in, names_in, substituted, tree_of
 from ..names import is_noise
 from ..numeric import OPERATIONS, Formula, formula
 from ..statements import checked_dimension
@@ -18,6 +18,7 @@ from .parsed import NOISE_UNIT, SPECIAL, Pathway, RuleText, Value, names_of, sub
 
 #: Operations in a variable's new value, with a pathway's earlier statements written out.
 LARGEST_CHAIN = 20_000
+_HUGE = 1e300  # stands for any larger number, which the gate would not read
 _ANY_UNIT = ("0", "0.0", "-0", "-0.0", "inf", "-inf")
 
 _Scope = dict[str, Value | Function]
@@ -93,6 +94,19 @@ def check_chains(text: RuleText) -> None:
                     f"operations than the limit of {LARGEST_CHAIN}."
                 )
             sizes[statement.name] = size
+        if any("**" in statement.result for statement in pathway.statements):
+            _check_powers(pathway, Language(text.functions))
+
+
+def _check_powers(pathway: Pathway, language: Language) -> None:
+    """Hold powers to the gate's limits where earlier statements have given names a fixed value."""
+    fixed: dict[str, str] = {}
+    for statement in pathway.statements:
+        result = substituted(f"The {statement.where}", statement.result, fixed, language)
+        value = fixed_value(tree_of(result))
+        fixed.pop(statement.name, None)
+        if value is not None:
+            fixed[statement.name] = repr(float(np.clip(value, -_HUGE, _HUGE)))
 
 
 def check_initial(text: RuleText) -> None:

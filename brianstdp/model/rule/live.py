@@ -1,6 +1,5 @@
 """The arguments of a `Rule` that a live `brian2.Synapses` stands for."""
 
-import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 from brian2 import Quantity, Synapses, second
 
 from ..._brian import SynapticPathway, connected, model_of, pathways_of, scripted_operations
-from ..._errors import ParameterError
+from ..._errors import ParameterError, warn_user
 from ..statements import definition_of
 from .arguments import checked_mapping
 from .parsed import RuleText, Value
@@ -18,7 +17,7 @@ _USUAL_METHODS = ("exact", "euler", "heun")
 
 
 def _warn(synapses: Synapses, loss: str) -> None:
-    warnings.warn(f"The rule of {synapses.name} leaves out {loss}", stacklevel=4)
+    warn_user(f"The rule of {synapses.name} leaves out {loss}")
 
 
 def arguments_of(
