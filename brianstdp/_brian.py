@@ -4,14 +4,16 @@ Check this file, and that package, against each new release of Brian2.
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 from brian2 import (
+    BrianObject,
     Equations,
     Function,
     NumpyCodeObject,
     Quantity,
+    StateMonitor,
     Synapses,
     get_device,
     get_dimensions,
@@ -35,6 +37,7 @@ from brian2.equations.equations import SingleEquation
 from brian2.groups.group import CodeRunner
 from brian2.parsing.expressions import parse_expression_dimensions
 from brian2.parsing.rendering import NumpyNodeRenderer
+from brian2.parsing.sympytools import str_to_sympy
 from brian2.synapses.synapses import SynapticPathway
 
 # So that stored files and messages name units as Brian2 does.
@@ -54,6 +57,7 @@ __all__ = [
     "VariableView",
     "get_unit",
     "get_unit_for_display",
+    "str_to_sympy",
     "word_substitute",
     "get_local_namespace",
 ]
@@ -128,16 +132,23 @@ class SelfContained:
         return super()._resolve_external(identifier, run_namespace, *args, **options)  # type: ignore[misc]
 
 
+class _Unnamed:
+    """Equations that list no names, so that Brian2 finds none of them among the neurons'."""
+
+    names: frozenset[str] = frozenset()
+
+    def __init__(self, equations: Equations) -> None:
+        self._equations = equations
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._equations, name)
+
+
 class OwnVariables:
     """For `Synapses`. Brian2 refuses a synaptic ``w`` if a neuron has one, as adaptive ones do."""
 
-    variables: Variables
-
     def _create_variables(self, equations: Equations, user_dtype: object = None) -> None:
-        super()._create_variables(Equations(""), user_dtype)  # type: ignore[misc]
-        forget(self, "w", "learning")
-        self.variables.add_dynamic_array("w", size=0)
-        self.variables.add_array("learning", size=1, scalar=True, index="0")
+        super()._create_variables(_Unnamed(equations), user_dtype)  # type: ignore[misc]
 
 
 def forget(group: Group, *names: str) -> None:
@@ -155,7 +166,9 @@ def connected(synapses: Synapses) -> bool:
 def add_to_each(
     synapses: Synapses, name: str, dimensions: Dimension = DIMENSIONLESS
 ) -> DynamicArrayVariable:
-    """Add a variable of zeros to synapses that may be connected already, as Brian2 cannot."""
+    """Add a variable of zeros, if it is new, to synapses that may be connected already."""
+    if name in synapses.variables:
+        return synapses.variables[name]
     synapses.variables.add_dynamic_array(name, size=0, dimensions=dimensions)
     variable = synapses.variables[name]
     synapses.register_variable(variable)
@@ -163,34 +176,131 @@ def add_to_each(
         return variable
     device = get_device()
     if isinstance(device, CPPStandaloneDevice):
-        # Only the compiled program knows the number of synapses, as the size of w.
-        w = synapses.variables["w"]
+        # Only the compiled program knows the number of synapses, as the size of another variable.
+        other = synapses.variables["_synaptic_pre"]
         new_array = device.get_array_name(variable, access_data=False)
-        w_array = device.get_array_name(w, access_data=False)
-        device.insert_code("main", f"{new_array}.resize({w_array}.size());")
-        variable.size = w.size
+        other_array = device.get_array_name(other, access_data=False)
+        device.insert_code("main", f"{new_array}.resize({other_array}.size());")
+        variable.size = other.size
         device.array_cache[variable] = None
     else:
         variable.resize(len(synapses))
     return variable
 
 
-def add_pathway(synapses: Synapses, name: str, side: str, order: int) -> SynapticPathway:
-    """Add a pathway without code or delay. Brian2 offers that in the constructor alone."""
-    pathway = SynapticPathway(synapses, "", side, name, delay=0 * second)
-    pathway.order = order
-    pathway.variables["delay"].read_only = True
-    trust(pathway)
-    synapses._pathways.append(pathway)
-    synapses.contained_objects.append(pathway)
-    return pathway
+def put_back(group: Group, variables: Mapping[str, Variable]) -> None:
+    """Give variables the names again that `forget` has freed."""
+    forget(group, *variables)
+    group.variables._variables.update(variables)
+
+
+def assign(
+    group: Group,
+    name: str,
+    value: object,
+    item: object = slice(None),
+    namespace: Mapping[str, object] | None = None,
+) -> None:
+    """``group.name[item] = value``, for a string or numbers in SI units. No unit is checked."""
+    if not isinstance(value, str):
+        value = np.asarray(value)
+    group.state(name, use_units=False).set_item(item, value, namespace=namespace or {})
+
+
+def refresh_monitors(group: Group, names: Collection[str]) -> None:
+    """Let monitors follow variables that may have been replaced. Brian2 looks them up only once."""
+    for monitor in (reference() for reference in list(StateMonitor.__instances__())):
+        if getattr(monitor, "source", None) is not group:
+            continue
+        for name in set(monitor.record_variables).intersection(names):
+            variable, recorded = group.variables[name], f"_source_{name}"
+            aliases = {name: recorded}
+            if isinstance(variable, Subexpression):
+                read = variable.identifiers.intersection(group.variables)
+                aliases = {part: f"_{recorded}_{part}" for part in read}
+                forget(monitor, recorded)
+                text = word_substitute(variable.expr, aliases)
+                monitor.variables.add_subexpression(recorded, text, dimensions=variable.dim)
+            for part, alias in aliases.items():
+                put_back(monitor, {alias: group.variables[part]})
+                monitor.variables.indices[alias] = index = group.variables.indices[part]
+                if index in group.variables:
+                    put_back(monitor, {index: group.variables[index]})
+
+
+def is_steady(group: Group, name: str) -> bool:
+    """Whether a variable is stored, and no ``run_regularly`` of its group may change it."""
+    scripted = any(type(runner) is CodeRunner for runner in group.contained_objects)
+    return not scripted and not isinstance(group.variables[name], Subexpression)
+
+
+class _StandIn(BrianObject):
+    """Runs the code objects of a pathway at another place in the step."""
+
+    def before_run(self, run_namespace: Mapping[str, object]) -> None:
+        """Nothing, since the pathway prepares them."""
+
+
+class Pathway(SynapticPathway):
+    """A pathway for generated ``code``, which Brian2 offers in the constructor of synapses alone.
+
+    It costs nothing while it has no code. A ``prologue`` comes before Brian2's event-driven update.
+    While it ``stands_aside``, it runs at the order of its stand-in, and users still see their own.
+    ``delay_view`` gives what they see as its delay, with or without units.
+    """
+
+    prologue = ""
+    stands_aside = False
+    delay_view: Callable[[bool], VariableView] | None = None
+
+    def __init__(
+        self, synapses: Synapses, name: str, side: str, order: int, event: str = "spike"
+    ) -> None:
+        super().__init__(synapses, "", side, name, delay=0 * second, event=event)
+        self.order = order
+        trust(self)
+        synapses._pathways.append(self)
+        synapses.contained_objects.append(self)
+
+    def add_stand_in(self, name: str, order: int) -> None:
+        """Offer another place in the step."""
+        stand_in = _StandIn(clock=self.clock, when="synapses", order=order, name=name)
+        self.contained_objects.append(stand_in)
+
+    def state(self, name: str, use_units: bool = True, level: int = 0) -> VariableView:
+        """A variable, as for any group."""
+        if name == "delay" and self.delay_view is not None:
+            return self.delay_view(use_units)
+        return super().state(name, use_units, level + 1)
+
+    def __setattr__(self, key: str, value: object, level: int = 0) -> None:
+        if key in ("delay", "delay_") and self.delay_view is not None:
+            self.delay_view(key == "delay").set_item(slice(None), value, level=level + 1)
+        else:
+            super().__setattr__(key, value, level=level + 1)
+
+    def update_abstract_code(self, run_namespace: object = None, level: int = 0) -> None:
+        """Put the prologue first."""
+        super().update_abstract_code(run_namespace)
+        self.abstract_code = f"{self.prologue}\n{self.abstract_code}"
+
+    def before_run(self, run_namespace: Mapping[str, object]) -> None:
+        """Generate the code, and hand it to whoever is to run it."""
+        self.code_objects[:] = []
+        if self.code:
+            super().before_run(run_namespace)
+        for stand_in in self.contained_objects:
+            stand_in.code_objects[:] = self.code_objects if self.stands_aside else []
+            if self.stands_aside:
+                self.code_objects[:] = []
 
 
 def set_delay(pathway: SynapticPathway, delay: float | DynamicArrayVariable) -> None:
     """One delay in seconds, or a synaptic variable. Brian2 fixes which when a pathway is made."""
     if isinstance(delay, float):
         pathway.variables["delay"].set_value(delay)
-    else:
+    elif pathway.variables["delay"] is not delay:
+        pathway._pushspikes_codeobj = None  # which holds the old variable
         pathway.variables._variables["delay"] = delay
         pathway._delays = delay
         pathway.variables.indices["delay"] = "_idx"
@@ -255,13 +365,17 @@ class _Assignable(Subexpression):
         return intercepted(super().get_addressable_value_with_unit(name, group), self.setter)
 
 
-def add_derived(
-    group: Group, name: str, text: str, dimensions: Dimension, index: str, setter: Setter
-) -> None:
-    """Add a subexpression that can be assigned to, which Brian2's own cannot."""
+def add_derived(group: Group, name: str, text: str, dimensions: Dimension, setter: Setter) -> None:
+    """Add a subexpression that can be assigned to, which Brian2's own cannot.
+
+    Brian2 cannot copy one that reads both ends of a synapse to a monitor. Under another owner it
+    leaves the names alone, for `refresh_monitors` to fill in before a run.
+    """
     forget(group, name)
-    group.variables.add_subexpression(name, text, dimensions=dimensions, index=index)
+    group.variables.add_subexpression(name, text, dimensions=dimensions)
     variable = group.variables[name]
+    if any(group.variables.indices[x] not in ("_idx", "0") for x in variable.identifiers):
+        variable.owner = group.clock
     variable.__class__ = _Assignable
     variable.read_only = False
     variable.setter = setter
@@ -324,3 +438,8 @@ def model_of(synapses: Synapses) -> list[SingleEquation]:
             flags = [*lines[name].flags, "constant over dt"]
             add_subexpression(name, value, synapses.variables[name], *flags)
     return list(lines.values())
+
+
+def is_standalone() -> bool:
+    """Whether the active device builds one program for all runs."""
+    return isinstance(get_device(), CPPStandaloneDevice)

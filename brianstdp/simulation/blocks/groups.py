@@ -12,7 +12,7 @@ from ..._brian import DIMENSIONLESS, get_unit
 from ..._checks import nearest
 from ..._errors import ParameterError
 from ..._types import Group, Numbers
-from ...model import Neuron, dynamics_of
+from ...model import Neuron, dynamics_of, inhibitory_sign_of
 from ...model.units import Units
 
 #: The default ``target_var``: the ``input`` of a `Population`'s neuron, and otherwise ``v``.
@@ -37,7 +37,7 @@ def whole(group: Group) -> Group:
     return group.source if isinstance(group, Subgroup) else group
 
 
-def _neuron_of(group: Group) -> Neuron | None:
+def neuron_of(group: Group) -> Neuron | None:
     """The neuron of a `Population` or of its subgroup, and None for any other group."""
     return getattr(whole(group), "_neuron", None)
 
@@ -45,7 +45,7 @@ def _neuron_of(group: Group) -> Neuron | None:
 def _variable(target: Group, name: str) -> str:
     """The variable that a ``target_var`` stands for, which must exist."""
     if name == INPUT:
-        neuron = _neuron_of(target)
+        neuron = neuron_of(target)
         name = neuron.input if neuron else "v"
     public = [known for known in getattr(target, "variables", {}) if not known.startswith("_")]
     if name not in public:
@@ -67,7 +67,7 @@ def group_units(
     ``v_unit`` is what a plain weight of 1 stands for, in any dimension.
     """
     units = Units.of_group(whole(group))
-    neuron = _neuron_of(group)
+    neuron = neuron_of(group)
     if neuron and target_var and units.dim is not volt.dim:
         # The neuron's own input is a current or a conductance, but this may be a jump of v.
         variable = group.variables[_variable(group, target_var)]
@@ -104,21 +104,23 @@ def transmission(
 ) -> Transmission:
     """Deliver the plain ``weight``, an expression without side effects, to ``target_var``.
 
-    A negative weight is inhibitory: it adds its size to a neuron's ``inhibitory_input``, and is
-    refused by a conductance, as are ``bounds`` of a rule that allow one. ``into`` names the
-    target's variables in the code. With ``spread``, what would be a jump of a `Population`'s ``v``
-    goes to its ``v_input``.
+    A negative weight is inhibitory: it adds its size, times ``inhibitory_sign``, to a neuron's
+    ``inhibitory_input``. A conductance refuses it, and ``bounds`` of a rule that allow one.
+    ``into`` names the target's variables in the code. With ``spread``, what would be a jump of a
+    `Population`'s ``v`` goes to its ``v_input``.
     """
     variable = _variable(target, target_var)
-    neuron = _neuron_of(target)
+    neuron = neuron_of(target)
     scale = weight_scale(target, variable, units)
     inhibitory = neuron.inhibitory_input if neuron else None
+    sign = "-" if neuron and inhibitory and inhibitory_sign_of(neuron) < 0 else ""
 
     check = partial(_check_sign, None, neuron is not None)
     if variable == inhibitory:
-        amounts = {variable: f"abs({weight})"}
+        amounts = {variable: f"{sign}abs({weight})"}
     elif neuron and inhibitory and variable == neuron.input:
-        amounts = {variable: f"clip({weight}, 0, inf)", inhibitory: f"clip(-({weight}), 0, inf)"}
+        amounts = {variable: f"clip({weight}, 0, inf)"}
+        amounts[inhibitory] = f"{sign}clip(-({weight}), 0, inf)"
     else:
         amounts = {variable: weight}
         if _is_conductance(target, variable):
@@ -135,7 +137,7 @@ def transmission(
 
 def _is_conductance(target: Group, variable: str) -> bool:
     """By its part in a neuron's equations, or else by its unit."""
-    neuron = _neuron_of(target)
+    neuron = neuron_of(target)
     if neuron and variable in dynamics_of(neuron).variables:
         return dynamics_of(neuron).is_conductance(variable)
     return target.variables[variable].dim in (siemens.dim, (siemens / meter**2).dim)

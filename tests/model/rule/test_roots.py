@@ -49,4 +49,13 @@ def test_a_negative_base_has_whole_powers_but_no_root(on, change):
     whole = bs.Rule("", "w += (w - 1e-13)**n", namespace={"n": 1})
     assert change(whole, 0.0) == pytest.approx(-1e-13, abs=0, rel=1e-9)
     with pytest.raises((bs.ParameterError, bs.SimulationError), match="finite"):
-        change(bs.Rule("", ROOTS[0]), 0.1 + 1e-9)
+        # In a simulation only a root that is no soft bound fails.
+        statement = "w = (0.3 - 3*w)**0.4" if change is simulated else ROOTS[0]
+        change(bs.Rule("", statement), 0.1 + 1e-9)
+
+
+@pytest.mark.parametrize("statement", [*ROOTS, "w += exp(0.4*log(0.3 - 3*w))", "w += (-w)**0.1"])
+def test_a_simulated_soft_bound_is_zero_beyond_the_bound(on, statement):
+    on("runtime")
+    with np.errstate(divide="ignore"):
+        assert simulated(bs.Rule("", statement, namespace={"n": 2}), 0.11) == 0

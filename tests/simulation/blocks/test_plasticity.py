@@ -108,9 +108,9 @@ def test_held_weights_add_up_the_window_over_all_pairs(on):
         window = np.where(lags >= 0, 0.05 * np.exp(-lags / 0.84), -0.03 * np.exp(lags / 1.685))
         assert synapses.w[0] == 0.1
         assert synapses.state(SUMMED_CHANGE)[0] == pytest.approx(window.sum(), rel=1e-9)
-    # Each of the 200 steps adds Heun's step from the same weight.
+    # Each of the 200 steps adds the exact decay from the same weight.
     assert decaying.w[0] == 0.1
-    step = 0.1 * (-DT / 2 + (DT / 2) ** 2 / 2)
+    step = 0.1 * np.expm1(-DT / 2)
     assert decaying.state(SUMMED_CHANGE)[0] == pytest.approx(200 * step, rel=1e-9)
 
 
@@ -142,11 +142,17 @@ def test_mistakes_are_refused(on):
     synapses.connect()
     with pytest.raises(bs.ParameterError, match="dendritic_delay must be a time"):
         synapses.dendritic_delay = 1 * mV
-    with pytest.raises(TypeError, match="read-only"):
-        synapses.post.delay = 1 * ms
+    with pytest.raises(bs.ParameterError, match="delay must be at least 0"):
+        synapses.post.delay = -1 * ms
+    with pytest.raises(bs.ParameterError, match="timing"):
+        bs.STDPSynapses(source, cells, timing="exact")
+    with pytest.raises(bs.ParameterError, match="has its own transmission"):
+        bs.STDPSynapses(source, cells, bs.Rule("w : 1", "v += w"), "v")
+    with pytest.raises(bs.ParameterError, match="unknown name 'ge'"):
+        bs.STDPSynapses(source, cells, bs.Rule("w : 1", "ge += w"))
     b2.Network(source, cells, synapses).run(1 * ms)
     with pytest.raises(bs.ParameterError, match="before the first run"):
-        synapses.delay = 1 * ms
+        synapses.dendritic_delay = 1 * ms
 
 
 @pytest.mark.parametrize("rates", [[1, 900] * b2.Hz, "(1 + 899*i)*Hz"])

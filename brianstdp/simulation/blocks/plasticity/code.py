@@ -1,131 +1,187 @@
 """A rule's statements as Brian2 code, wherever its traces live.
 
-Each value gets a name of its own, since Brian2 fixes a temporary's type at its first assignment.
-The synapses' ``w`` is plain, while the rule's text reads and writes it in SI units.
+The weight and the traces get a new name with each value, and are stored at the end. That lets
+``learning`` scale a whole event's change, and lets an event be tried without effect. Every other
+statement runs as it is written.
 """
 
 import ast
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from ....model import Kinetics
-from ....model.expressions import names_in
-from ....model.rule.kinetics import Event
-from ....model.rule.roots import guarded_for_brian
+from ....model.rule.parsed import Assignment, names_of
+from ....model.rule.roots import guarded_for_brian, reads_outside_roots
+from .reading import Reading, steps_behind
 
 #: The expression that holds each trace's value.
 Values = Mapping[str, str]
 #: The variable in which synapses that hold their weights add up the changes.
 SUMMED_CHANGE = "_summed_change"
+#: The name for the weight before Brian2 has applied its differential equation.
+FOUND = "_found"
+_DRAW = re.compile(r"\brandn?\(\)")
+_MEAN_OF_DRAW = {"randn()": "0", "rand()": "0.5"}
+_AS_TYPE = {"float": "{}", "integer": "int({})", "boolean": "(({}) > 0.5)"}
 
 
 class After(NamedTuple):
-    """The expressions that hold the traces and the plain weight after an event."""
+    """The expressions that hold the traces and the weight after an event, and what it ``sent``."""
 
     traces: dict[str, str]
     w: str
-
-
-def rule_constants(rule: Kinetics) -> dict[str, float]:
-    """What the code of `Code` reads, in SI units."""
-    constants = {f"_c_{name}": value for name, value in rule.constants.items()}
-    for trace, tau in zip(rule.traces, rule.taus, strict=True):
-        constants[f"_rate_{trace}"] = 1 / (tau * rule.tau_m)
-    low, high = rule.bounds
-    return constants | {"_low": low, "_high": high, "_scale": rule.scale}
+    sent: list[str]
 
 
 class Code:
     """Collects the lines of one block of code. Its methods take and give Brian2 expressions.
 
-    With ``held``, the code adds its changes to `SUMMED_CHANGE` and leaves ``w`` as it is.
+    With ``held``, the code adds its changes to `SUMMED_CHANGE` and leaves the weight as it is.
+    With ``integrated``, it follows Brian2's own update of the weight, which counts as a change.
     """
 
-    def __init__(self, rule: Kinetics, held: bool = False) -> None:
+    def __init__(self, rule: Reading, held: bool = False, integrated: bool = False) -> None:
         self.rule = rule
         self.lines: list[str] = []
         self._held = held
-        self._bounded = any(map(math.isfinite, rule.bounds))
+        self._found = FOUND if integrated else rule.weight
+        self._bounded = any(map(math.isfinite, rule.limits))
 
     def __str__(self) -> str:
         return "\n".join(self.lines)
 
     def let(self, value: str) -> str:
-        """A new name for ``value``."""
+        """A new name for ``value``. Brian2 fixes a temporary's type at its first assignment."""
         name = f"_s{len(self.lines)}"
-        self.lines.append(f"{name} = 1.0*({value})")
+        is_truth = isinstance(ast.parse(value, mode="eval").body, ast.Compare | ast.BoolOp)
+        self.lines.append(f"{name} = {value}" if is_truth else f"{name} = 1.0*({value})")
         return name
 
-    def weight(self) -> str:
-        """The weight at which the rule is read: one outside the bounds may have no value."""
-        return self.let("clip(w, _low, _high)" if self._bounded else "w")
+    def weight(self, name: str = "") -> str:
+        """The weight at which the rule is read: one outside the limits may have no value."""
+        name = name or self.rule.weight
+        return self.let(f"clip({name}, _low, _high)" if self._bounded else name)
 
-    def run(self, event: Event, traces: Values, w: str, noise: bool = True) -> After:
-        """The statements of ``event``, from these values. Without ``noise``, ``randn()`` is 0."""
-        values = dict(traces)
-        for normal in event.normals:
-            values[normal] = self.let("randn()" if noise else "0")
-        weight_steps = [number for number, step in enumerate(event.steps) if step.name == "w"]
-        for number, step in enumerate(event.steps):
-            value = self._translated(step.value, values, w)
-            if step.name != "w":
-                values[step.name] = self.let(value)
-                continue
-            if step.clip is not None and number != weight_steps[-1]:  # `store` clips the last one
-                low, high = (self._translated(bound, values, w) for bound in step.clip)
-                value = f"clip({value}, {low}, {high})"
-            w = self.let(self._plain(value))
-        return After({trace: values[trace] for trace in self.rule.traces}, w)
+    def run(
+        self,
+        steps: Sequence[Assignment],
+        traces: Values,
+        w: str,
+        *,
+        trial: bool = False,
+        withheld: Collection[Assignment] = (),
+    ) -> After:
+        """The statements ``steps``, from these values.
 
-    def traces_after(self, event: Event, traces: Values) -> dict[str, str]:
-        """Like `run` for the given ``traces`` alone, which must depend on no other."""
+        A ``trial`` writes to no variable, and takes each random number at its mean. The amounts
+        of the transmissions that are ``withheld`` are given back and not delivered.
+        """
+        rule = self.rule
+        values, first, sent = dict(traces), w, []
+        weights = {rule.weight}  # the names whose values depend on it
+        changes = [number for number, step in enumerate(steps) if step.name == rule.weight]
+        for number, step in enumerate(steps):
+            if names_of(step.result) & weights and not step.transmits:
+                weights.add(step.name)
+            if step.name == rule.weight:
+                text = _unclipped(step) if self._held and number == changes[-1] else step.result
+                soft = weights if reads_outside_roots(text, weights) else set()
+                value = self._translated(self._drawn(text, trial), values, w, soft)
+                w = self.let(self._typed(self._stored(value)))
+            elif step.name in rule.traces or (trial and not step.transmits):
+                text = self._drawn(step.result, trial)
+                values[step.name] = self.let(self._translated(text, values, w, weights))
+            elif step in withheld or not trial:
+                read = self._carried(first, w) if step.transmits else w
+                value = self._translated(
+                    self._drawn(step.written_out, trial), values, read, weights
+                )
+                if step in withheld:
+                    sent.append(self.let(value))
+                else:
+                    self.lines.append(step._replace(value=value).line)
+                    values[step.name] = step.name
+        return After({trace: values[trace] for trace in rule.traces}, w, sent)
+
+    def traces_after(self, steps: Sequence[Assignment], traces: Values) -> dict[str, str]:
+        """Like `run` for the given ``traces`` alone, which must depend on nothing else."""
         values = dict(traces)
-        for step in event.steps:
-            needed = names_in(ast.parse(step.value, mode="eval").body) - set(self.rule.constants)
-            computable = step.name != "w" and needed <= set(values)
-            if step.name in traces or computable:
-                # What cancels out of a trace's statement, such as 0*w, can have any value.
-                padded = dict.fromkeys(needed - {"w"}, "0") | values
-                values[step.name] = self.let(self._translated(step.value, padded, w="1"))
+        for step in steps_behind(traces, steps):
+            values[step.name] = self.let(self._translated(step.result, values, w=""))
         return {trace: values[trace] for trace in traces}
 
     def store(self, old: str, new: str, share: str = "1") -> None:
-        """Move ``w`` this ``share`` of the way from ``old``, as `weight` gave it, to ``new``.
+        """Move the weight this ``share`` of the way from ``old``, as `weight` gave it, to ``new``.
 
-        ``learning`` scales the change. A weight outside the bounds stays where it is.
+        ``learning`` scales the change. A weight outside the limits stays where it is.
         """
-        if self._held:
-            self.lines.append(f"{SUMMED_CHANGE} += learning*({share})*({new} - {old})")
-        elif self._bounded:
-            share = self.let(f"learning*({share})*int(w == {old})")
-            bounds_or_w = "clip(w, -inf, _low), clip(w, _high, inf)"
-            self.lines.append(f"w = clip(w + {share}*({new} - w), {bounds_or_w})")
-        else:
-            self.lines.append(f"w += learning*({share})*({new} - w)")
+        if self._found == FOUND:
+            old = self.weight(FOUND)
+        if not self._held:
+            self.lines.append(f"{self.rule.weight} = {self._typed(self._moved(old, new, share))}")
+            return
+        self.lines.append(f"{SUMMED_CHANGE} += learning*({share})*({new} - {old})")
+        if self._found == FOUND:
+            self.lines.append(f"{self.rule.weight} = {FOUND}")
 
     def flow(self, text: str) -> None:
         """Heun's step of ``dw/dt = f(w)``, which reads ``xi`` in Stratonovich's sense like Brian2.
 
         It is ``w + dt (f(w) + f(w + dt f(w))) / 2``, with the same noise in both slopes.
         """
-        noise = {"xi": self.let("randn()/sqrt(dt)")} if self.rule.noisy_flow else {}
+        sources = sorted(set(re.findall(r"\bxi(?:_\w+)?\b", text)))
+        noise = {source: self.let("randn()/sqrt(dt)") for source in sources}
+        weights = {self.rule.weight}
         old = self.weight()
-        slope = self.let(self._plain(self._translated(text, noise, old)))
+        slope = self.let(self._stored(self._translated(text, noise, old, weights)))
         ahead = self.let(f"clip({old} + dt*{slope}, _low, _high)")
-        slope_ahead = self._plain(self._translated(text, noise, ahead))
+        slope_ahead = self._stored(self._translated(text, noise, ahead, weights))
         self.store(old, self.let(f"{old} + 0.5*dt*({slope} + ({slope_ahead}))"))
 
-    def _translated(self, text: str, values: Values, w: str) -> str:
-        """An expression of the rule, in terms of our constants, ``values`` and the plain ``w``."""
-        names = {name: f"_c_{name}" for name in self.rule.constants} | dict(values)
-        names["w"] = w if self.rule.scale == 1 else f"({w}*_scale)"
-        tree = guarded_for_brian(text, self.rule.constants, computed=values)
+    def _moved(self, old: str, new: str, share: str) -> str:
+        """The weight that `store` would leave."""
+        w = self._found
+        if not self._bounded:  # in this form a share of 1 gives ``new`` to the last bit
+            share = self.let(f"learning*({share})")
+            return f"{share}*{new} + (1 - {share})*{w}"
+        share = self.let(f"learning*({share})*int({w} == {old})")
+        return f"clip({w} + {share}*({new} - {w}), clip({w}, -inf, _low), clip({w}, _high, inf))"
+
+    def _carried(self, first: str, w: str) -> str:
+        """The weight to transmit. A frozen one has not moved from ``first`` to ``w``."""
+        if w == first and self._found != FOUND:
+            return self.rule.weight
+        if self._held:
+            return w
+        return self.let(self._moved(self.weight(FOUND) if self._found == FOUND else first, w, "1"))
+
+    def _drawn(self, text: str, trial: bool) -> str:
+        """``text`` with a name for each random number, so that a guard may copy it."""
+        return _DRAW.sub(lambda call: self.let(_MEAN_OF_DRAW[call[0]] if trial else call[0]), text)
+
+    def _translated(self, text: str, values: Values, w: str, weights: Collection[str] = ()) -> str:
+        """An expression of the rule, in terms of our constants, ``values`` and the stored ``w``."""
+        rule = self.rule
+        names = rule.renamed | dict(values)
+        names[rule.weight] = self._typed(w) if rule.scale == 1 else f"({w}*_scale)"
+        tree = guarded_for_brian(text, rule.numbers, computed=values, weights=weights)
         for node in ast.walk(tree):
             if isinstance(node, ast.Name):
                 node.id = names.get(node.id, node.id)
         return ast.unparse(tree)
 
-    def _plain(self, weight: str) -> str:
-        """A weight in SI units as a plain one."""
+    def _stored(self, weight: str) -> str:
+        """A weight of the rule's text as the synapses store it."""
         return weight if self.rule.scale == 1 else f"({weight})/_scale"
+
+    def _typed(self, weight: str) -> str:
+        return _AS_TYPE[self.rule.weight_type].format(weight)
+
+
+def _unclipped(step: Assignment) -> str:
+    """What a statement assigns, without a clip around all of it."""
+    match ast.parse(step.result, mode="eval").body:
+        case ast.Call(ast.Name("clip"), [inner, _, _]):
+            return ast.unparse(inner)
+    return step.result

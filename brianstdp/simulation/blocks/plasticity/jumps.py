@@ -6,14 +6,14 @@ outlasts the reset. So a synapse is credited only with the spikes that it brings
 (docs/rules.md, "Timing").
 """
 
-from brian2 import NeuronGroup, SpikeGeneratorGroup, Synapses
+from brian2 import Synapses
 
 from .... import _brian
-from ...._types import Group
 from ....model import Neuron, dynamics_of, equations_of
 from ....model.expressions import evaluate, parse
 from ..groups import whole
 from .code import Code, Values
+from .synchrony import COINCIDE
 from .traces import SynapseTraces, TraceHome
 
 #: Code that is 1 unless `exchange` has served this postsynaptic spike.
@@ -24,32 +24,26 @@ _CAUSED_BY_JUMPS = "int(_age > 0.999*dt)"
 _TRIAL_OVERSHOOT = 1e-3
 
 
-def prescribed(source: Group) -> bool:
-    """Whether a group's spikes of one step are meant to coincide."""
-    source = whole(source)
-    if type(source) is NeuronGroup:
-        has_dynamics = bool(source.equations.diff_eq_names)
-        return not has_dynamics and "rand" not in source.events["spike"]
-    return isinstance(source, SpikeGeneratorGroup)
+def pairing_age(timing: str, near: str) -> str:
+    """Code for how long before its step's end a `Population`'s spike pairs with a source.
 
-
-def pairing_age(source: Group, near: str) -> str:
-    """Code for how long before its step's end a `Population`'s spike pairs with ``source``.
-
-    Random input comes at the ends of steps and stands for any time, so spikes crowd just after
+    Independent input comes at the ends of steps and stands for any time, so spikes crowd just after
     it. At their true dates they would seem causal even for a synapse of weight 0; mid-step they do
     not. Where ``near`` is 1, a spike that jumps cause keeps lag 0, and `Jumps` sorts out the rest.
     """
-    return "_age" if prescribed(source) else f"(0.5*dt*(1 + {near}*{_CAUSED_BY_JUMPS}))"
+    mid_step = f"(0.5*dt*(1 + {near}*{_CAUSED_BY_JUMPS}))"
+    watched = f"({COINCIDE}*_age + (1 - {COINCIDE})*{mid_step})"
+    return {"coincident": "_age", "independent": mid_step, "auto": watched}[timing]
 
 
 class Jumps:
     """Finds the late jumps of one projection, once all jumps of the step have arrived.
 
-    ``scale`` is the jump of ``v`` for a plain weight of 1.
+    If the source is ``watched``, none is late once its spikes are seen to coincide.
     """
 
-    def __init__(self, synapses: Synapses, scale: float) -> None:
+    def __init__(self, synapses: Synapses, watched: bool) -> None:
+        self._watched = watched
         neuron = whole(synapses.target)._neuron
         equations = equations_of(neuron)
         names = {name: f"{name}_post" for name in equations.derivatives}
@@ -61,20 +55,21 @@ class Jumps:
         self._refractory = dynamics_of(neuron).t_ref > 0
         # The share of a late jump that the reset takes away wrongly. A refractory v ignores jumps.
         lost = 0.0 if self._refractory else 1 - _kept_by_reset(neuron)
-        synapses.variables.add_constant("_jump_scale", scale)
         synapses.variables.add_constant("_lost", lost)
 
-    def late(self, code: Code, weight: str) -> str:
-        """A name for 1 if the jump of this plain ``weight`` comes after the spike, and else 0.
+    def late(self, code: Code, size: str) -> str:
+        """A name for 1 if a jump of ``v`` of this ``size`` comes after the spike, and else 0.
 
         The code also delivers a late jump again, after the reset.
         """
-        jump = code.let(f"{weight}*_jump_scale")
+        jump = code.let(size)
         comes_second = "int(_rank > 0.5)"
         fires_without_it = f"int({self._overshoot} >= clip({jump}, 0, inf))"
         conditions = [comes_second, fires_without_it]
         if self._refractory:
             conditions.append("int(not_refractory_post)")
+        if self._watched:
+            conditions.append(f"(1 - {COINCIDE})")
         late = code.let("*".join(conditions))
         code.lines.append(f"v_input_post += {late}*{jump}*_lost")
         return late
@@ -109,18 +104,21 @@ def either(condition: str, then: Values, otherwise: Values) -> dict[str, str]:
 def exchange(code: Code, traces: TraceHome, late: str) -> None:
     """Where ``late``, let the coming postsynaptic spike count before this presynaptic one."""
     rule = code.rule
+    pre, post = rule.steps_of("pre"), rule.steps_of("post")
     before = traces.read(code, "pre")
     w = code.weight()
-    post_first = code.run(rule.post, before, w, noise=False)
+    post_first = code.run(post, before, w, trial=True)
     if isinstance(traces, SynapseTraces):
         # Serve the postsynaptic spike now, and mark its step to be left out.
-        traces.write(code, "pre", either(late, post_first.traces, before))
+        traces.write(code, either(late, post_first.traces, before))
         code.lines.append(f"_served = {late}*(t + 2*dt)")
         code.store(w, post_first.w, late)
-    else:
-        # Both spikes will run in the usual order, so add what the other order would change.
-        pre_first = code.run(rule.pre, before, w, noise=False)
-        pre_second = code.run(rule.pre, post_first.traces, w, noise=False)
-        post_second = code.run(rule.post, pre_first.traces, w, noise=False)
-        change = f"({post_first.w} - {post_second.w}) + ({pre_second.w} - {pre_first.w})"
-        code.store(w, code.let(f"{w} + ({change})"), late)
+        return
+    # Both spikes will run in the usual order, so add what the other order would change.
+    pre_first = code.run(pre, before, w, trial=True)
+    pre_second = code.run(pre, post_first.traces, w, trial=True)
+    post_second = code.run(post, pre_first.traces, w, trial=True)
+    exchanged = f"{w} + (({post_first.w} - {post_second.w}) + ({pre_second.w} - {pre_first.w}))"
+    if rule.bounds != rule.limits:  # a sum of clipped changes can pass the clip
+        exchanged = f"clip({exchanged}, clip({w}, -inf, _lowest), clip({w}, _highest, inf))"
+    code.store(w, code.let(exchanged), late)

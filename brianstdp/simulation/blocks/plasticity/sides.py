@@ -11,9 +11,10 @@ from brian2 import BrianObject, NeuronGroup, Synapses, second
 from .... import _brian
 from ...._types import Group
 from ....device.periodic import Periodic, set_period
-from ....model import Kinetics
 from ..groups import whole
-from .code import Code, rule_constants
+from .code import Code
+from .reading import Reading
+from .synchrony import SynchronyWatch
 
 #: Brian2's name for the index of each side's neuron at a synapse.
 NEURON_INDEX = {"pre": "_presynaptic_idx", "post": "_postsynaptic_idx"}
@@ -33,6 +34,7 @@ class Side(NeuronGroup):
 
     - ``_stored_x`` is the trace at ``_origin``, as if later spikes had come before that time.
     - ``_before_x`` is its value just before the last spike.
+    - ``_after_x`` is an event-driven trace just after it, at the time ``_spiked_pre`` or ``_post``.
     - ``_undecay_x`` takes a trace from the step's end back to a dated spike.
     - ``_rank`` is the last spike's place among the jumps of its step, from 0 to 1.
     """
@@ -42,22 +44,26 @@ class Side(NeuronGroup):
     traces: tuple[str, ...] = ()
     arrays: tuple[str, ...] = ()
 
-    def __init__(self, spikes: Group, rule: Kinetics, side: str, name: str) -> None:
+    def __init__(self, spikes: Group, rule: Reading, side: str, aged: bool, name: str) -> None:
         super().__init__(len(spikes), "", clock=spikes.clock, name=name)
         self._spikes = spikes
         self._rule = rule
         self._side = side
-        self.aged = side == "post" and "_age" in spikes.variables
-        owners = zip(rule.traces, rule.sides, strict=True)
-        self.traces = tuple(trace for trace, owner in owners if owner == side)
+        self.aged = aged
+        self.traces = tuple(trace for trace, owner in rule.owners().items() if owner == side)
+        self._keeps_time = bool(rule.owners()) and any(map(rule.is_event_driven, rule.traces))
         self._add_variables()
         self._rebase = Periodic(self, self._rebasing(), 1, 0, when="groups", name=f"{name}_rebase")
         # A standalone device needs the owner of every array alive, even once it is replaced.
         self._runners: list[BrianObject] = []
+        self._delay: float | None = None  # that of the last runner
 
     def _add_variables(self) -> None:
         arrays = [f"_stored_{trace}" for trace in self.traces]
         arrays += [f"_before_{trace}" for trace in self.traces]
+        arrays += [f"_after_{x}" for x in self.traces if self._rule.is_event_driven(x)]
+        if self._keeps_time:
+            arrays.append(f"_spiked_{self._side}")
         if self.aged:
             arrays += [f"_undecay_{trace}" for trace in self._rule.traces]
         if self._side == "pre":
@@ -67,13 +73,9 @@ class Side(NeuronGroup):
             self.variables.add_array(array, size=len(self))
         for scalar in ("_origin", *(f"_kept_{trace}" for trace in self.traces)):
             self.variables.add_array(scalar, size=1, scalar=True, index="0")
-        self._add_constants(self)
+        self._rule.give_constants(self)
         if self.aged:
             self.variables.add_reference("_age", self._spikes)
-
-    def _add_constants(self, group: Group) -> None:
-        for constant, value in rule_constants(self._rule).items():
-            group.variables.add_constant(constant, value)
 
     def _rebasing(self) -> str:
         """Code that moves the origin to the present, and decays the stored values to match."""
@@ -84,38 +86,57 @@ class Side(NeuronGroup):
             lines.append(f"_stored_{trace} *= _kept_{trace}*{matters}")
         return "\n".join(lines)
 
-    def arrange(
-        self, *, keep_traces: bool, draw_rank: bool, delay: float, age: str, order: int
-    ) -> None:
-        """Replace what runs ``delay`` seconds after each spike, at this ``order`` in the step.
+    def provide(self, delay: float, order: int, watch: SynchronyWatch | None) -> None:
+        """Make what runs ``delay`` seconds after each spike, at this ``order`` in the step."""
+        if delay == self._delay:
+            return
+        name = f"{self.name}_spike{len(self._runners) or ''}"
+        if delay:
+            runner = self._delayed_runner(delay, order, name)
+        else:
+            _brian.forget(self, "_spikespace")
+            runner = _brian.StatementRunner(
+                self, "", self._spikes, when="synapses", order=order, name=name
+            )
+        if watch is not None:
+            watch.show_to(runner if delay else self)
+        self._delay = delay
+        self._runners.append(runner)
+        self.contained_objects[:] = [self._rebase, runner]
 
-        ``age`` is code for how long before the step's end a dated spike counts.
-        """
+    def waits(self, delay: float | None) -> bool:
+        """Whether the update comes this long after a spike."""
+        return delay == (self._delay or 0.0)
+
+    def write(self, *, keep_traces: bool, draw_rank: bool, age: str) -> None:
+        """Write the update. ``age`` is code for how long before its step's end a spike counts."""
+        self._rule.give_constants(self)
+        self._rebase.active = keep_traces and bool(self.traces)
+        if not self._runners:
+            return
         code = Code(self._rule)
         if keep_traces:
             self._update_traces(code, age)
         if draw_rank:
             code.lines.append("_rank = rand()")
-        self.contained_objects[:] = [self._rebase] if keep_traces and self.traces else []
-        if not code.lines:
-            return
-        name = f"{self.name}_spike{len(self._runners) or ''}"
-        if delay:
-            runner = self._delayed_runner(str(code), delay, order, name)
+        runner = self._runners[-1]
+        runner.active = bool(code.lines)
+        if isinstance(runner, Synapses):
+            self._rule.give_constants(runner)
+            runner.pre.code = str(code)
         else:
-            _brian.forget(self, "_spikespace")
-            runner = _brian.StatementRunner(
-                self, str(code), self._spikes, when="synapses", order=order, name=name
-            )
-        self._runners.append(runner)
-        self.contained_objects.append(runner)
+            runner.abstract_code = str(code)
 
-    def _delayed_runner(self, code: str, delay: float, order: int, name: str) -> Synapses:
+    def _delayed_runner(self, delay: float, order: int, name: str) -> Synapses:
         """One synapse from each neuron to its variables here, since only synapses can wait."""
         runner = Synapses(
-            self._spikes, self, on_pre=code, delay=delay * second, clock=self.clock, name=name
+            self._spikes,
+            self,
+            on_pre="_idle = 0",
+            delay=delay * second,
+            clock=self.clock,
+            name=name,
         )
-        self._add_constants(runner)
         arrays = (*self.arrays, "_age") if self.aged else self.arrays
         for array in arrays:
             runner.variables.add_reference(array, self, index=NEURON_INDEX["post"])
@@ -136,26 +157,34 @@ class Side(NeuronGroup):
             for trace in self.traces:
                 decay[trace] = code.let(f"{decay[trace]}*_undecay_{trace}")
         before = {trace: code.let(f"_stored_{trace}*{decay[trace]}") for trace in self.traces}
-        after = code.traces_after(getattr(self._rule, self._side), before)
+        after = code.traces_after(self._rule.steps_of(self._side), before)
         for trace in self.traces:
             code.lines.append(f"_before_{trace} = {before[trace]}")
             code.lines.append(f"_stored_{trace} = {after[trace]}/{decay[trace]}")
+            if self._rule.is_event_driven(trace):
+                code.lines.append(f"_after_{trace} = {after[trace]}")
+        if self._keeps_time and self._rule.steps_of(self._side):
+            code.lines.append(f"_spiked_{self._side} = t - {age if self.aged else '0*dt'}")
 
     def before_run(self, run_namespace: Mapping[str, object] | None = None) -> None:
         """Choose how often the origin moves, now that the step is known."""
-        shortest = self._rule.taus.min(initial=float("inf")) * self._rule.tau_m
-        steps = _DECAY_TIMES_PER_REBASE * shortest / self.clock.dt_
+        fastest = max(self._rule.rates().values(), default=0.0) * self.clock.dt_
+        steps = _DECAY_TIMES_PER_REBASE / fastest if fastest > 0 else _LONGEST_PERIOD
         period = int(min(max(steps, 1), _LONGEST_PERIOD))
         # In the run's first step too, since the network's time may be far from the origin.
         set_period(self._rebase, period, int(self.clock.timestep[:]) % period)
         super().before_run(run_namespace)
 
 
-def add_sides(synapses: Synapses, rule: Kinetics) -> dict[str, Side]:
-    """Make the sides "pre" and "post", and let the synapses' code read them."""
+def add_sides(synapses: Synapses, rule: Reading, dated: bool) -> dict[str, Side]:
+    """Make the sides "pre" and "post", and let the synapses' code read them.
+
+    If the target's spikes are ``dated``, its side is aged.
+    """
     sides = {}
     for name, group in (("pre", synapses.source), ("post", synapses.target)):
-        side = Side(whole(group), rule, name, f"{synapses.name}_trace_{name}")
+        aged = dated and name == "post"
+        side = Side(whole(group), rule, name, aged, f"{synapses.name}_trace_{name}")
         for array in side.arrays:
             synapses.variables.add_reference(array, side, index=NEURON_INDEX[name])
         synapses.variables.add_reference(f"_origin_{name}", side, "_origin", index="0")
