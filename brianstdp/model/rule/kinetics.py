@@ -9,6 +9,7 @@ import ast
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cached_property, reduce
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from ..names import is_noise as is_white_noise
 from .composition import Composition, EventStep, Sent
 from .parsed import Pathway, RuleText
 from .polynomials import (
+    BeyondClip,
     Coefficient,
     Monomial,
     NotPolynomial,
@@ -30,6 +32,7 @@ from .polynomials import (
     scaled,
     total,
     untreatable,
+    variables,
 )
 from .symbols import RuleSymbols
 from .walls import Mover, Walls, find_walls, trace_signs
@@ -68,7 +71,7 @@ class Event:
         self._symbols = symbols = rule.symbols
         self.normals: list[str] = []
         self.steps = self._steps(_pathways(symbols.text, side))
-        noise = {name: {(name,): _ONE} for name in self.normals}
+        noise = variables(self.normals)
         self.composed = Composition(self.steps, symbols, noise)
         self.steps = [_with_clip_apart(step) for step in self.steps]
         weight = symbols.text.weight
@@ -243,7 +246,7 @@ class Kinetics:
         """``dw/dt`` in SI units, as a polynomial in the traces and the noises."""
         if self.text.weight not in self.text.derivatives:
             return {}
-        noises = {name: {(name,): _ONE} for name in self._noises}
+        noises = variables(self._noises)
         try:
             slope = self.symbols.expanded(self.text.derivatives[self.text.weight], noises)
         except NotPolynomial as reason:
@@ -372,5 +375,6 @@ class Kinetics:
     def check_at(self, w: float) -> None:
         """Refuse a rule that has no value at this weight."""
         parts = (*self.pre.mean.values(), *self.post.mean.values(), *(self.flow or ()))
-        for coefficient in self.pair[2:] if self.pair else parts:
-            coefficient(w)
+        with suppress(BeyondClip):
+            for coefficient in self.pair[2:] if self.pair else parts:
+                coefficient(w)

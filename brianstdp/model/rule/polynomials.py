@@ -7,7 +7,7 @@ a rule is a further variable, whose name begins with an underscore.
 import ast
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -34,9 +34,13 @@ class NotPolynomial(Exception):
     """An expression is no polynomial within the limits. The text is the reason, for the user."""
 
 
-def untreatable(where: str, reason: object) -> NotCovered:
+class BeyondClip(NotCovered, OutOfRange):
+    """A clip that is no bound acts at this weight. The theory still has a value at others."""
+
+
+def untreatable(where: str, reason: object, kind: type[NotCovered] = NotCovered) -> NotCovered:
     """The error for a statement or an equation that takes a rule out of a theory's class."""
-    return NotCovered(
+    return kind(
         f"The theory cannot treat the {where}: {reason}. simulate_synapses measures the drift and "
         "diffusion of any rule."
     )
@@ -48,6 +52,11 @@ class Clip(NamedTuple):
     where: str
     low: float
     high: float
+
+
+def variables(names: Iterable[str]) -> dict[str, Polynomial]:
+    """Each name as a variable of its own."""
+    return {name: {(name,): sympy.S.One} for name in names}
 
 
 def total(*terms: Polynomial) -> Polynomial:
@@ -103,14 +112,17 @@ def expand(
     """
     read = expressions.names_in(node)
     coefficients = {name: _constant(values[name]) for name in read if _is_constant(values[name])}
-    variables = read - set(coefficients)
-    if not variables:
+    varying = read - set(coefficients)
+    if not varying:
         try:
-            return total({(): sympy.sympify(expressions.evaluate(node, coefficients))})
+            value = sympy.sympify(expressions.evaluate(node, coefficients))
         except (ZeroDivisionError, TypeError):
             return {(): sympy.nan}  # refused where it is evaluated, with the weight
         except NotCovered as reason:
             raise NotPolynomial(str(reason).removesuffix(".")) from None
+        if any(part.has(W) for part in value.atoms(sympy.floor, sympy.ceiling, sympy.Mod)):
+            raise NotPolynomial("it rounds a function of the weight")
+        return total({(): value})
 
     match node:
         case ast.Name(name):
@@ -123,7 +135,7 @@ def expand(
             combined = _combined(first, operator, second, numbers)
             if combined is not None:
                 return combined
-    factors = {factor for name in variables for monomial in values[name] for factor in monomial}
+    factors = {factor for name in varying for monomial in values[name] for factor in monomial}
     names = sorted({"randn()" if is_noise(factor) else factor for factor in factors})
     raise NotPolynomial(f"it is no polynomial in {' and '.join(names)}")
 
@@ -223,7 +235,7 @@ class Coefficient:
             if beyond.size:
                 limit = low if beyond[0] < low else high
                 reason = f"it clips the weight at {limit:g}, but other changes carry it beyond"
-                raise untreatable(f"{where} at w = {beyond[0]:g}", reason)
+                raise untreatable(f"{where} at w = {beyond[0]:g}", reason, BeyondClip)
         function = _compiled(self._value, self._symbols, self._whole, order)
         with np.errstate(all="ignore"):
             value = function(w, *self._numbers) + 0 * w

@@ -78,7 +78,7 @@ class Chain:
         self._diagonal = np.flatnonzero(self._both.indices == column_of_entry)
         self.jump = self._with_entries(self._both.data.imag.copy())
         self._scratch = self._with_entries(self._both.data)
-        self._factors: dict[tuple[complex, float], SuperLU] = {}
+        self._factors: dict[tuple[complex, float, np.dtype, np.dtype], SuperLU] = {}
 
     @classmethod
     def silent(cls, nu: float) -> "Chain":

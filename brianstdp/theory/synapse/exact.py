@@ -7,6 +7,7 @@ diffusion".
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -109,18 +110,11 @@ class Exact:
             raise self.unsettled("drift" if self._lag is None else "diffusion", [w])
         statistics = self._terms.named(table)
         if self._lag is not None and self._lag < math.inf:
-            self._keep_arrived(statistics, self._lag)
+            statistics = self._terms.by_lifetimes(statistics, partial(arrived, lag=self._lag))
             if self._lag:
                 statistics.covariances[0] += self._transient(w, self._lag, statistics)
         self._clip_at_zero(statistics)
         return statistics
-
-    def _keep_arrived(self, statistics: TermStatistics, lag: float) -> None:
-        """Leave out, in place, what gradual changes have yet to add at the end of a ``lag``."""
-        of_means = np.array([term.lifetimes for term in self._terms.means]).reshape(-1, 1)
-        of_squares = np.array([term.lifetimes for term in self._terms.squares]).reshape(-1, 2)
-        statistics.covariances[0] *= arrived(of_means, of_means.T, lag)
-        statistics.squares[0] *= arrived(*of_squares.T, lag)
 
     def _transient(self, w: float, lag: float, long_time: TermStatistics) -> Array:
         """What a finite lag adds to the covariances. It is costly, but needs few cells."""

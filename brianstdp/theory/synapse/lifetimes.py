@@ -8,6 +8,7 @@ The means ``z`` of the monomials then obey ``dz/dt = A z``, with ``A`` as in doc
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..._types import Array
 from .chance import by_chance, spread_by_chance
@@ -68,7 +69,8 @@ class TraceModes:
         coefficients = self._coefficients(np.array([w]))[0]
         once = np.linalg.solve(-self._relaxation, coefficients @ source[:, 1:])
         twice = np.linalg.solve(-self._relaxation, once)
-        return float(-coefficients @ self._sums(self._nu, self._r)[:, 1:] @ twice)
+        by_traces = -coefficients @ self._sums(self._nu, self._r)[:, 1:] @ twice
+        return float(by_traces - terms.pending_variance(np.array([w]), self.statistics).item())
 
     def feedback(self, w: Array, mass: Array, slope: float, rate_slope: float) -> Array:
         """The eigenvalues of the mean weight ``m`` together with the traces, near a steady state.
@@ -79,12 +81,19 @@ class TraceModes:
 
             dm/dt = slope m + c y
             dy/dt = A y - (dz/dr) rate_slope dm/dt
+
+        If changes are gradual, ``dm/dt`` relaxes to that value over the longest of their lifetimes.
         """
         basis = self._terms.basis
         by_spike = (basis.post - np.eye(len(basis))) @ self._means(basis)
         settled = np.linalg.solve(-self._relaxation, by_spike[1:]) * rate_slope
         c = mass @ self._coefficients(w) @ self._sums(self._nu, self._r)[:, 1:]
         velocity = np.append(slope, c)
-        jacobian = np.outer(np.append(1, -settled), velocity)
-        jacobian[1:, 1:] += self._relaxation
+        moved = np.append(1, -settled)
+        by_themselves = block_diag(0, self._relaxation)
+        lifetime = max(self._terms.kinetics.lifetimes.values(), default=0)
+        if lifetime:
+            jacobian = np.vstack([np.c_[by_themselves, moved], np.append(velocity, -1) / lifetime])
+        else:
+            jacobian = by_themselves + np.outer(moved, velocity)
         return np.linalg.eigvals(jacobian)

@@ -12,6 +12,7 @@ and diffusion", term by term. The methods differ only in how they find the stati
 add to ``dw/dt`` counts as a change by the spikes that made them, which arrives gradually.
 """
 
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -199,6 +200,30 @@ class Terms:
             g = [flow.noise(w, order)[:, None] for order in orders]
             total += _quadratic_form(0.5, g, curvature)
         return total
+
+    def by_lifetimes(
+        self, statistics: TermStatistics, factor: Callable[[Array, Array], Array]
+    ) -> TermStatistics:
+        """With each statistic of the diffusion times a ``factor`` of its two lifetimes."""
+        of_means = np.reshape([term.lifetimes for term in self.means], (-1, 1))
+        of_squares = np.reshape([term.lifetimes for term in self.squares], (-1, 2))
+        scaled = statistics.like(statistics.table.copy())
+        scaled.covariances[:] *= factor(of_means, of_means.T)
+        scaled.squares[:] *= factor(*of_squares.T)
+        return scaled
+
+    def pending_variance(self, w: Array, statistics: TermStatistics) -> Array:
+        """The variance that the Langevin equation counts, but gradual changes have yet to add.
+
+        Each part of ``D2`` is late by ``(p**2 + q**2)/(p + q)``, for its lifetimes ``p``, ``q``.
+        """
+
+        def lateness(p: Array, q: Array) -> Array:
+            return (p * p + q * q) / np.where(p + q > 0, p + q, 1)
+
+        late = self.by_lifetimes(statistics, lateness)
+        none = late.like(np.zeros_like(late.table))
+        return self._diffusion(w, late, curvature=False) - self._diffusion(w, none, curvature=False)
 
     def sizes(self, statistics: TermStatistics) -> TermStatistics:
         """The scale on which each statistic matters, which bounds an acceptable error."""

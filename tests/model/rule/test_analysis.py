@@ -41,6 +41,7 @@ SEVEN = "\n".join(f"dx{k}/dt = -x{k}/tau_m : 1" for k in range(7))
         ([TRACES, "v_post = w"], "no constant multiple"),
         ([TRACES, "", "v_post += w"], "a postsynaptic spike changes a neuron"),
         ([TRACES, "ge_post += w"], "reaches ge_post, but the theory follows the input v"),
+        ([TRACES, "w += y*floor(w)"], "rounds"),
         ([TRACES, "w += rand()"], "rand"),
         ([TRACES, "w += exp(-t/ms)"], "reads t,"),
         ([TRACES, "w = clip(w + y, 0, x)"], "no polynomial"),
@@ -123,13 +124,15 @@ def test_a_clip_is_a_bound_only_if_nothing_carries_the_weight_beyond(on_pre, on_
     assert bounds_of(rule, Units()) == bounds
 
 
+@pytest.mark.filterwarnings("ignore::brianstdp.ValidityWarning")
 def test_a_clip_on_one_side_leaves_the_theory_only_the_weights_that_it_does_not_reach():
     clipped, free = (
         bs.Rule(TRACES, f"x += 1; w = clip(w - 0.01*y, 0, {top})", "y += 1; w += 0.02*x")
         for top in ("0.2", "inf")
     )
     drive = 0.6, 0.1, 0.3
-    assert theory.drift(0.1, *drive, rule=clipped) == theory.drift(0.1, *drive, rule=free)
+    assert theory.drift(0.19, *drive, rule=clipped) == theory.drift(0.19, *drive, rule=free)
+    assert bs.Model(rule=clipped, m_0=0.3).m_0 == 0.3
     with pytest.raises(NotCovered, match=r"on_pre .* at w = 0.3: it clips the weight at 0.2"):
         theory.drift(0.3, *drive, rule=clipped)
 

@@ -46,7 +46,7 @@ def test_a_filtered_poisson_train_has_its_closed_form_at_any_lag():
     np.testing.assert_allclose(theory.diffusion(0.1, *INPUT, lag, rule=rule), expected, rtol=1e-3)
     assert theory.diffusion(0.1, *INPUT, 0, rule=rule) == pytest.approx(0.5 / 2)
     with pytest.raises(NotCovered, match="gradually"):
-        theory.diffusion(0.1, *INPUT, 5, "rate", rule=rule)
+        theory.diffusion(0.1, *INPUT, 5, method="rate", rule=rule)
 
 
 MIXED = bs.Rule(
