@@ -148,7 +148,7 @@ def checked_method(method: object) -> str | tuple[str, ...] | None:
     several = isinstance(method, list | tuple) and len(method) > 0
     names = tuple(method) if several else (method,)  # type: ignore[arg-type]
     check_names("method", names, StateUpdateMethod.stateupdaters)
-    return names if several else str(method)
+    return tuple(map(str, names)) if several else str(method)
 
 
 def checked_delays(delay: object) -> dict[str, Quantity]:

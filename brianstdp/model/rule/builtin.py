@@ -43,6 +43,8 @@ _RENAMED = {"tau_m": "tau_m_"}
 class _BuiltInRule(Rule):
     """Converts the parameters to plain numbers; a subclass gives the statements."""
 
+    on_pre: str
+    on_post: str
     _time_constants: ClassVar[dict[str, str]]  # the parameter over which each trace decays
     _constants: dict[str, float | Quantity]  # the parameters, bounds and namespace, as given
     _labels: tuple[str, str] = ("The potentiation", "The depression")  # for messages

@@ -28,7 +28,7 @@ def weight_of(text: RuleText, named: object) -> str:
     if len(found) > 1:
         raise ParameterError(
             f"The rule has no variable w, and its weight could be {' or '.join(found)}. "
-            f'Say which, as in weight="{found[0]}".'
+            f'Say which, as in weight="{found[0]}". If none is, weight="w" adds an idle one.'
         )
     if not found and ("w" in text.definitions or "w" in text.constants):
         raise ParameterError('The rule\'s w is no variable; name its weight with weight="name".')

@@ -46,12 +46,15 @@ class _Synapse:
         if needs_start and depends_on_weight(self._script):
             raise ParameterError("This rule's changes depend on the weight; give its start as w_0.")
 
-        # A weight that the neuron has no unit for keeps its own.
+        self._units = units
+        self._scale = 1.0  # the SI value of a plain weight of 1
+        self._own_unit = None  # of a weight that the neuron has no unit for
         unit = weight_unit(rule)
-        has_plain_form = unit is None or (unit.dim is units.dim and units.v_unit is not None)
-        self._own_unit = None if has_plain_form else unit
-        self._units = units if has_plain_form else Units(units.tau_m, 1.0, unit.dim)
-        self._scale = 1.0 if unit is None else self._units.v_unit
+        if unit is not None and unit.dim is units.dim and units.v_unit is not None:
+            self._scale = units.v_unit
+        elif unit is not None:
+            self._own_unit = unit
+            self._units = Units(units.tau_m, 1.0, unit.dim)
 
     def start(self, w_0: Voltages | None) -> Numbers:
         """A user's starting weights as plain numbers within the bounds."""
@@ -95,7 +98,7 @@ class _Synapse:
         if len(w) == 1:  # numbers are far quicker than arrays of one
             events = self.events(pre[:, 0], pre[:, 0] + lag, delay, abs(lag))
             return np.array([self.change(w[0], events)])
-        return self.change(w, self.events(pre, pre + lag, delay, abs(lag)))
+        return np.asarray(self.change(w, self.events(pre, pre + lag, delay, abs(lag))))
 
     def result(self, change: Numbers) -> Numbers | Quantity:
         """A plain change as the user gets it."""
@@ -187,7 +190,7 @@ def weight_change(
         return synapse.result(float(synapse.change(start, events, end)))
     weights = np.ravel(start)
     changes = synapse.change(weights, events, end) if weights.size else weights
-    return synapse.result(shaped(changes, np.shape(start)))
+    return synapse.result(np.reshape(changes, np.shape(start)))
 
 
 def _train(name: str, spikes: Times, units: Units) -> Array:

@@ -14,7 +14,7 @@ from ....model.rule.roots import ROUNDING
 def _power(base: Numbers, exponent: Numbers) -> Numbers:
     """A power whose root is 0 where rounding alone has made the base negative."""
     is_rounding = (base < 0) & (base > -ROUNDING) & (exponent % 1 != 0)
-    return (base - base * is_rounding if is_rounding.any() else base) ** exponent
+    return (base - base * is_rounding if np.any(is_rounding) else base) ** exponent
 
 
 _OPERATIONS: Operations = {

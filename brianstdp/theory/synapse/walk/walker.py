@@ -86,7 +86,7 @@ class Walker:
         self._bounds = bounds.get("w_min", -math.inf), bounds.get("w_max", math.inf)
 
         starts = {**dict.fromkeys(LAST_SPIKES, _NEVER), "lastupdate": 0.0}
-        starts |= dict.fromkeys(text.variables, 0.0) | text.initial
+        starts |= {**dict.fromkeys(text.variables, 0.0), **text.initial}
         zero = np.zeros_like(self._start)[()]
         self._values: Values = {name: zero + float(value) for name, value in starts.items()}
         self._values |= {name: np.float64(value) for name, value in text.constants.items()}
