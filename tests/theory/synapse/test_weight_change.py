@@ -101,6 +101,12 @@ def test_a_weight_leaves_its_bound_as_soon_as_its_slope_turns():
     assert change == pytest.approx(0.5 - np.exp(-2) - 0.5 * (2 - np.log(2)), rel=1e-7)
 
 
+def test_an_equation_comes_to_rest_at_its_soft_bound():
+    rule = bs.Rule("dw/dt = sqrt(1 - w)/second : 1")
+    changes = [theory.weight_change([], [], rule, 0, duration=t) for t in [1, 5] * second]
+    np.testing.assert_allclose(changes, [0.75, 1], rtol=1e-8)
+
+
 def test_noise_that_grows_with_the_weight_moves_its_mean():
     rule = bs.Rule("dw/dt = w*xi/sqrt(second) : 1")
     assert theory.weight_change([0, 1] * second, [], rule, 1) == pytest.approx(np.exp(0.5) - 1)

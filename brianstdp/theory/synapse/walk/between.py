@@ -20,6 +20,7 @@ from ....model.expressions import names_in, tree_of
 from ....model.names import is_noise
 from ....model.numeric import OPERATIONS, Formula
 from ....model.rule.parsed import names_of
+from ....model.rule.roots import with_soft_bounds
 from .arithmetic import compiled
 from .script import Script
 
@@ -66,7 +67,7 @@ def _sorted_equations(script: Script) -> _Equations:
     slopes = dict(script.derivatives)
     equations = _Equations({}, {}, [])
     for name, slope in slopes.items():
-        drift = _mean_slope(name, slope)
+        drift = _mean_slope(name, slope, script.weight)
         moving = names_of(slope) & {*slopes, "t"}
         is_bounded_input = name == script.weight and any(
             name in names_of(other) for key, other in slopes.items() if key != name
@@ -96,11 +97,12 @@ def _conditions_in(tree: ast.expr) -> list[str]:
     return conditions
 
 
-def _mean_slope(name: str, slope: str) -> Formula:
+def _mean_slope(name: str, slope: str, weight: str) -> Formula:
     """``f + g g'/2`` for the slope ``f + g xi``, which Brian2 reads in Stratonovich's sense."""
     names = sorted(names_of(slope))
+    as_written = compiled(with_soft_bounds(slope, [weight]))  # a trial step may pass the bound
     if not any(map(is_noise, names)):
-        return compiled(slope)
+        return as_written
     # Numbered, since a user's name could hide one of NumPy's functions.
     symbols = {word: sympy.Symbol(f"x{place}", real=True) for place, word in enumerate(names)}
     value = sympy.sympify(expressions.evaluate(tree_of(slope), symbols))
@@ -108,7 +110,6 @@ def _mean_slope(name: str, slope: str) -> Formula:
     squares = sympy.Add(*(value.diff(noise) ** 2 for noise in noises))
     correction = squares.diff(symbols[name]) / 4 if name in symbols else sympy.S.Zero
     extra = sympy.lambdify(list(symbols.values()), correction, "numpy")
-    as_written = compiled(slope)
     silence = {word: np.float64(0) for word in names if is_noise(word)}
     return lambda values: as_written({**values, **silence}) + extra(*map(values.get, symbols))
 
