@@ -30,6 +30,7 @@ from .rule.base import Rule, plain_rule, text_of, weight_unit
 from .rule.builtin import STDP, Triplet, Vogels
 from .rule.kinetics import Kinetics
 from .rule.parsed import RuleText
+from .weights import weight_units
 
 __all__ = [
     "EIF", "LIF", "PIF", "QIF", "AdEx", "Neuron", "ResponseTable",
@@ -37,6 +38,6 @@ __all__ = [
     "units_of", "dynamics_of", "equations_of", "measured_in", "resolved_in",
     "check_weights", "require_one_input", "inhibitory_sign_of", "voltage_of",
     "plain_rule", "weight_unit", "kinetics_of", "Kinetics", "parameters_of",
-    "text_of", "RuleText", "trace_rule", "bounds_of", "time_scales_of",
+    "text_of", "RuleText", "trace_rule", "bounds_of", "weight_units", "time_scales_of",
     "wide_kinetics_of", "gain_of", "require_plain_transmission",
 ]  # fmt: skip

@@ -1,24 +1,39 @@
-"""Weights that a user gives for a rule on a neuron."""
+"""What a plain weight stands for, where a rule meets a neuron.
+
+Mostly it is the neuron's ``v_unit`` or ``w_unit``. But a rule that transmits for itself may have a
+weight in another unit, which is then a plain number in SI units, or in none, as in ``g += w*nS``.
+"""
+
+from brian2 import Quantity
 
 from .._errors import ParameterError
 from .neuron.base import Neuron, dynamics_of, units_of
 from .rule.base import Rule, text_of, weight_unit
-from .units import has_units
+from .units import Units, has_units
 
 
-def is_bare_weight(rule: Rule, neuron: Neuron) -> bool:
-    """Whether the weight is a mere number that the rule gives a unit, as in ``g += w*nS``.
+def own_weight_unit(rule: Rule, neuron: Neuron) -> Quantity | None:
+    """The SI unit of the weight, which may be 1, or None if it is in the neuron's unit."""
+    units, unit = units_of(neuron), weight_unit(rule)
+    if unit is None:
+        is_scaled = dynamics_of(neuron).inputs.scale != 1
+        return Quantity(1.0) if is_scaled and text_of(rule, units).transmits else None
+    if units.v_unit is not None and unit.dim is units.dim:
+        return None
+    return unit if text_of(rule, Units.assuming(unit)).transmits else None
 
-    Such a weight is not in the neuron's ``v_unit`` or ``w_unit``.
-    """
-    has_scale = dynamics_of(neuron).inputs.scale != 1
-    return has_scale and weight_unit(rule) is None and text_of(rule, units_of(neuron)).transmits
+
+def weight_units(rule: Rule, neuron: Neuron) -> Units:
+    """The units with which to read the rule and its weights."""
+    units, own = units_of(neuron), own_weight_unit(rule, neuron)
+    return Units(units.tau_m, 1.0, own.dim) if has_units(own) else units
 
 
 def check_weight_unit(name: str, given: object, rule: Rule, neuron: Neuron) -> None:
-    """Refuse a quantity for a bare weight, since the neuron's unit would convert it wrongly."""
+    """Refuse a quantity for a weight without a unit, which the neuron would convert wrongly."""
+    own = own_weight_unit(rule, neuron)
     values = given if isinstance(given, list | tuple) else [given]
-    if is_bare_weight(rule, neuron) and any(map(has_units, values)):
+    if own is not None and not has_units(own) and any(map(has_units, values)):
         raise ParameterError(
             f"{name} must be a plain number, since the rule's {rule.weight} has no unit and the "
             "rule itself transmits it."

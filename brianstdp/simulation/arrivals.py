@@ -16,9 +16,9 @@ from ..model import (
     dynamics_of,
     inhibitory_sign_of,
     text_of,
-    units_of,
     voltage_of,
     weight_unit,
+    weight_units,
 )
 from ..model.expressions import tree_of
 from ..model.numeric import formula
@@ -39,21 +39,21 @@ class Arrival(NamedTuple):
 
 def variables_reached(rule: Rule, neuron: Neuron) -> set[str]:
     """The neuron's variables that the rule's own text changes."""
-    text = text_of(rule, units_of(neuron))
+    text = text_of(rule, weight_units(rule, neuron))
     changed = [statement.name for statement in text.statements if statement.transmits]
     return {_in_neuron(name, neuron) for name in (*changed, *text.summed)}
 
 
 def makes_jumps(rule: Rule, neuron: Neuron) -> bool:
     """Whether spikes reach the voltage itself."""
-    if text_of(rule, units_of(neuron)).transmits:
+    if text_of(rule, weight_units(rule, neuron)).transmits:
         return "v" in variables_reached(rule, neuron)
     return neuron.input == "v"
 
 
 def arrival(rule: Rule, neuron: Neuron, w: Numbers) -> Arrival:
     """The effect of one spike through each of the plain weights ``w``."""
-    units, dynamics = units_of(neuron), dynamics_of(neuron)
+    units, dynamics = weight_units(rule, neuron), dynamics_of(neuron)
     text = text_of(rule, units)
     w = np.asarray(w, float)
     if not text.transmits:

@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from brian2 import Network, PoissonGroup, SpikeMonitor, second
+from brian2 import Network, PoissonGroup, Quantity, SpikeMonitor, second
 
 from .._errors import SimulationError
-from .._types import Array
+from .._types import Array, Numbers
 from ..device.session import Session
 from ..model import Neuron, Rule, units_of
-from .blocks.plasticity import SUMMED_CHANGE, HeldSynapses, STDPSynapses
+from .blocks.plasticity import SUMMED_CHANGE, HeldSynapses, STDPSynapses, weight_of
 from .blocks.population import Population
 from .timing import MOST_SPIKES_IN_STEP
 
@@ -26,6 +26,13 @@ def take_spikes(session: Session, monitor: SpikeMonitor) -> Spikes:
     neurons = session.drain(monitor, "i")
     times = session.drain(monitor, "t")
     return Spikes(neurons, np.rint(times / session.dt).astype(np.int64))
+
+
+def set_plain_weights(synapses: STDPSynapses, w: Numbers) -> None:
+    """Assign weights before a run, whatever name and unit the rule has for them."""
+    weight = weight_of(synapses)
+    unit = Quantity(weight.size, dim=synapses.variables[weight.name].dim)
+    setattr(synapses, weight.name, w * unit)
 
 
 class Cell(NamedTuple):
@@ -59,7 +66,7 @@ class Ensemble(Network):
             sources, self.neurons, cell.rule, dendritic_delay=cell.dendritic_delay, name="synapses"
         )
         self.synapses.connect(j=f"i // {inputs}", namespace={})
-        self.synapses.w = w.ravel()
+        set_plain_weights(self.synapses, w.ravel())
         super().__init__(sources, self.neurons, self.synapses, name="net")
         if monitored:
             self.pre = SpikeMonitor(sources, name="spikes_pre")
@@ -69,7 +76,13 @@ class Ensemble(Network):
 
 def finite_weights(session: Session[Ensemble]) -> Array:
     """The weights now [synapse]. They and the voltages must be finite."""
-    return _finite(session, "w")
+    return _finite(session, weight_of(session.network.synapses).name)
+
+
+def set_weights(session: Session[Ensemble], w: Array) -> None:
+    """Replace the weights [synapse]."""
+    weight = weight_of(session.network.synapses)
+    session.set(session.network.synapses, weight.name, w * weight.size)
 
 
 def take_changes(session: Session[Ensemble]) -> Array:
@@ -80,13 +93,13 @@ def take_changes(session: Session[Ensemble]) -> Array:
 
 
 def _finite(session: Session[Ensemble], variable: str) -> Array:
-    """A variable of the synapses, unless it or a voltage shows that the run has diverged."""
+    """A variable as plain weights, unless it or a voltage shows that the run has diverged."""
     values = session.get(session.network.synapses, variable)
     voltages = session.view(session.network.neurons, "v")
     for name, checked in (("weights", values), ("neurons' voltages", voltages)):
         if not np.isfinite(checked).all():
             raise SimulationError(f"The {name} are no longer finite; check the model.")
-    return values
+    return values / weight_of(session.network.synapses).size
 
 
 def check_activity(rate: float, dt: float) -> None:

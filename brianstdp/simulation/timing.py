@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from .._checks import check_choice
 from .._errors import ParameterError
 from .._types import Time
-from ..model import Neuron, Rule, dynamics_of, time_scales_of, units_of
+from ..model import Neuron, Rule, dynamics_of, time_scales_of, units_of, weight_units
 from .arrivals import variables_reached
 from .blocks.plasticity import BUSIEST_SOURCE
 from .blocks.population import warn_undriven
@@ -55,7 +55,7 @@ def choose_step(
     for name in dynamics_of(neuron).undriven:
         if name not in dynamics_of(neuron).moved_by(variables_reached(rule, neuron)):
             warn_undriven(neuron, name)
-    window = min(time_scales_of(rule, units_of(neuron)), default=math.inf)
+    window = min(time_scales_of(rule, weight_units(rule, neuron)), default=math.inf)
     if dt is None:
         for_source = BUSIEST_SOURCE / _SOURCE_HEADROOM / max(nu, TINY_RATE)
         check_default_step(for_source, f"{source} = {nu:g}")

@@ -15,7 +15,7 @@ from .._machine import check_memory
 from .._spellings import STARTING_WEIGHT, also_accepts
 from .._types import Array, Rates, Time, Variance, Voltage, Voltages
 from ..device.session import open_session
-from ..model import LIF, STDP, Neuron, Rule, bounds_of, dynamics_of, units_of
+from ..model import LIF, STDP, Neuron, Rule, bounds_of, dynamics_of, units_of, weight_units
 from ..simulation.arrivals import arrival, makes_jumps
 from ..simulation.ensemble import Cell, Ensemble, check_activity, finite_weights
 from ..simulation.timing import whole_steps
@@ -31,6 +31,7 @@ from .cells import (
     checked_weights,
     needed_step,
     variable,
+    with_weight_unit,
 )
 
 _LIF = LIF()
@@ -149,7 +150,7 @@ def simulate_neuron(
         "synapse": variable("synapse", np.arange(inputs), "1"),
     }
     attributes = cell_attributes("simulate_neuron", cell, seed=seed, dt=step)
-    return xr.Dataset(variables, coordinates, attributes)
+    return with_weight_unit(xr.Dataset(variables, coordinates, attributes), cell)
 
 
 def _starting_weights(w_0: Array, trials: int, cell: Cell) -> Array:
@@ -215,7 +216,7 @@ def _warn_if_outgrown(cell: Cell, weights: Array, step: float) -> None:
 
 def _foreseen(w: Array, cell: Cell) -> Array:
     """Weights as large as a run from ``w`` is likely to see."""
-    largest_bound = np.abs(bounds_of(cell.rule, units_of(cell.neuron))).max()
+    largest_bound = np.abs(bounds_of(cell.rule, weight_units(cell.rule, cell.neuron))).max()
     if not math.isfinite(largest_bound):
         return w
     return np.maximum(np.abs(w), largest_bound / _BOUND_OVER_LIKELY_WEIGHT)

@@ -12,8 +12,9 @@ from .._errors import ParameterError
 from .._machine import check_memory
 from .._spellings import STARTING_WEIGHT, also_accepts
 from .._types import Array, Rate, Time, Variance, Voltage, Voltages
-from ..model import LIF, STDP, Neuron, Rule, time_scales_of, trace_rule, units_of
+from ..model import LIF, STDP, Neuron, Rule, time_scales_of, trace_rule, units_of, weight_units
 from ..model.units import Units
+from ..model.weights import check_weight_unit
 from ..results.increments import bin_edges
 from ..results.spike_statistics import CrossCorrelation
 from ..simulation.blocks.stepsize import STEP_ROUNDING
@@ -27,6 +28,7 @@ from .cells import (
     cell_step,
     checked_cell,
     checked_weights,
+    with_weight_unit,
 )
 from .windows import STEPS_PER_PIECE, EnsembleRecord, Windows, run_windows
 
@@ -165,7 +167,8 @@ def simulate_synapses(
     if trajectories > copies:
         raise ParameterError(f"trajectories = {trajectories} exceeds the {copies} synapses.")
     check_memory("The ensemble", _bytes_needed(copies, trajectories, nu, windows))
-    edges = _edges(bins, start, units)
+    check_weight_unit("bins", bins, rule, neuron)
+    edges = _edges(bins, start, weight_units(rule, neuron))
     correlation = _correlation(correlation_window, copies, windows.dt, units)
     seed = resolve_seed(seed)
 
@@ -180,7 +183,7 @@ def simulate_synapses(
         seed=seed,
         dt=windows.dt,
     )
-    return record.dataset().assign_attrs(attributes)
+    return with_weight_unit(record.dataset().assign_attrs(attributes), cell)
 
 
 def _plan_windows(
@@ -200,7 +203,7 @@ def _plan_windows(
     number = whole_steps("duration", duration, lag, "lag")
     dt = cell_step(cell, w_0[:, np.newaxis], lag, dt)
     if warm_up is None:
-        slowest = max(time_scales_of(cell.rule, units), default=0.0)
+        slowest = max(time_scales_of(cell.rule, weight_units(cell.rule, cell.neuron)), default=0.0)
         warm_up = max(_SHORTEST_WARM_UP, _WARM_UP_DECAY_TIMES * slowest)
     warm_up = units.scalar("warm_up", warm_up, "time", minimum=0)
     check_work("warm_up", warm_up, dt)
@@ -221,7 +224,7 @@ def _plan_windows(
 
 def _as_in_paper(cell: Cell) -> bool:
     """Whether the rule is of the paper's kind, and has no delay."""
-    kinetics = trace_rule(cell.rule, units_of(cell.neuron))
+    kinetics = trace_rule(cell.rule, weight_units(cell.rule, cell.neuron))
     return kinetics is not None and kinetics.pair is not None and cell.dendritic_delay == 0
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from .._types import Array
 from ..device.session import Session, open_session
-from ..model import bounds_of, units_of
+from ..model import bounds_of, weight_units
 from ..results.increments import Increments
 from ..results.spike_statistics import CrossCorrelation, Intervals
 from ..simulation.ensemble import (
@@ -16,6 +16,7 @@ from ..simulation.ensemble import (
     Ensemble,
     check_activity,
     finite_weights,
+    set_weights,
     take_changes,
     take_spikes,
 )
@@ -141,7 +142,7 @@ def run_windows(
     w_0: Array, cell: Cell, windows: Windows, record: EnsembleRecord, seed: int, progress: bool
 ) -> None:
     """Simulate a copy of ``cell`` for each weight in ``w_0`` [synapse], and fill ``record``."""
-    units = units_of(cell.neuron)
+    units = weight_units(cell.rule, cell.neuron)
     bounds = bounds_of(cell.rule, units)
 
     def assemble() -> Ensemble:
@@ -163,7 +164,7 @@ def run_windows(
             end = np.clip(end, *bounds)  # summed changes can lead beyond them
             record.add_weights(window + 1, end)
             start = w_0 if windows.restart else end
-            session.set(session.network.synapses, "w", start)
+            set_weights(session, start)
             bar.update()
 
 

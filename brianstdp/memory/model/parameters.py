@@ -15,7 +15,7 @@ import numpy as np
 from ..._checks import check_type, count
 from ..._errors import ParameterError
 from ..._types import Array
-from ...model import bounds_of, toml, trace_rule, units_of
+from ...model import bounds_of, toml, trace_rule, units_of, weight_units
 from ...model.circuit import Circuit, PlasticInput
 from ...model.files import tables_of
 from ...model.neuron.base import Neuron, check_weights
@@ -152,7 +152,8 @@ class Model(Circuit):
             if not isinstance(value, bool | np.bool_):
                 raise ParameterError(f"{name} must be true or false, got {value!r}.")
             return bool(value)
-        return units_of(self.neuron).scalar(name, value, kind, **bounds)
+        units = weight_units(self.rule, self.neuron) if name == "m_0" else units_of(self.neuron)
+        return units.scalar(name, value, kind, **bounds)
 
     def _check_connections(self) -> None:
         for inputs, size in (("C_E", "N_E"), ("C_I", "N_I")):
@@ -178,7 +179,7 @@ class Model(Circuit):
 
     def _check_weights(self) -> None:
         """The rule must be defined at ``m_0``, and no weight may make a conductance negative."""
-        units = units_of(self.neuron)
+        units = weight_units(self.rule, self.neuron)
         w_min, w_max = bounds_of(self.rule, units)
         if not w_min <= self.m_0 <= w_max:
             raise ParameterError(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._errors import NotCovered
-from ...model import bounds_of, dynamics_of, units_of
+from ...model import bounds_of, dynamics_of, weight_units
 from ...model.circuit import total_inputs
 from ...simulation.arrivals import arrival
 from ...theory.synapse.reach import TAUGHT_RATE, learned_weight
@@ -35,7 +35,11 @@ def _learned(model: Model, rate: float) -> float:
         return learned_weight(model, rate)
     except NotCovered:
         growth = 1 + _USUAL_GROWTH * rate / TAUGHT_RATE
-        return float(np.clip(growth * model.m_0, *bounds_of(model.rule, units_of(model.neuron))))
+        return float(
+            np.clip(
+                growth * model.m_0, *bounds_of(model.rule, weight_units(model.rule, model.neuron))
+            )
+        )
 
 
 def _size_of_spikes(model: Model, w: float) -> float:

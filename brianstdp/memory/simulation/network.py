@@ -13,12 +13,17 @@ from ..._errors import ParameterError
 from ..._machine import check_memory
 from ..._types import Group, Variance
 from ...device.periodic import Periodic, set_constant
-from ...model import units_of
+from ...model import units_of, weight_units
 from ...simulation.blocks.homeostasis import Homeostasis
 from ...simulation.blocks.inputs import StaticSynapses, Supervision
-from ...simulation.blocks.plasticity import STDPSynapses, clearing_code, declare_only_jumps
+from ...simulation.blocks.plasticity import (
+    STDPSynapses,
+    clearing_code,
+    declare_only_jumps,
+)
 from ...simulation.blocks.population import Population, resting_state
 from ...simulation.blocks.scheme import single_precision_suffices
+from ...simulation.ensemble import set_plain_weights
 from ...simulation.signatures import hides_private_arguments
 from ..model import Model
 from .streams import Purpose, draw_pair, draw_weights, stream
@@ -68,7 +73,7 @@ class TrainingNetwork(Network):
     excitatory, inhibitory : brian2.Subgroup
         These two parts of ``neurons``.
     synapses : STDPSynapses
-        All to all from ``cue`` to ``excitatory``; ``w`` reshapes to ``(M, N_E)``.
+        All to all from ``cue`` to ``excitatory``; the weight reshapes to ``(M, N_E)``.
     recurrent : dict of StaticSynapses
         With keys ``"EE"``, ``"EI"``, ``"IE"`` and ``"II"``, target first.
     homeostasis : Homeostasis or None
@@ -107,7 +112,7 @@ class TrainingNetwork(Network):
         _single: bool = False,
     ) -> None:
         check_type("model", model, Model, "Model()")
-        units, device = units_of(model.neuron), get_device()
+        units, device = weight_units(model.rule, model.neuron), get_device()
         variance = units.scalar("initial_variance", initial_variance, "variance", minimum=0)
         self._timing = timing(model, device.defaultclock.dt_ / units.tau_m, scheme)
         check_memory("The network", network_bytes(model))
@@ -139,9 +144,10 @@ class TrainingNetwork(Network):
         )
         declare_only_jumps(self.synapses)
         self.synapses.connect(namespace={})
-        self.synapses.w = model.m_0
+        set_plain_weights(self.synapses, model.m_0)
         if variance > 0:
-            self.synapses.w = draw_weights(model, self._seed, self._trial, variance).ravel()
+            drawn = draw_weights(model, self._seed, self._trial, variance)
+            set_plain_weights(self.synapses, drawn.ravel())
         self.add(self.cue, self.supervision, self.synapses)
 
     def _add_homeostasis(self) -> None:

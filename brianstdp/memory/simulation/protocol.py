@@ -13,6 +13,7 @@ from ..._types import Seed
 from ...device.outcome import check_finite
 from ...device.session import Session, open_session
 from ...model import dynamics_of, units_of
+from ...simulation.blocks.plasticity import weight_of
 from ...simulation.timing import MOST_SPIKES_IN_STEP
 from ..model import Model
 from .network import TrainingNetwork
@@ -49,19 +50,30 @@ class Protocol:
         self._network = session.network
         self.model = self._network.model
         self.timing = self._network._timing
+        self._weight = weight_of(self._network.synapses)
 
     def load(self, weights: np.ndarray) -> None:
         """Replace the plastic weights."""
-        self._session.set(self._network.synapses, "w", weights)
+        name, size, _ = self._weight
+        self._session.set(self._network.synapses, name, weights if size == 1 else weights * size)
 
     def weights(self) -> np.ndarray:
         """The current weights, which hold until the next call of this method or of `load`."""
-        return self._session.view(self._network.synapses, "w").reshape(self.model.M, -1)
+        name, size, _ = self._weight
+        stored = self._session.view(self._network.synapses, name).reshape(self.model.M, -1)
+        return stored if size == 1 else stored / size  # a copy would slow the paper's episode
+
+    def round_to(self, weights: np.ndarray) -> None:
+        """Go on from these plain ``weights``, as a resumed run would. A unit rounds them."""
+        if self._weight.size != 1:
+            self.load(weights)
 
     def statistics(self, pair: Pair) -> SampleMoments:
         """Mean and variance of the four populations of weights, each indexed [target, cue]."""
-        sums = partial(self._session.column_sums, self._network.synapses, "w", self.model.N_E)
-        return population_statistics(sums, self.model.M, pair)
+        name, size, _ = self._weight
+        sums = partial(self._session.column_sums, self._network.synapses, name, self.model.N_E)
+        mean, variance = population_statistics(sums, self.model.M, pair)
+        return SampleMoments(mean / size, variance / size**2)
 
     def begin(self, cue: np.ndarray, target: np.ndarray, noise: Seed) -> None:
         """Start an episode that shows a pair, and whose noise depends on ``noise`` alone."""

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ...model import bounds_of, units_of
+from ...model import bounds_of, weight_units
 from ..model import Model, cue_size, target_size
 
 
@@ -35,5 +35,5 @@ def draw_weights(model: Model, seed: int, trial: int, variance: float) -> np.nda
     """Gaussian weights around ``m_0``, clipped to the rule's bounds and indexed [pre, post]."""
     rng = np.random.default_rng(stream(seed, trial, Purpose.WEIGHTS))
     weights = rng.normal(model.m_0, np.sqrt(variance), (model.M, model.N_E))
-    low, high = bounds_of(model.rule, units_of(model.neuron))
+    low, high = bounds_of(model.rule, weight_units(model.rule, model.neuron))
     return np.clip(weights, low, high, out=weights)

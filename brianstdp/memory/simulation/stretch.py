@@ -69,6 +69,7 @@ def simulate(protocol: Protocol, stretch: Stretch) -> Outcome:
 
         protocol.rescale()
         weights = protocol.weights()
+        protocol.round_to(weights)
         by_age = pairs[::-1][: stretch.max_age + 1]
         recalled = recall_by_weights(weights, by_age, setup.device != "runtime", setup.threads)
         measured = {

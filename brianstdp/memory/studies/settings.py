@@ -11,7 +11,7 @@ import numpy as np
 from ..._checks import count, resolve_seed
 from ..._errors import OutOfRange, ParameterError
 from ..._types import Time, Variance
-from ...model import trace_rule, units_of
+from ...model import trace_rule, weight_units
 from ..model import Model, rounded
 from ..results.report import NO_PREDICTION
 from ..simulation.timing import timing
@@ -82,7 +82,7 @@ def settle(
         max_age = count("max_age", max_age)
     variance = None
     if initial_variance is not None:
-        units = units_of(model.neuron)
+        units = weight_units(model.rule, model.neuron)
         variance = units.scalar("initial_variance", initial_variance, "variance", minimum=0)
     seed = resolve_seed(seed)
 
@@ -103,7 +103,7 @@ def settle(
 
 def _forecast(model: Model) -> _Forecast:
     """From the paper's theory, which answers at once. No run waits for a slower one."""
-    kinetics = trace_rule(model.rule, units_of(model.neuron))
+    kinetics = trace_rule(model.rule, weight_units(model.rule, model.neuron))
     if kinetics is None or kinetics.pair is None:
         return _Forecast(_AGES_WITHOUT_THEORY, stationary_variance=0.0)
     try:
@@ -122,7 +122,7 @@ def _default_variance(model: Model, stationary_variance: float) -> float:
 
 def _traps_at_zero(model: Model) -> bool:
     """Whether a weight that starts at zero stays there, as under a power law of the weight."""
-    kinetics = trace_rule(model.rule, units_of(model.neuron))
+    kinetics = trace_rule(model.rule, weight_units(model.rule, model.neuron))
     if kinetics is None or kinetics.bounds[0] > 0:
         return False
     # The terms of the mean change and of its noise, each a function of the weight.
