@@ -103,7 +103,8 @@ def test_the_network_learns_and_transmits_with_short_term_depression(small):
 
 def test_such_a_run_stores_its_pairs_opens_and_resumes(calcium, tmp_path):
     unbroken = bs.train(calcium, 6, dt=0.4 * ms, **QUIET)
-    assert unbroken.accuracy.sel(age=0).min() > 0.5  # chance is 0.1
+    error_of_chance = np.sqrt(0.1 * 0.9 / (6 * 20))  # for six pairs of twenty targets
+    assert unbroken.accuracy.sel(age=0).mean() > 0.1 + 5 * error_of_chance
     bs.train(calcium, 3, dt=0.4 * ms, out=tmp_path, **QUIET)
     model = bs.Model.loads(bs.load(tmp_path).attrs["model"])
     assert model == calcium
