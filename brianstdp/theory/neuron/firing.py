@@ -79,6 +79,11 @@ def rate(mu: Voltages, D: Variances, *, neuron: Neuron = DEFAULT_NEURON) -> Numb
     ConvergenceError
         If the result cannot be computed accurately.
 
+    Warns
+    -----
+    ValidityWarning
+        If the neuron is a response table that is too rough here.
+
     Examples
     --------
     Without noise, the LIF takes the time ``log(mu/(mu - 1))`` to reach its threshold.
@@ -125,6 +130,11 @@ def cv(mu: Voltages, D: Variances, *, neuron: Neuron = DEFAULT_NEURON) -> Number
         As for `rate`.
     ConvergenceError
         If the mean interval is infinite, or the result cannot be computed accurately.
+
+    Warns
+    -----
+    ValidityWarning
+        If the neuron is a response table that is too rough here.
 
     Examples
     --------
@@ -178,6 +188,11 @@ def susceptibility(
         As for `rate`, and at an ``omega`` where the table or the formulas have no value.
     ConvergenceError
         If the result cannot be computed accurately, as at a resonance without noise.
+
+    Warns
+    -----
+    ValidityWarning
+        If the neuron is a response table that is too rough here.
 
     Examples
     --------

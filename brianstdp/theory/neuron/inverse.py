@@ -6,12 +6,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..._errors import OutOfRange, ParameterError
+from ..._errors import OutOfRange, ParameterError, warn_of
 from ..._types import Array, Numbers, Rates, Variances
 from ...model import Neuron, ResponseTable, dynamics_of, measured_in, units_of
 from ..arrays import broadcast, shaped
 from .firing import DEFAULT_NEURON, response_of
 from .roots import rising_roots
+from .validity import noisy_table
 
 # Relative misses at which a search stops. That for mu runs inside that for D, so it is tighter.
 _RATE_GOAL, _CV_GOAL = 1e-11, 1e-9
@@ -51,6 +52,11 @@ def drive_for_rate(rate: Rates, D: Variances, *, neuron: Neuron = DEFAULT_NEURON
     ParameterError
         If no ``mu`` in the range of the neuron's theory gives that rate.
 
+    Warns
+    -----
+    ValidityWarning
+        If the neuron is a response table that is too rough here.
+
     Examples
     --------
     >>> import brianstdp as bs
@@ -71,6 +77,7 @@ def drive_for_rate(rate: Rates, D: Variances, *, neuron: Neuron = DEFAULT_NEURON
         raise ParameterError(
             f"No mu gives rate = {rate[failed][0]:g} at D = {D[failed][0]:g}. {reason}"
         )
+    warn_of([noisy_table(neuron, "rate", mu, D)])
     return shaped(mu, shape)
 
 
@@ -104,6 +111,11 @@ def input_for(
     ParameterError
         If no input in the range of the neuron's theory gives that rate and CV.
 
+    Warns
+    -----
+    ValidityWarning
+        If the neuron is a response table that is too rough here.
+
     Examples
     --------
     The perfect integrator needs ``mu = rate`` and ``D = rate cv**2/2``.
@@ -134,6 +146,7 @@ def input_for(
             f"No input gives rate = {rate[failed][0]:g} and cv = {cv[failed][0]:g}. "
             f"{search.refusal or covered}"
         )
+    warn_of(noisy_table(neuron, name, mu, D) for name in ("rate", "cv"))
     return shaped(mu, shape), shaped(D, shape)
 
 

@@ -26,6 +26,7 @@ _COUNT_SHARE = 0.5  # of the diffusion, that may come from the count of output s
 _RESPONSE_ERROR = 0.1  # the standard error of the caused pairs, as a share of all causal ones
 #: A zero of the drift may be off by this factor.
 _ZERO_ERROR = 1.25
+_SIGNS_COMPARED = 16  # weights across the range that was searched for zeros
 
 
 def _caused_share(site: Site, alpha: Numbers, beta: Numbers, tau: float) -> float:
@@ -120,7 +121,7 @@ def _far_off(comparisons: Sequence[Comparison], quantity: str, method: str) -> s
 def _compare(synapse: Synapse, point: Point, spread: bool = False) -> Comparison | None:
     """The `Comparison` at this point, if the neuron has an exact theory that answers there."""
     if len(dynamics_of(synapse.neuron).variables) == 1:
-        with suppress(*UNCOMPUTABLE), np.errstate(all="ignore"):
+        with suppress(*UNCOMPUTABLE):
             return Comparison(synapse, point, spread)
     return None
 
@@ -146,15 +147,20 @@ def approximation_caveats(
     return [*caveats, first_caveat(lambda site: _dependent_output(site, spread), unknown)]
 
 
-def misplaced_zeros(synapse: Synapse, points: Sequence[Point], zeros: Sequence[float]) -> str:
-    """Away from its ``zeros``, the drift has the sign of the exact one."""
-    for point in points:
-        if any(zero and 1 / _ZERO_ERROR < point.w / zero < _ZERO_ERROR for zero in zeros):
-            continue
-        both = _compare(synapse, point) if synapse.method != "exact" else None
+def misplaced_zeros(
+    synapse: Synapse, inputs: dict[str, float], ends: tuple[float, float], zeros: Sequence[float]
+) -> str:
+    """Between these ``ends``, and away from its ``zeros``, the drift has the exact one's sign."""
+    if synapse.method == "exact":
+        return ""
+    beside_zeros = np.outer(zeros, [1 / _ZERO_ERROR, _ZERO_ERROR])
+    across = np.linspace(*ends, _SIGNS_COMPARED)
+    is_near = ((across - beside_zeros[:, :1]) * (across - beside_zeros[:, 1:]) < 0).any(axis=0)
+    for w in np.append(np.clip(beside_zeros, *ends), across[~is_near]):
+        both = _compare(synapse, Point(w, **inputs))
         if both and both.given.drift * both.exact.drift < 0 and both.excess("drift") > 1:
             return (
-                f"{point} the drift by method={synapse.method!r} has the wrong sign. Use "
+                f"{both.point} the drift by method={synapse.method!r} has the wrong sign. Use "
                 "method='exact'."
             )
     return ""

@@ -102,6 +102,6 @@ class Collective:
         width = Width(Point(held.mean, mu, D, crowd.nu), math.sqrt(held.variance))
         caveats = [self._ringing(), *point_caveats(synapse, points, "drift", "diffusion")]
         caveats.append(width_caveat(synapse, [width]))
-        with suppress(*UNCOMPUTABLE), np.errstate(all="ignore"):
+        with suppress(*UNCOMPUTABLE):
             caveats.append(self._moving_together())
         return caveats

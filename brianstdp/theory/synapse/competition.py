@@ -15,6 +15,7 @@ import numpy as np
 
 from ..._errors import ConvergenceError
 from ..._types import Array
+from ..arrays import finite
 from ..neuron.chain import Chain
 from .chance import by_chance, spread_by_chance
 from .crowd import Crowd
@@ -116,7 +117,7 @@ class Competition:
         middle = nearest_cell(edges, mean)
         statistics = start.curves(w)
         D1, D2 = terms.drift(w, statistics), terms.diffusion(w, statistics)
-        density = ForcedDensity(edges, mean, D1, D2)
+        density = ForcedDensity(edges, mean, finite(D1), finite(D2))
         if not density.D2.all():
             return Held.still(edges, mean, statistics.rate[middle]), start
 
@@ -155,7 +156,7 @@ class Competition:
             smooth = self._exactly(nodes, held, rough, slack)
         else:
             smooth = self._by_response(nodes, held)
-        spline = CubicSpline(places, smooth.table)
+        spline = CubicSpline(places, finite(smooth.table))
         least, most = smooth.table.min(axis=0), smooth.table.max(axis=0)
 
         def curves(w: Array) -> TermStatistics:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._errors import ConvergenceError, OutOfRange
 from ..._types import Array
+from ..arrays import finite
 from .base import Synapse
 from .chance import spread_by_chance
 from .exact import leeway
@@ -107,7 +108,9 @@ class Curves:
     def _sample(self, w: Array) -> TermStatistics:
         """The smooth form of the statistics at these weights."""
         mu, D, nu = self._inputs["mu"], self._inputs["D"], self._inputs["nu"]
-        return self._form.smooth(self._synapse.statistics(w, mu, D, nu, for_curve=True))
+        statistics = self._synapse.statistics(w, mu, D, nu, for_curve=True)
+        finite(statistics.table)
+        return self._form.smooth(statistics)
 
     def _misses(self, guess: TermStatistics, true: TermStatistics) -> Array:
         """[point]: whether the spline's ``guess`` is too far from the ``true`` smooth form."""

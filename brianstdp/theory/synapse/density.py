@@ -12,6 +12,7 @@ from ..._errors import ConvergenceError, ParameterError, warn_of
 from ..._spellings import STARTING_WEIGHT, also_accepts
 from ..._types import Array, Rate, Time, Times, Variance, Voltage, Voltages
 from ...model import Neuron, Rule, units_of
+from ..arrays import finite, solving
 from .base import DEFAULT_NEURON, DEFAULT_RULE, Synapse
 from .curves import Curves
 from .hopping import hop
@@ -95,7 +96,7 @@ class _WeightGrid:
             settled = abs(mass - coarser).sum(axis=1).max() <= _TOLERANCE
             if settled or parts.sum() > _MOST_CELLS:
                 break
-        density = mass / self.widths
+        density = finite(mass) / self.widths
         self._check_ends(density)
         if not settled:
             raise ConvergenceError(
@@ -183,6 +184,7 @@ def _stationary_mass(cells: _FineCells) -> Array:
 
 
 @also_accepts(**STARTING_WEIGHT)
+@solving
 def weight_density(
     w: Voltages,
     t: Times,
@@ -274,6 +276,7 @@ def weight_density(
     return density[order]
 
 
+@solving
 def stationary_density(
     w: Voltages,
     mu: Voltage,

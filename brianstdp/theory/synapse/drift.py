@@ -9,7 +9,7 @@ import numpy as np
 from ..._errors import ParameterError, warn_of
 from ..._types import Array, Numbers, Rate, Rates, Time, Variance, Variances, Voltage, Voltages
 from ...model import Neuron, Rule
-from ..arrays import broadcast, shaped
+from ..arrays import broadcast, finite, shaped, solving
 from .approximation import misplaced_zeros
 from .base import DEFAULT_NEURON, DEFAULT_RULE, Synapse
 from .chance import by_chance
@@ -41,6 +41,7 @@ class DriftTerms(NamedTuple):
         return "diffusion"
 
 
+@solving
 def drift(
     w: Voltages,
     mu: Voltages,
@@ -115,11 +116,12 @@ def drift(
     synapse = Synapse.of(neuron, rule, method, dendritic_delay)
     shape, (w, mu, D, nu) = broadcast(w=synapse.weights("w", w), **synapse.inputs(mu, D, nu))
     statistics = synapse.statistics(w, mu, D, nu, lag=None)
-    D1 = synapse.terms.drift(w, statistics)
+    D1 = shaped(synapse.terms.drift(w, statistics), shape)
     warn_of(point_caveats(synapse, sample(w, mu, D, nu), "drift"))
-    return shaped(D1, shape)
+    return D1
 
 
+@solving
 def drift_terms(
     w: Voltages,
     mu: Voltages,
@@ -186,6 +188,7 @@ def drift_terms(
     return parts
 
 
+@solving
 def drift_slope(
     w: Voltages,
     mu: Voltages,
@@ -234,9 +237,9 @@ def drift_slope(
     synapse = Synapse.of(neuron, rule, method, dendritic_delay)
     shape, (w, mu, D, nu) = broadcast(w=synapse.weights("w", w), **synapse.inputs(mu, D, nu))
     statistics, slopes = synapse.with_slopes(w, mu, D, nu)
-    slope = synapse.slope(w, statistics, slopes)
+    slope = shaped(synapse.slope(w, statistics, slopes), shape)
     warn_of(point_caveats(synapse, sample(w, mu, D, nu), "slope"))
-    return shaped(slope, shape)
+    return slope
 
 
 def _search_range(synapse: Synapse, w_range: Voltages | None) -> Array:
@@ -250,6 +253,7 @@ def _search_range(synapse: Synapse, w_range: Voltages | None) -> Array:
     return ends
 
 
+@solving
 def drift_zeros(
     mu: Voltage,
     D: Variance,
@@ -310,7 +314,7 @@ def drift_zeros(
     search = _EXACT_SEARCH if synapse.method == "exact" else _CLOSE_SEARCH
 
     def drifts(w: Array) -> Array:
-        return synapse.terms.drift(w, synapse.statistics(w, mu, D, nu, lag=None))
+        return finite(synapse.terms.drift(w, synapse.statistics(w, mu, D, nu, lag=None)))
 
     def drift_at(w: float) -> float:
         return drifts(np.array([w]))[0]
@@ -322,7 +326,6 @@ def drift_zeros(
     tolerance = search.precision * (high - low)
     before_zero = np.flatnonzero(np.diff(signs))
     zeros = [brentq(drift_at, grid[i], grid[i + 1], xtol=tolerance) for i in before_zero]
-    searched = np.linspace(low, high, search.points)
-    wrong_sign = misplaced_zeros(synapse, sample(searched, mu, D, nu), zeros)
+    wrong_sign = misplaced_zeros(synapse, {"mu": mu, "D": D, "nu": nu}, (low, high), zeros)
     warn_of([wrong_sign, *point_caveats(synapse, sample(np.array(zeros), mu, D, nu))])
     return np.array(zeros)

@@ -12,6 +12,7 @@ from ..._errors import ConvergenceError, ParameterError, warn_of
 from ..._spellings import STARTING_WEIGHT, also_accepts
 from ..._types import Array, Rate, Time, Variance, Voltage, Voltages
 from ...model import Neuron, Rule
+from ..arrays import solving
 from ..result import Result
 from .base import DEFAULT_NEURON, DEFAULT_RULE, Synapse
 from .crowd import Crowd
@@ -110,6 +111,7 @@ def _distinct_fates(crowd: Crowd, start: float | None) -> list[Fate]:
 
 
 @also_accepts(**STARTING_WEIGHT)
+@solving
 def equilibrium(
     inputs: int,
     mu: Voltage,

@@ -101,12 +101,11 @@ class MeanSearch:
             mu, D = crowd.synapse.total_input(w, crowd.mu, crowd.D, others)
             point = Point(w, float(mu), float(D), crowd.nu)
             try:
-                with np.errstate(all="ignore"):
-                    drift, _ = Site(crowd.synapse, point).drift_and_slope
+                drift, _ = Site(crowd.synapse, point).drift_and_slope
             except UNCOMPUTABLE:
                 break
-            if drift * outward <= 0:
-                return 2 * abs(w) if doublings and drift else 0.0
+            if drift * outward < 0:
+                return 2 * abs(w) if doublings else 0.0
         return 0.0
 
     def _range_of_means(self) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from ..._errors import ParameterError, warn_of
 from ..._types import Array, Numbers, Rates, Time, Times, Variances, Voltages
 from ...model import Neuron, Rule, units_of
-from ..arrays import broadcast, shaped
+from ..arrays import broadcast, finite, shaped, solving
 from .base import DEFAULT_NEURON, DEFAULT_RULE, Synapse
 from .comparison import Point
 from .moment_equations import WeightEnsembles, evolve
@@ -36,6 +36,7 @@ def _widths(ensembles: WeightEnsembles, mean: Array, variance: Array, age: Numbe
     return [Width(Point(w, mu, D, nu), *width) for w, mu, D, nu, *width in rows]
 
 
+@solving
 def weight_moments(
     t: Times,
     mean: Voltages,
@@ -131,6 +132,7 @@ def weight_moments(
     return shaped(means, shape), shaped(variances, shape)
 
 
+@solving
 def diffusion(
     w: Voltages,
     mu: Voltages,
@@ -206,7 +208,7 @@ def diffusion(
         lag=units_of(neuron).plain("lag", 0 if long_time else lag, "time", minimum=0),
     )
     statistics = synapse.statistics(w, mu, D, nu, np.inf if long_time else lag)
-    D2 = synapse.terms.diffusion(w, statistics)
+    D2 = finite(synapse.terms.diffusion(w, statistics))
     points = sample(w, mu, D, nu, np.inf if long_time else lag)
     caveats = point_caveats(synapse, points, "diffusion")
     if synapse.method == "exact":

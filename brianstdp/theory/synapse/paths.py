@@ -10,6 +10,7 @@ from ..._errors import ParameterError, warn_of
 from ..._spellings import STARTING_WEIGHT, also_accepts
 from ..._types import Array, Rate, Time, Times, Variance, Voltage, Voltages
 from ...model import Neuron, Rule
+from ..arrays import finite, solving
 from .base import DEFAULT_NEURON, DEFAULT_RULE, Synapse
 from .curves import Curves
 from .moments import check_times
@@ -64,7 +65,7 @@ class _PathTable:
         curves = Curves.around(self._synapse, self._inputs, low, high)
         self._low, self._high = curves.low, curves.high
         w = np.linspace(self._low, self._high, _CELLS + 1)
-        D1, D2 = curves(w)
+        D1, D2 = map(finite, curves(w))
         noise = np.sqrt(2 * D2)
         length = np.maximum(self._synapse.length, abs(w) * _WEIGHT_SHARE)
         change = abs(np.gradient(D1, w)) + np.gradient(noise, w) ** 2
@@ -126,6 +127,7 @@ def _sample(
 
 
 @also_accepts(**STARTING_WEIGHT)
+@solving
 def weight_paths(
     t: Times,
     w_0: Voltages,

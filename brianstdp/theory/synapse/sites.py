@@ -71,17 +71,23 @@ class Site:
 
     @cached_property
     def change_per_spike(self) -> float:
-        """The mean square of a spike's change over its mean size, which ignores the idle spikes."""
+        """The size of a change by a spike, among those that make any. It is the lesser estimate.
+
+        The mean square over the mean is too large for noisy changes. The root mean square is too
+        large unless it is the rarest spikes, or pairs of spikes, that make the changes.
+        """
         statistics = self.modes.statistics
         silence = statistics.like(np.zeros_like(statistics.table))
         single_spikes = silence.like(silence.table.copy())
         single_spikes.squares[:] = statistics.squares
         both = self.terms.diffusion(self.w, single_spikes) - self.terms.diffusion(self.w, silence)
-        square, spikes = 2 * max(both.item(), 0), self.point.nu + self.rate.item()
-        turnover = self.terms.turnover(self.w, statistics).item()
+        square = 2 * max(both.item(), 0)
         if not square:
             return 0.0
-        return square / turnover if turnover else math.sqrt(square / spikes)
+        turnover = self.terms.turnover(self.w, statistics).item()
+        nu, r = self.point.nu, self.rate.item()
+        rarest = min(rate for rate in (nu, r, nu * r * self.modes.lifetime) if rate > 0)
+        return min(square / turnover if turnover else math.inf, math.sqrt(square / rarest))
 
 
 def sites_at(synapse: Synapse, points: Sequence[Point]) -> Iterator[Site]:

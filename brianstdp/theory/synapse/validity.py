@@ -178,24 +178,21 @@ def point_caveats(synapse: Synapse, points: Sequence[Point], *quantities: str) -
     checks = [_fast_weights]
     if "diffusion" in quantities:
         checks += [_large_changes, _undelayed_diffusion]
-    with np.errstate(all="ignore"):
-        sites = list(sites_at(synapse, points))
-        caveats = approximation_caveats(synapse, points, quantities)
-        return caveats + [first_caveat(check, sites) for check in checks]
+    sites = list(sites_at(synapse, points))
+    caveats = approximation_caveats(synapse, points, quantities)
+    return caveats + [first_caveat(check, sites) for check in checks]
 
 
 def frozen_caveat(synapse: Synapse, points: Sequence[Point]) -> str:
     """The caveat of the exact diffusion over these points' lags."""
-    with np.errstate(all="ignore"):
-        return first_caveat(_moving_over_lag, list(sites_at(synapse, points)))
+    return first_caveat(_moving_over_lag, list(sites_at(synapse, points)))
 
 
 def width_caveat(synapse: Synapse, widths: Sequence[Width]) -> str:
     """The caveat of these predicted spreads."""
     by_point = {width.point: width for width in _typical(widths)}
-    with np.errstate(all="ignore"):
-        sites = list(sites_at(synapse, list(by_point)))
-        return first_caveat(lambda site: _unresolved_width(site, by_point[site.point]), sites)
+    sites = list(sites_at(synapse, list(by_point)))
+    return first_caveat(lambda site: _unresolved_width(site, by_point[site.point]), sites)
 
 
 def moments_caveat(synapse: Synapse, widths: Sequence[Width]) -> str:
