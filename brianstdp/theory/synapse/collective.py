@@ -20,6 +20,7 @@ from .validity import MISSING_VARIANCE, Width, point_caveats, width_caveat
 
 #: The decay of a swing over its angular frequency. Below this, noise keeps it going.
 _LEAST_DAMPING = 0.5
+_ROUNDING = 1e-13  # of an eigenvalue, as a share of the largest
 
 
 class Collective:
@@ -44,7 +45,8 @@ class Collective:
 
     def instability(self) -> str:
         """How slow traces drive the mean away from this state, or "" if they do not."""
-        growing = self._eigenvalues[self._eigenvalues.real > 0]
+        values = self._eigenvalues
+        growing = values[values.real > _ROUNDING * abs(values).max(initial=0)]
         if not growing.size:
             return ""
         held, fastest = self._held, growing[growing.real.argmax()]

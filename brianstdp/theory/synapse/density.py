@@ -17,7 +17,7 @@ from .base import DEFAULT_NEURON, DEFAULT_RULE, Synapse
 from .curves import Curves
 from .hopping import hop
 from .moments import check_times
-from .validity import density_caveats
+from .validity import density_caveats, further_state_caveat
 
 _TOLERANCE = 1e-3  # the share of the mass that may move when the cells are halved
 _FEWEST_CELLS, _MOST_CELLS = 200, 40_000
@@ -49,12 +49,12 @@ class _WeightGrid:
             raise ParameterError("w must be a list of at least three ascending weights.")
         self._edges = np.concatenate([w[:1], (w[:-1] + w[1:]) / 2, w[-1:]])
         self.widths = np.diff(self._edges)
-        self._inputs = synapse.inputs(mu, D, nu, single=True)
-        self._curves = Curves(synapse, self._inputs, w[0], w[-1])
+        self.inputs = synapse.inputs(mu, D, nu, single=True)
+        self._curves = Curves(synapse, self.inputs, w[0], w[-1])
 
     def caveats(self, density: Array, times: Array) -> list[str]:
         """Those of a ``density`` [time, w] on this grid."""
-        return density_caveats(self.synapse, self._inputs, self.w, density * self.widths, times)
+        return density_caveats(self.synapse, self.inputs, self.w, density * self.widths, times)
 
     def _divided(self, parts: Array) -> _FineCells:
         firsts = np.append(0, np.cumsum(parts))
@@ -294,8 +294,8 @@ def stationary_density(
 
         p = constant * exp(integral of D1/D2) / D2
 
-    This is normalised on the grid, so a further stable weight beyond the grid's end is not seen.
-    `drift_zeros` finds those.
+    This is normalised on the grid, so a further stable weight beyond the grid's end is left out,
+    with a warning. `drift_zeros` finds those.
 
     Parameters
     ----------
@@ -336,5 +336,6 @@ def stationary_density(
     """
     grid = _WeightGrid(Synapse.diffusing(neuron, rule, method, dendritic_delay), w, mu, D, nu)
     density = grid.density(_stationary_mass)
-    warn_of(grid.caveats(density, np.array([np.inf])))
+    further_state = further_state_caveat(grid.synapse, grid.inputs, grid.w)
+    warn_of([*grid.caveats(density, np.array([np.inf])), further_state])
     return density[0]

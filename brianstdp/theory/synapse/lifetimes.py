@@ -8,10 +8,9 @@ The means ``z`` of the monomials then obey ``dz/dt = A z``, with ``A`` as in doc
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ..._types import Array
-from .chance import by_chance, spread_by_chance
+from .chance import by_chance, by_rate, spread_by_chance
 from .monomials import POST, PRE, Basis
 from .statistics import TermStatistics
 from .terms import Terms, read
@@ -24,6 +23,8 @@ class TraceModes:
         self._terms, self._nu, self._r = terms, nu, r
         #: ``A``, without the constant monomial.
         self._relaxation = self._generator(terms.basis)[1:, 1:]
+        #: The time over which the quickest change arrives. It is 0 without an eligibility trace.
+        self._arrival = min((term.lifetimes[0] for term in terms.means), default=0.0)
 
     def _generator(self, basis: Basis) -> Array:
         return basis.under_input(self._nu) + self._r * (basis.post - np.eye(len(basis)))
@@ -61,7 +62,8 @@ class TraceModes:
 
         If changes that lie ``u`` apart have the covariance ``C(u)``, a stationary weight has the
         variance of the Langevin equation plus ``-integral of u C(u)``. It is negative where changes
-        persist. Each of the two solutions with ``-A`` integrates once over ``u``.
+        persist. Each of the two solutions with ``-A`` integrates once over ``u``. Changes that
+        arrive gradually withhold some variance.
         """
         terms, means = self._terms, self._means(self._terms.wide_basis)
         source = (self._nu * terms.products[PRE] + self._r * terms.products[POST]) @ means
@@ -82,18 +84,23 @@ class TraceModes:
             dm/dt = slope m + c y
             dy/dt = A y - (dz/dr) rate_slope dm/dt
 
-        If changes are gradual, ``dm/dt`` relaxes to that value over the longest of their lifetimes.
+        With an eligibility trace, the part of ``dm/dt`` that the rate makes is one more variable,
+        which relaxes to its value above.
         """
         basis = self._terms.basis
         by_spike = (basis.post - np.eye(len(basis))) @ self._means(basis)
         settled = np.linalg.solve(-self._relaxation, by_spike[1:]) * rate_slope
         c = mass @ self._coefficients(w) @ self._sums(self._nu, self._r)[:, 1:]
-        velocity = np.append(slope, c)
-        moved = np.append(1, -settled)
-        by_themselves = block_diag(0, self._relaxation)
-        lifetime = max(self._terms.kinetics.lifetimes.values(), default=0)
-        if lifetime:
-            jacobian = np.vstack([np.c_[by_themselves, moved], np.append(velocity, -1) / lifetime])
-        else:
-            jacobian = by_themselves + np.outer(moved, velocity)
+        moved = np.append(1, -settled)  # by a unit of dm/dt
+        jacobian = np.outer(moved, np.append(slope, c))
+        jacobian[1:, 1:] += self._relaxation
+        if self._arrival:
+            gains = by_rate(self._terms, np.array([self._nu]), np.array([self._r]))
+            target = np.append(rate_slope * (mass @ self._terms.change(w, gains)), c)
+            jacobian = np.block(
+                [
+                    [jacobian - np.outer(moved, target), moved[:, None]],
+                    [target / self._arrival, -1 / self._arrival],
+                ]
+            )
         return np.linalg.eigvals(jacobian)

@@ -43,6 +43,9 @@ _CURVED_DRIFT = 0.3
 _DELAYED_SHARE = 0.04
 #: Fewer paths than this do not show their own spread.
 _ENOUGH_PATHS = 10
+#: The weights tried between a grid's end and the bound, or ``v_t - v_r`` if that is nearer.
+_WEIGHTS_BEYOND = 6
+_NEGLIGIBLE_ROOM = 1e-9  # in v_t - v_r: a grid that ends as near as this has reached the bound
 
 
 class Width(NamedTuple):
@@ -201,6 +204,24 @@ def moments_caveat(synapse: Synapse, widths: Sequence[Width]) -> str:
         with suppress(*UNCOMPUTABLE):
             if caveat := _wide_ensemble(synapse, width):
                 return caveat
+    return ""
+
+
+def further_state_caveat(synapse: Synapse, inputs: dict[str, float], grid: Array) -> str:
+    """The caveat of a stationary density: beyond its ``grid``, the drift must point back to it."""
+    limits = np.clip([-synapse.gap, synapse.gap], *synapse.bounds)
+    for end, limit, outward in zip(grid[[0, -1]], limits, (-1, 1), strict=True):
+        if (limit - end) * outward <= _NEGLIGIBLE_ROOM * synapse.gap:
+            continue
+        for w in np.linspace(end, limit, _WEIGHTS_BEYOND + 1)[1:]:
+            with suppress(*UNCOMPUTABLE):
+                at = np.array([w])
+                statistics = synapse.statistics(at, inputs["mu"], inputs["D"], inputs["nu"], None)
+                if synapse.terms.drift(at, statistics) * outward > 0:
+                    return (
+                        f"Beyond the grid, at w = {w:.3g}, the drift points away from it, so the "
+                        "weights have a further state there. Extend w."
+                    )
     return ""
 
 

@@ -240,6 +240,40 @@ def test_a_faster_threshold_rings_and_a_fast_one_is_stable():
         assert "stable" not in state(2 * second).caveat
 
 
+def eligible(lifetime):
+    """Inhibitory plasticity whose changes arrive through an eligibility trace."""
+    return bs.Rule(
+        """dx/dt = -x/tau_m : 1
+           dy/dt = -y/tau_m : 1
+           dc/dt = -c/T : 1
+           dw/dt = -c/T : 1""",
+        "c += 1e-4*(y - 0.4); x += 1",
+        "c += 1e-4*x; y += 1",
+        {"T": lifetime},
+        w_min=-0.1,
+        w_max=0,
+    )
+
+
+def test_an_eligibility_trace_delays_the_spread_and_the_feedback():
+    # dm/dt = -k m behind a low-pass of lifetime T has the eigenvalues of T s**2 + s + k = 0.
+    T, nu, rate_slope = 1e4, 0.2, 20
+    terms = Synapse.of(bs.LIF(), eligible(T * 20 * ms), None).terms
+    k = 1e-4 * nu * 2 * rate_slope
+    found = TraceModes(terms, nu, 0.2).feedback(np.array([-0.03]), np.ones(1), -k, rate_slope)
+    assert found.imag.max() == pytest.approx(np.roots([T, 1, k]).imag.max(), 1e-3)
+
+    cell = {"mu": 1.3, "D": 0.02, "nu": nu, "rule": eligible(200 * second), "method": "rate"}
+    with_caveat("barely stable", theory.equilibrium, 100, **cell)
+    with_caveat("lifetime of the traces", theory.weight_moments, 1e3, -0.03, 0, **cell)
+
+
+def test_a_stable_weight_beyond_the_grid():
+    change = "w += 1e-4*(0.1*randn() - (w - 0.1)*(w - 0.4)*(w - 0.8))"
+    options = {"rule": bs.Rule("", change, w_min=0), "method": "rate"}
+    with_caveat("further state", theory.stationary_density, GRID, *INPUT, **options)
+
+
 def test_a_tail_that_the_drift_pulls_back_is_no_runaway():
     state = with_caveat("heavy tail", theory.equilibrium, 10000, 0.2, 0.05, 0.2, method="rate")
     assert state.mean == pytest.approx(2e-3 * 0.84 / (8e-3 * 1.685), 0.01)
