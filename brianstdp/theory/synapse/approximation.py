@@ -16,7 +16,7 @@ from ...model import ResponseTable, dynamics_of, measured_in
 from ..neuron.firing import response_of
 from ..neuron.validity import between_points, coarse_table, noisy_table
 from .base import Synapse
-from .comparison import FAR_OFF, Comparison, Point
+from .comparison import FAR_OFF, Comparison, SynapsePoint
 from .monomials import POST
 from .sites import SIMULATE, UNCOMPUTABLE, Site, first_caveat, shared_diffusion, sites_at
 
@@ -118,7 +118,7 @@ def _far_off(comparisons: Sequence[Comparison], quantity: str, method: str) -> s
     )
 
 
-def _compare(synapse: Synapse, point: Point, spread: bool = False) -> Comparison | None:
+def _compare(synapse: Synapse, point: SynapsePoint, spread: bool = False) -> Comparison | None:
     """The `Comparison` at this point, if the neuron has an exact theory that answers there."""
     if len(dynamics_of(synapse.neuron).variables) == 1:
         with suppress(*UNCOMPUTABLE):
@@ -127,7 +127,7 @@ def _compare(synapse: Synapse, point: Point, spread: bool = False) -> Comparison
 
 
 def approximation_caveats(
-    synapse: Synapse, points: Sequence[Point], quantities: Sequence[str]
+    synapse: Synapse, points: Sequence[SynapsePoint], quantities: Sequence[str]
 ) -> list[str]:
     """The caveats of the ``quantities`` "drift", "slope" and "diffusion" at these points."""
     if synapse.method == "exact":
@@ -157,7 +157,7 @@ def misplaced_zeros(
     across = np.linspace(*ends, _SIGNS_COMPARED)
     is_near = ((across - beside_zeros[:, :1]) * (across - beside_zeros[:, 1:]) < 0).any(axis=0)
     for w in np.append(np.clip(beside_zeros, *ends), across[~is_near]):
-        both = _compare(synapse, Point(w, **inputs))
+        both = _compare(synapse, SynapsePoint(w, **inputs))
         if both and both.given.drift * both.exact.drift < 0 and both.excess("drift") > 1:
             return (
                 f"{both.point} the drift by method={synapse.method!r} has the wrong sign. Use "

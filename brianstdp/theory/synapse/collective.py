@@ -11,7 +11,7 @@ import numpy as np
 
 from ...model import units_of
 from ..neuron.firing import response_of
-from .comparison import Point
+from .comparison import SynapsePoint
 from .crowd import Crowd
 from .held import Held
 from .lifetimes import TraceModes
@@ -101,7 +101,7 @@ class Collective:
         crowd, held, synapse = self._crowd, self._held, self._crowd.synapse
         mu, D = crowd.background(held)
         points = sample(quantiles(held.centres, held.mass), mu, D, crowd.nu)
-        width = Width(Point(held.mean, mu, D, crowd.nu), math.sqrt(held.variance))
+        width = Width(SynapsePoint(held.mean, mu, D, crowd.nu), math.sqrt(held.variance))
         caveats = [self._ringing(), *point_caveats(synapse, points, "drift", "diffusion")]
         caveats.append(width_caveat(synapse, [width]))
         with suppress(*UNCOMPUTABLE):

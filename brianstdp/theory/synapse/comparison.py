@@ -32,7 +32,7 @@ _COARSE_TOLERANCE, _CANCELLING_TOLERANCE = 0.1, 1e-4
 _MOST_HALVINGS = 4
 
 
-class Point(NamedTuple):
+class SynapsePoint(NamedTuple):
     """A weight with its input, and the lag of its diffusion."""
 
     w: float
@@ -61,7 +61,7 @@ class Comparison:
     The diffusion is 0 in both unless ``spread`` asks for it.
     """
 
-    def __init__(self, synapse: Synapse, point: Point, spread: bool) -> None:
+    def __init__(self, synapse: Synapse, point: SynapsePoint, spread: bool) -> None:
         self._synapse, self.point, self._spread = synapse, point, spread
         self._w = np.array([point.w, self._nearby()])
         lag = math.inf if spread else None

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._errors import ParameterError, SilentInTable
 from ..._types import Array
-from .comparison import Point
+from .comparison import SynapsePoint
 from .competition import Competition, Holding, WarmStart
 from .crowd import Crowd
 from .held import Held
@@ -99,7 +99,7 @@ class MeanSearch:
             w = outward * self.far * 2**doublings
             others = input_rate - crowd.nu
             mu, D = crowd.synapse.total_input(w, crowd.mu, crowd.D, others)
-            point = Point(w, float(mu), float(D), crowd.nu)
+            point = SynapsePoint(w, float(mu), float(D), crowd.nu)
             try:
                 drift, _ = Site(crowd.synapse, point).drift_and_slope
             except UNCOMPUTABLE:

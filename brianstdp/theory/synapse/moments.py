@@ -9,7 +9,7 @@ from ..._types import Array, Numbers, Rates, Time, Times, Variances, Voltages
 from ...model import Neuron, Rule, units_of
 from ..arrays import broadcast, finite, shaped, solving
 from .base import DEFAULT_NEURON, DEFAULT_RULE, Synapse
-from .comparison import Point
+from .comparison import SynapsePoint
 from .moment_equations import WeightEnsembles, evolve
 from .sites import sample
 from .validity import (
@@ -33,7 +33,7 @@ def check_times(neuron: Neuron, t: Times) -> Array:
 def _widths(ensembles: WeightEnsembles, mean: Array, variance: Array, age: Numbers) -> list[Width]:
     """The `Width` of each ensemble, from its moments at this ``age``."""
     rows = np.broadcast(mean, ensembles.mu, ensembles.D, ensembles.nu, np.sqrt(variance), age)
-    return [Width(Point(w, mu, D, nu), *width) for w, mu, D, nu, *width in rows]
+    return [Width(SynapsePoint(w, mu, D, nu), *width) for w, mu, D, nu, *width in rows]
 
 
 @solving

@@ -12,7 +12,7 @@ from ..._types import Array, Numbers
 from ..neuron.firing import response_of
 from .base import Synapse
 from .chance import by_chance, by_rate
-from .comparison import Point
+from .comparison import SynapsePoint
 from .lifetimes import TraceModes
 
 #: A check's cost has this limit, however many values a call asks for.
@@ -27,7 +27,9 @@ UNCOMPUTABLE = OutOfRange, ConvergenceError, np.linalg.LinAlgError
 SIMULATE = "Check it with simulate_synapses or simulate_neuron."
 
 
-def sample(w: Numbers, mu: Numbers, D: Numbers, nu: Numbers, lag: Numbers = np.inf) -> list[Point]:
+def sample(
+    w: Numbers, mu: Numbers, D: Numbers, nu: Numbers, lag: Numbers = np.inf
+) -> list[SynapsePoint]:
     """All distinct points if they are few. Otherwise the extremes of each argument, and a few more.
 
     The ratio of a jump to the noise counts as an argument too.
@@ -38,7 +40,7 @@ def sample(w: Numbers, mu: Numbers, D: Numbers, nu: Numbers, lag: Numbers = np.i
         extremes = np.union1d(columns.argmin(axis=0), columns.argmax(axis=0))
         between = np.linspace(0, len(points) - 1, _MOST_POINTS - len(extremes) + 2).astype(int)
         points = points[np.union1d(extremes, between)]
-    return [Point(*point) for point in points.tolist()]
+    return [SynapsePoint(*point) for point in points.tolist()]
 
 
 def quantiles(w: Array, mass: Array) -> Array:
@@ -49,7 +51,7 @@ def quantiles(w: Array, mass: Array) -> Array:
 class Site:
     """A synapse at one point, with the rough statistics of independent trains."""
 
-    def __init__(self, synapse: Synapse, point: Point) -> None:
+    def __init__(self, synapse: Synapse, point: SynapsePoint) -> None:
         self.synapse, self.point, self.terms = synapse, point, synapse.terms
         self.w = w = np.array([point.w])
         #: The total input, with the synapse's own.
@@ -90,7 +92,7 @@ class Site:
         return min(square / turnover if turnover else math.inf, math.sqrt(square / rarest))
 
 
-def sites_at(synapse: Synapse, points: Sequence[Point]) -> Iterator[Site]:
+def sites_at(synapse: Synapse, points: Sequence[SynapsePoint]) -> Iterator[Site]:
     """The sites of those points at which the neuron has a rate."""
     for point in points:
         with suppress(*UNCOMPUTABLE):

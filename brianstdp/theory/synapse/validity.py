@@ -15,7 +15,7 @@ import numpy as np
 from ..._types import Array
 from .approximation import approximation_caveats
 from .base import Synapse
-from .comparison import Point
+from .comparison import SynapsePoint
 from .sites import (
     QUANTILES,
     SIMULATE,
@@ -54,7 +54,7 @@ class Width(NamedTuple):
     A ``deviation`` of NaN is estimated from that time.
     """
 
-    point: Point
+    point: SynapsePoint
     deviation: float
     age: float = math.inf
 
@@ -176,7 +176,7 @@ def _typical(widths: Sequence[Width]) -> list[Width]:
     return [by_point[point] for point in sample(*np.reshape(list(by_point), (-1, 5)).T)]
 
 
-def point_caveats(synapse: Synapse, points: Sequence[Point], *quantities: str) -> list[str]:
+def point_caveats(synapse: Synapse, points: Sequence[SynapsePoint], *quantities: str) -> list[str]:
     """The caveats of the ``quantities`` "drift", "slope" and "diffusion" at these points."""
     checks = [_fast_weights]
     if "diffusion" in quantities:
@@ -186,7 +186,7 @@ def point_caveats(synapse: Synapse, points: Sequence[Point], *quantities: str) -
     return caveats + [first_caveat(check, sites) for check in checks]
 
 
-def frozen_caveat(synapse: Synapse, points: Sequence[Point]) -> str:
+def frozen_caveat(synapse: Synapse, points: Sequence[SynapsePoint]) -> str:
     """The caveat of the exact diffusion over these points' lags."""
     return first_caveat(_moving_over_lag, list(sites_at(synapse, points)))
 
@@ -241,7 +241,7 @@ def path_caveats(
     for index in telling_times(times):
         w = paths[:, index]
         deviation = w.std() if len(w) >= _ENOUGH_PATHS else math.nan
-        widths.append(Width(Point(float(np.median(w)), **inputs), deviation, times[index]))
+        widths.append(Width(SynapsePoint(float(np.median(w)), **inputs), deviation, times[index]))
     points = sample(visited, **inputs)
     return [*point_caveats(synapse, points, "drift", "diffusion"), width_caveat(synapse, widths)]
 
@@ -255,6 +255,6 @@ def density_caveats(
     for index in telling_times(times):
         mean = np.average(w, weights=masses[index])
         deviation = math.sqrt(np.average((w - mean) ** 2, weights=masses[index]))
-        widths.append(Width(Point(float(mean), **inputs), deviation, times[index]))
+        widths.append(Width(SynapsePoint(float(mean), **inputs), deviation, times[index]))
     points = sample(np.array(visited), **inputs)
     return [*point_caveats(synapse, points, "drift", "diffusion"), width_caveat(synapse, widths)]
