@@ -41,7 +41,6 @@ class EventStep(NamedTuple):
     name: str
     value: str
     transmits: bool = False
-    clip: tuple[str, str] | None = None
 
 
 class Sent(NamedTuple):

@@ -1,11 +1,10 @@
-"""A rule as numbers, in a neuron's plain units: what simulation and theory both read.
+"""A rule as numbers, in a neuron's plain units: what the theories read.
 
 The theory freezes the weight and adds up the changes that spikes would make. What traces add to
 ``dw/dt`` is booked with the spikes too. A product ``z`` of traces decays over one lifetime ``T``,
 so a spike that raises it by ``dz`` adds ``a T dz`` in the end, if ``dw/dt`` has the term ``a z``.
 """
 
-import ast
 import math
 import re
 from collections.abc import Iterable
@@ -61,8 +60,8 @@ class Flow(NamedTuple):
 class Event:
     """What a spike of one side does, through all pathways of that side.
 
-    It maps the traces to ``matrix @ traces + offset``. ``steps`` are its statements as written, in
-    SI units, with ``normals`` as the names of their Gaussian numbers.
+    It maps the traces to ``matrix @ traces + offset``. ``normals`` are the names of the Gaussian
+    numbers that its statements draw.
     """
 
     def __init__(self, side: str, rule: "Kinetics") -> None:
@@ -70,10 +69,9 @@ class Event:
         self._rule = rule
         self._symbols = symbols = rule.symbols
         self.normals: list[str] = []
-        self.steps = self._steps(_pathways(symbols.text, side))
+        steps = self._steps(_pathways(symbols.text, side))
         noise = variables(self.normals)
-        self.composed = Composition(self.steps, symbols, noise)
-        self.steps = [_with_clip_apart(step) for step in self.steps]
+        self.composed = Composition(steps, symbols, noise)
         weight = symbols.text.weight
         difference = total(self.composed.value(weight), scaled(symbols.values[weight], -1))
         #: The change of the plain weight by the statements themselves.
@@ -143,18 +141,6 @@ class Event:
         label = f"The change of w in {self._what}"
         return {m: self._rule.coefficient(label, x) for m, x in averaged(polynomial).items()}
 
-    @property
-    def changes_weight(self) -> bool:
-        """Whether any statement assigns to the weight."""
-        return self._symbols.text.weight in self.composed.last
-
-    @property
-    def factors(self) -> set[str]:
-        """The traces that must not be zero for the weight to change, if it is within its bounds."""
-        if self._rule.walls.leaks or not self.change:
-            return set()
-        return set.intersection(*map(set, self.change)) - set(self.normals)
-
     @cached_property
     def mean(self) -> dict[Monomial, Coefficient]:
         """The mean change of a frozen weight, as a polynomial in the traces before the spike."""
@@ -164,15 +150,6 @@ class Event:
     def square(self) -> dict[Monomial, Coefficient]:
         """Its mean square."""
         return self._coefficients(product(self.change, self.change))
-
-
-def _with_clip_apart(step: EventStep) -> EventStep:
-    match ast.parse(step.value, mode="eval").body:
-        case ast.Call(ast.Name("clip"), [inner, low, high]) if step.name == "w":
-            return step._replace(
-                value=ast.unparse(inner), clip=(ast.unparse(low), ast.unparse(high))
-            )
-    return step
 
 
 def _pathways(text: RuleText, side: str) -> list[Pathway]:
@@ -196,9 +173,8 @@ def _pathways(text: RuleText, side: str) -> list[Pathway]:
 class Kinetics:
     """``traces`` decay over ``taus``, and jump in ``pre`` and ``post``. Traces keep SI values.
 
-    ``scale`` is the SI value that the rule's text has for a plain weight of 1, and ``constants``
-    are those of the text, with its ``parameters`` at their initial values. ``bounds`` are plain,
-    and infinite where there is none. A rule outside the class raises `NotCovered`.
+    ``scale`` is the SI value that the rule's text has for a plain weight of 1. ``bounds`` are
+    plain, and infinite where there is none. A rule outside the class raises `NotCovered`.
     """
 
     def __init__(self, symbols: RuleSymbols, labels: tuple[str, str] | None = None) -> None:
@@ -206,8 +182,6 @@ class Kinetics:
         self.text = symbols.text
         self.tau_m = symbols.tau_m
         self.scale = symbols.scale
-        self.constants = symbols.constants
-        self.parameters = symbols.parameters
         self._labels = labels or ("The change of w in on_post", "The change of w in on_pre")
         for name in self.text.summed:
             raise untreatable(f"summed variable {name}", "it transmits between spikes")
@@ -218,7 +192,6 @@ class Kinetics:
 
         self._noises = sorted(filter(is_white_noise, self.text.special))
         self._slope = self._weight_slope()
-        self.noisy_flow = any((noise,) in self._slope for noise in self._noises)
         #: Factors that mark a term of a change as gradual, with its duration in ``tau_m``.
         self.lifetimes: dict[str, float] = {}
         self._book_gradual_changes()
@@ -269,11 +242,11 @@ class Kinetics:
 
     def _flow(self) -> Flow | None:
         """The part of ``dw/dt`` that has no trace."""
-        if not (() in self._slope or self.noisy_flow):
+        amplitudes = [self._slope[noise,] for noise in self._noises if (noise,) in self._slope]
+        if not (() in self._slope or amplitudes):
             return None
         scale = self.symbols.scale_symbol
         drift = self._slope.get((), 0) * self.tau_m / scale
-        amplitudes = [self._slope[x,] for x in self._noises if (x,) in self._slope] or [0]
         variance = sum(amplitude**2 for amplitude in amplitudes)
         amplitude = amplitudes[0] if len(amplitudes) == 1 else sympy.sqrt(variance)
         noise = amplitude * math.sqrt(self.tau_m) / scale

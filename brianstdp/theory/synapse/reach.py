@@ -4,7 +4,7 @@ import contextlib
 
 import numpy as np
 
-from ..._errors import NotCovered, OutOfRange
+from ..._errors import OutOfRange
 from ...model import units_of, wide_kinetics_of
 from ...model.circuit import Circuit, plastic_input
 from .chance import by_chance
@@ -22,12 +22,12 @@ def learned_weight(circuit: Circuit, rate: float = TAUGHT_RATE) -> float:
     """The weight that the circuit's plastic input reaches on a Poisson neuron of this ``rate``.
 
     It follows ``dw/dt = D1(w)``, the drift by chance pairs, in steps of a fixed share of the
-    weight. It stops where the drift turns round, or where the rule has no value or no theory.
+    weight. It stops where the drift turns round, or where the rule has no value.
     """
+    kinetics = wide_kinetics_of(circuit.rule, units_of(circuit.neuron))
+    terms = terms_of(kinetics)
     w, nu, time_left = plastic_input(circuit)
-    with contextlib.suppress(OutOfRange, NotCovered):
-        kinetics = wide_kinetics_of(circuit.rule, units_of(circuit.neuron))
-        terms = terms_of(kinetics)
+    with contextlib.suppress(OutOfRange):
         statistics = by_chance(terms, np.array([nu]), np.array([rate]))
         first_drift = terms.drift(np.array([w]), statistics).item()
         for _ in range(_MOST_STEPS):

@@ -37,6 +37,21 @@ def test_an_eligibility_rule_is_its_pair_rule_times_modulator_and_lifetime(metho
     assert theory.diffusion(0.1, *INPUT, rule=rule) == pytest.approx(expected, rel=1e-9)
 
 
+def test_the_diffusion_of_an_eligibility_rule_agrees_with_simulation():
+    """Such a rule pairs spikes by their steps, so the step is a tenth of the default."""
+    rule, w, lag = eligibility(200 * ms), 0.1, 10
+    found = bs.simulate_synapses(
+        [w] * 2000, *INPUT, 200, rule=rule, lag=lag, frozen=True, correlation_window=None, seed=22,
+        dt=0.002, progress=False,
+    )  # fmt: skip
+    drift = theory.drift(w, *INPUT, rule=rule)
+    diffusion = theory.diffusion(w, *INPUT, lag, rule=rule)
+    for name, predicted in (("drift", drift), ("diffusion", diffusion)):
+        error = found[f"{name}_error"].item()
+        assert error < 0.03 * abs(predicted)
+        assert predicted == pytest.approx(found[name].item(), abs=4 * error)
+
+
 def test_a_filtered_poisson_train_has_its_closed_form_at_any_lag():
     """At a lag of 30, the first choice of the Laplace variable would be the filter's pole."""
     rule = bs.Rule("dx/dt = -x/(5*tau_m) : 1\ndw/dt = x/(5*tau_m) : 1", "x += 1; w -= 1")
@@ -47,6 +62,11 @@ def test_a_filtered_poisson_train_has_its_closed_form_at_any_lag():
     assert theory.diffusion(0.1, *INPUT, 0, rule=rule) == pytest.approx(0.5 / 2)
     with pytest.raises(NotCovered, match="gradually"):
         theory.diffusion(0.1, *INPUT, 5, method="rate", rule=rule)
+
+
+def test_a_spread_within_the_eligibility_s_lifetime_comes_with_a_warning():
+    with pytest.warns(bs.ValidityWarning, match="within the lifetime of the traces"):
+        theory.weight_moments([0, 20], 0.1, 0, *INPUT, rule=eligibility(1000 * ms))
 
 
 MIXED = bs.Rule(
@@ -123,7 +143,9 @@ def test_a_transmission_acts_as_the_jumps_that_it_makes(gain, plain, method):
         assert function(w, *INPUT, method=method, rule=rule) == pytest.approx(expected, rel=1e-4)
 
 
-@pytest.mark.parametrize(("gain", "plain"), [(0.01, EXCITATORY), (-4, INHIBITORY)])
+@pytest.mark.parametrize(
+    ("gain", "plain"), [pytest.param(0.01, EXCITATORY, marks=pytest.mark.long), (-4, INHIBITORY)]
+)
 def test_so_it_does_in_an_equilibrium(gain, plain):
     own, expected = (
         theory.equilibrium(20, *INPUT, rule=rule) for rule in (transmitting(gain), plain)
