@@ -5,6 +5,7 @@ Check this file, and that package, against each new release of Brian2.
 
 import re
 from collections.abc import Callable, Collection, Mapping
+from types import FunctionType
 
 import numpy as np
 from brian2 import (
@@ -407,6 +408,12 @@ def standalone_run_was_cut() -> bool:
     completed = device._last_run_completed_fraction
     is_standalone = hasattr(device, "has_been_run")
     return is_standalone and completed is not None and round(completed, 5) < 1
+
+
+def is_function(value: object) -> bool:
+    """Whether Brian2 can call it: a `Function`, or a Python function with ``check_units``."""
+    is_checked = isinstance(value, FunctionType) and hasattr(value, "_arg_units")
+    return isinstance(value, Function) or is_checked
 
 
 def pathways_of(synapses: Synapses) -> list[SynapticPathway]:

@@ -1,13 +1,12 @@
 """The arguments of a `Rule` other than its text, checked and copied."""
 
 from collections.abc import Collection, Mapping
-from types import FunctionType
 from typing import TypeAlias
 
 import numpy as np
 from brian2 import Function, Quantity, StateUpdateMethod, TimedArray, get_dimensions, second
 
-from ..._brian import DEFAULT_UNITS, values_of
+from ..._brian import DEFAULT_UNITS, is_function, values_of
 from ..._checks import brief, check_names
 from ..._errors import ParameterError, warn_user
 from ..expressions import BRIAN2_FUNCTIONS, CONSTANTS
@@ -51,15 +50,9 @@ def copied_code(code: object) -> object:
     return "" if is_empty else copied(code)
 
 
-def _is_function(value: object) -> bool:
-    """Whether Brian2 can call it: a `Function`, or a Python function with ``check_units``."""
-    is_checked = isinstance(value, FunctionType) and hasattr(value, "_arg_units")
-    return isinstance(value, Function) or is_checked
-
-
 def function_names(namespace: Mapping[str, object]) -> frozenset[str]:
     """The names in ``namespace`` that a text may call."""
-    return frozenset(name for name, value in namespace.items() if _is_function(value))
+    return frozenset(name for name, value in namespace.items() if is_function(value))
 
 
 def _brian2_defines(name: str) -> bool:
@@ -80,7 +73,7 @@ def kept_namespace(
         value = namespace[name]
         if _brian2_defines(name):
             _warn_if_hidden(name, value)
-        elif _is_function(value):
+        elif is_function(value):
             kept[name] = value if isinstance(value, Function) else Function(value)
         elif _is_number(value) or "__name__" not in namespace:
             # A script's globals() may hold an array that is named like a neuron's variable.

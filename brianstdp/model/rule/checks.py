@@ -24,7 +24,7 @@ _ANY_UNIT = ("0", "0.0", "-0", "-0.0", "inf", "-inf")
 _Scope = dict[str, Value | Function]
 
 
-def check_units(text: RuleText, neurons: Mapping[str, Value]) -> None:
+def check_dimensions(text: RuleText, neurons: Mapping[str, Value]) -> None:
     """Refuse inconsistent units. What involves a name that ``neurons`` lacks is passed over."""
     scope: _Scope = {name: SPECIAL.get(name, NOISE_UNIT) for name in text.special}
     scope |= {name: neurons[name] for name in text.external if name in neurons}

@@ -245,7 +245,7 @@ def with_checked_units(
         units = {name: second if name == "tau_m" else line.unit for name in text.supplied}
         with_units = dataclasses.replace(declared, constants={**text.constants, **units})
         try:
-            checks.check_units(with_units, neurons)
+            checks.check_dimensions(with_units, neurons)
         except ParameterError as error:
             errors.append(error)
         else:
