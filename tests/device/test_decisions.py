@@ -69,13 +69,14 @@ def own_functions_in_a_pathway():
 
 def computed_number_of_inputs():
     group = b2.NeuronGroup(4000, "many : 1\nfew : 1")
-    N = 0.57 * 100  # just under 57
+    # Just under 57, which Brian2 itself refuses from version 2.11 on.
+    N = 0.57 * 100 if b2.__version__.startswith(("2.9.", "2.10.")) else 57
     inputs = [
         b2.PoissonInput(group, x, N, rate * Hz, 1) for x, rate in (("many", 500), ("few", 200))
     ]
     yield group, inputs
     # Brian2 drops the fraction where it draws exactly, and keeps it in the normal approximation.
-    for sums, trials, p in ((group.many[:], 57, 0.2), (group.few[:], 56, 0.08)):
+    for sums, trials, p in ((group.many[:], 57, 0.2), (group.few[:], int(N), 0.08)):
         error = np.sqrt(STEPS * trials * p * (1 - p) / len(group))
         assert abs(sums.mean() - STEPS * trials * p) < 4 * error < STEPS * p / 2
 
