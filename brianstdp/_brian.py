@@ -3,6 +3,7 @@
 Check this file, and that package, against each new release of Brian2.
 """
 
+import inspect
 import re
 from collections.abc import Callable, Collection, Mapping
 from types import FunctionType
@@ -450,3 +451,15 @@ def model_of(synapses: Synapses) -> list[SingleEquation]:
 def is_standalone() -> bool:
     """Whether the active device builds one program for all runs."""
     return isinstance(get_device(), CPPStandaloneDevice)
+
+
+def refractoriness_of(group: Group) -> Quantity | str | bool:
+    """The ``refractory`` that a `NeuronGroup` was made with."""
+    return group._refractory
+
+
+def is_function(value: object) -> bool:
+    """Whether Brian2's code can call it: a `Function`, or a Python function with declared units."""
+    return isinstance(value, Function) or (
+        inspect.isfunction(value) and hasattr(value, "_arg_units")
+    )

@@ -11,7 +11,8 @@ from .._errors import SimulationError
 from .._types import Numbers
 from ..device.outcome import check_finite
 from ..device.session import Session
-from ..model import Neuron, dynamics_of, units_of
+from ..model import Neuron, dynamics_of, has_crossing_scheme, neuron_text, units_of
+from .blocks.cell_values import check_input
 from .blocks.population import Population, resting_state
 from .ensemble import Spikes, take_spikes
 from .timing import MOST_SPIKES_IN_STEP
@@ -43,18 +44,24 @@ class Probed(Network):
     """
 
     def __init__(self, size: int, neuron: Neuron, tau_c: float) -> None:
-        group = Population(size, neuron, name="neurons")
+        check_input(neuron)
+        group = Population(size, neuron, scheme="crossing", name="neurons")
         self.neurons = group
         self.spikes = SpikeMonitor(group, name="spikes")
         self.dt = get_device().defaultclock.dt_ / units_of(neuron).tau_m
         self.share = _SHARE_OF_V if neuron.input == "v" else 1.0
         self._dynamics = dynamics_of(neuron)
+        self._text = neuron_text(neuron)
         self._step = 0  # the next one to run
         self._jump = 0.0  # s, as `drive` last set it
         for name in ("_odd", "_even", "_sum_odd", "_sum_even"):
             group.variables.add_array(name, size=size)
         group.variables.add_array("_jump", size=1, scalar=True, index="0")
         group.variables.add_constant("_tau", tau_c * units_of(neuron).tau_m)
+        slot = "synapses"
+        if not has_crossing_scheme(neuron):  # it dates no spike, and resets after the synapses
+            group.variables.add_constant("_age", get_device().defaultclock.dt_ / 2)
+            slot = "after_resets"
         probe = f"""
         _z = randn()
         {neuron.input} += _jump*_z
@@ -70,8 +77,8 @@ class Probed(Network):
         super().__init__(
             group,
             self.spikes,
-            StatementRunner(group, read, group, when="synapses", order=0, name="read"),
-            StatementRunner(group, probe, when="synapses", order=1, name="probe"),
+            StatementRunner(group, read, group, when=slot, order=0, name="read"),
+            StatementRunner(group, probe, when=slot, order=1, name="probe"),
             name="net",
         )
 
@@ -83,9 +90,9 @@ class Probed(Network):
         share = self.share if probing else 0.0
         scale = self._dynamics.inputs.scale
         self._jump = np.sqrt(2 * share * np.max(D) * self.dt)
-        session.set(self.neurons, "mu", mu * scale)
+        session.set(self.neurons, self._text.mu, mu * scale)
         session.set(self.neurons, "_jump", self._jump * scale)
-        session.set(self.neurons, "D", (1 - share) * D * scale * scale)
+        session.set(self.neurons, self._text.D, (1 - share) * D * scale * scale)
 
     def clear_sums(self, session: Session) -> None:
         """Start counting anew, and leave the neurons and their traces as they are."""

@@ -65,8 +65,6 @@ def test_a_long_sum_within_the_limits_has_its_value():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: neuron("-v", threshold="v > 1 and v < 2"), "joins several conditions"),
-        (lambda: neuron("-v", threshold="v == 1"), "comparison with >, >="),
         (lambda: built_in("xi"), "the noise xi"),
         (lambda: built_in("deltac"), r"did you mean 'delta_c'\?"),
         (lambda: bs.Neuron("dv/dt = -v/tau_m : 1/s"), r"did you mean 'second'\?"),

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import re
+from collections import UserString
 from typing import ClassVar
 
 from brian2 import Quantity, ms
 
+from ..._brian import DEFAULT_UNITS
 from ..._types import Time, Voltage
 from ..part import PartFamily
 from ..toml import Table
@@ -53,7 +56,10 @@ class _BuiltInNeuron(Neuron):
             tau_m=tau_m,
             v_unit=v_unit,
             input="q_syn" if filtered else "v",
+            hold_voltage=True,
         )
+        if self._analysis.fault is not None:
+            raise self._analysis.fault
         self._set(**plain, _arguments=plain | {"tau_m": self.tau_m, "v_unit": v_unit})
 
     def _table(self) -> Table:
@@ -265,4 +271,23 @@ class AdEx(_BuiltInNeuron):
         )
 
 
-NEURONS = PartFamily[Neuron]("neuron", usual=LIF, others=(PIF, QIF, EIF, AdEx), general=Neuron)
+def _is_expression(value: object) -> bool:
+    """Whether it is text with a name that is no unit, nor stands where a unit would."""
+    if not isinstance(value, str) or re.fullmatch(r"[-+\s]*[\d.]+\s*(\w+|\*\s*s)\s*", value):
+        return False
+    return not set(re.findall(r"(?<![\w.])[A-Za-z]\w*", value)) <= DEFAULT_UNITS.keys()
+
+
+class _Neurons(PartFamily[Neuron]):
+    """A file's ``refractory`` may be an expression, where all other strings are quantities."""
+
+    def build(self, entry: object) -> Neuron:
+        table = self.table(entry)
+        if self.class_of(table) is Neuron:
+            texts = [name for name in ("refractory", "t_ref") if _is_expression(table.get(name))]
+            # As a UserString it is not taken for a quantity.
+            table = table | {name: UserString(table[name]) for name in texts}
+        return super().build(table)
+
+
+NEURONS = _Neurons("neuron", usual=LIF, others=(PIF, QIF, EIF, AdEx), general=Neuron)

@@ -13,11 +13,10 @@ from numpy.typing import ArrayLike
 
 from ..._errors import ParameterError
 from ..._types import Array
-from ..units import Units
 from .arithmetic import scope
 from .equations import NeuronEquations
 from .inputs import Inputs
-from .symbolic import SymbolicReader
+from .symbolic import Improper, SymbolicReader
 
 _SAMPLED_VOLTAGES = 33  # between reset and threshold, for checks and for the stiffness
 # Where input may take v below the reset, in distances from reset to threshold.
@@ -35,24 +34,28 @@ class Dynamics:
     """
 
     def __init__(
-        self, equations: NeuronEquations, inputs: Inputs, units: Units, t_ref: float
+        self, equations: NeuronEquations, inputs: Inputs, v_scale: float, tau_m: float, t_ref: float
     ) -> None:
         self.t_ref = t_ref
         self.inputs = inputs
         self.variables = tuple(equations.derivatives)
         #: The SI value of a plain voltage of 1 in the neuron's own variable.
-        self.v_scale = _voltage_scale(equations, inputs, units)
+        self.v_scale = v_scale
         self._equations = equations
         self._reader = SymbolicReader(equations, self.v_scale)
         self.symbols = list(self._reader.symbols.values())
 
         #: The derivative of each variable without input, per ``tau_m``.
-        self.rhs = [self._reader.read(x) * units.tau_m for x in equations.derivatives.values()]
-        self.rhs[0] /= self.v_scale
+        self.rhs = self._derivatives(self._reader, tau_m)
+        # What depends on what must hold for any values that a script gives the parameters.
+        self._general = SymbolicReader(equations, self.v_scale, general=True)
+        self._general_rhs = self.rhs
+        if equations.parameters:
+            self._general_rhs = self._derivatives(self._general, tau_m)
         #: The variables that each derivative depends on.
         self.reads = {
             name: self._reader.variables_in(derivative)
-            for name, derivative in zip(self.variables, self.rhs, strict=True)
+            for name, derivative in zip(self.variables, self._general_rhs, strict=True)
         }
 
         #: The state with ``v`` at the reset, and the further variables at their fixed point.
@@ -65,6 +68,15 @@ class Dynamics:
         self._check_levels()
         self._check_finite()
         self._check_inputs()
+
+        #: The intensity of the neuron's own white noise on ``v``, which acts as a plain ``D`` does.
+        self.own_D = 0.0
+        if equations.noise is not None:
+            self.own_D = self._reader.value_at(equations.noise, self.rest) * tau_m / 2 / v_scale**2
+
+    def _derivatives(self, reader: SymbolicReader, tau_m: float) -> list[sympy.Expr]:
+        of_v, *others = (reader.read(x) * tau_m for x in self._equations.derivatives.values())
+        return [of_v / self.v_scale, *others]
 
     # Threshold and reset
 
@@ -95,17 +107,18 @@ class Dynamics:
 
     def _check_levels(self) -> None:
         if not self.v_r < self.v_t:
-            raise ParameterError(
+            raise Improper(
                 f"The reset v_r = {self.v_r * self.v_scale:g} must lie below the threshold "
                 f"v_t = {self.v_t * self.v_scale:g}."
             )
 
     def _check_finite(self) -> None:
+        between = "between reset and threshold"
         for text in self._equations.derivatives.values():
             if not self._is_finite_as_written(text):
-                raise ParameterError(f"{text!r} is not finite between reset and threshold.")
+                raise Improper(f"{text!r} is not finite {between}.", of_levels=False)
         if not np.isfinite(self.slopes([self.voltages(), *self.rest[1:]])[0]).all():
-            raise ParameterError("The equations are not finite between reset and threshold.")
+            raise Improper(f"The equations are not finite {between}.", of_levels=False)
 
     def _is_finite_as_written(self, text: str) -> bool:
         """Without SymPy, since what it cancels can overflow in a simulation."""
@@ -129,19 +142,11 @@ class Dynamics:
                     f"The input {name} has no effect: neither v nor the threshold depends on it."
                 )
 
-    def refuse_inhibition(self, what: str, name: str) -> None:
-        """Raise if ``name`` is a conductance, since ``what`` would add negative amounts to it."""
-        if self.is_conductance(name):
-            raise ParameterError(
-                f"{what} is inhibitory, but reaches the conductance {name}, which must not become "
-                "negative. Give the neuron an inhibitory conductance as its inhibitory_input."
-            )
-
     # What depends on what
 
     def read_by(self, text: str) -> frozenset[str]:
         """The variables on which an expression of this neuron depends."""
-        return self._reader.variables_in(self._reader.read(text))
+        return self._reader.variables_in(self._general.read(text))
 
     def moved_by(self, names: Iterable[str], among: Iterable[str] | None = None) -> set[str]:
         """These variables, and all whose derivatives depend on them, however indirectly.
@@ -161,7 +166,11 @@ class Dynamics:
     def is_conductance(self, name: str) -> bool:
         """Whether a variable, or one that it feeds, multiplies ``v`` in ``dv/dt``."""
         fed = self.moved_by({name} - {"v"}, among=self.variables[1:])
-        return bool(fed & self._reader.variables_in(self._jacobian[0, 0]))
+        return bool(fed & self._reader.variables_in(self._own_rate(0)))
+
+    def _own_rate(self, index: int) -> sympy.Expr:
+        """``d(dx/dt)/dx`` of one variable, for any values of the parameters."""
+        return _without_steps(self._general_rhs[index].diff(self.symbols[index]))
 
     @cached_property
     def undriven(self) -> tuple[str, ...]:
@@ -201,9 +210,16 @@ class Dynamics:
     def linear(self) -> tuple[float, float] | None:
         """``(a, b)`` if ``v`` is the only variable and ``f(v) = a v + b``."""
         v, f = self.symbols[0], self.rhs[0]
-        if len(self.variables) > 1 or not f.is_polynomial(v) or f.diff(v).free_symbols:
-            return None
-        return float(f.diff(v)), float(f.subs(v, 0))
+        return (float(f.diff(v)), float(f.subs(v, 0))) if self._is_linear(f) else None
+
+    @cached_property
+    def always_linear(self) -> bool:
+        """Whether the neuron is `linear` for any values of its parameters."""
+        return self._is_linear(self._general_rhs[0])
+
+    def _is_linear(self, f: sympy.Expr) -> bool:
+        v = self.symbols[0]
+        return len(self.variables) == 1 and bool(f.is_polynomial(v)) and not f.diff(v).has(v)
 
     def steady(self, mu: float) -> Array:
         """``v_r``, and the further variables at their fixed point for it, where they have one."""
@@ -246,8 +262,7 @@ class Dynamics:
 
     @cached_property
     def _jacobian(self) -> sympy.Matrix:
-        jacobian = sympy.Matrix(self.rhs).jacobian(self.symbols)
-        return jacobian.replace(sympy.DiracDelta, lambda *_: sympy.S.Zero)  # a step sets no scale
+        return _without_steps(sympy.Matrix(self.rhs).jacobian(self.symbols))
 
     @cached_property
     def _jacobian_at(self) -> Callable[..., Array]:
@@ -291,10 +306,11 @@ class Dynamics:
         """
         is_linear = {}
         for index, name in enumerate(self.variables):
-            rate_reads = self._reader.variables_in(self._jacobian[index, index])
+            rate_reads = self._reader.variables_in(self._own_rate(index))
             if not rate_reads:  # it relaxes at one rate, whatever the input
                 continue
-            if name not in rate_reads and self.rhs[index].is_polynomial(self.symbols[index]):
+            polynomial = self._general_rhs[index].is_polynomial(self.symbols[index])
+            if name not in rate_reads and polynomial:
                 is_linear[name] = True
             elif name == "v" and (rate_reads != {"v"} or self._is_steep_below_reset()):
                 is_linear[name] = False
@@ -307,9 +323,6 @@ class Dynamics:
         return bool((rates > _MUCH_STIFFER * usual_rate).any())
 
 
-def _voltage_scale(equations: NeuronEquations, inputs: Inputs, units: Units) -> float:
-    if inputs.excitatory == "v":  # then w_unit takes the place of v_unit
-        return inputs.scale
-    if equations.units["v"] == "1" or units.v_unit is None:
-        return 1.0
-    return units.v_unit
+def _without_steps(derivative: sympy.Basic) -> sympy.Basic:
+    """A step in an equation sets no time scale."""
+    return derivative.replace(sympy.DiracDelta, lambda *_: sympy.S.Zero)

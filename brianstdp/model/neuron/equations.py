@@ -1,156 +1,174 @@
-"""A neuron's Brian2 equations, threshold and reset, parsed and checked."""
+"""A neuron as an integrate-and-fire neuron, which the crossing scheme and the theory need."""
 
 import ast
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
-from brian2 import Quantity, get_dimensions, second
+import numpy as np
+from brian2 import Quantity
 
-from ..._brian import DEFAULT_UNITS, Dimension
-from ..._errors import ParameterError
-from .. import expressions
-from ..names import check_identifier, check_known, is_noise
-from ..statements import checked_dimension, definitions, statements
+from ..._brian import Dimension
+from ..._errors import NotCovered
+from ..expressions import names_in, tree_of
+from ..names import is_noise
+from .arithmetic import beyond_arithmetic
+from .text import SUPPLIED, NeuronText, level_of
 
-# What Population and the synapses add to a neuron.
-RESERVED = {"mu", "D", "v_input", "spike_count", "not_refractory", "lastspike", "i", "j", "N"}
-_NOT_INTRINSIC = {"mu", "D", "t"}
+_ZERO_SLOPE = "0.0"
 
 
 @dataclass(frozen=True)
 class NeuronEquations:
-    """Checked Brian2 text. Subexpressions are written out everywhere but in ``subexpressions``."""
+    """Checked Brian2 text with subexpressions written out, in which the voltage is called ``v``."""
 
-    derivatives: dict[str, str]  # v comes first
-    subexpressions: dict[str, str]
-    units: dict[str, str]
-    dimensions: dict[str, Dimension]
+    derivatives: dict[str, str]  # without their noise; v comes first
+    noise: str | None  # the squared amplitude of the neuron's own white noise on v
+    dimensions: dict[str, Dimension]  # of all that the neuron declares
     held: frozenset[str]  # variables that stand still while the neuron is refractory
     threshold: str  # the level that v must exceed
     reset: list[tuple[str, str]]  # assignments, in order
-    constants: dict[str, float | Quantity]  # the namespace and the units that the text uses
+    refractory: str | None  # a period that depends on `parameters`
+    constants: dict[str, float | Quantity]  # the namespace, the units, and `parameters`' values
+    parameters: frozenset[str]  # the constants that a script may set for each cell
 
 
-class _SortedLines(NamedTuple):
-    """The lines of a neuron's equations by kind, before their names and units are checked."""
+def integrate_and_fire(text: NeuronText, refractory: bool) -> NeuronEquations:
+    """The equations of a neuron that is ``refractory`` for a fixed time, or never.
 
-    derivatives: dict[str, str]
-    subexpressions: dict[str, str]
-    units: dict[str, float | Quantity]  # of both
-    held: set[str]  # the variables with the flag (unless refractory)
+    Raises `NotCovered` with a clause that says what else the neuron is.
+    """
+    if text.voltage not in text.differential:
+        raise NotCovered(f"its voltage {text.voltage} has no differential equation")
+    if text.reads_refractoriness:
+        raise NotCovered("it depends on the time of its last spike")
+    reader = _Reader(text)
+    period = reader.refractory_period()
+    level = reader.level()
+    reset = reader.reset()
+    if (refractory or period) and text.voltage not in text.held:
+        raise NotCovered(f"its voltage {text.voltage} moves on during the refractory period")
 
-
-def read_equations(
-    equations: object, threshold: object, reset: object, namespace: Mapping[str, float | Quantity]
-) -> NeuronEquations:
-    """Parse a neuron's description, or say what is wrong with it."""
-    lines = _sorted_lines(equations)
-    _check_names(lines, namespace)
-    dimensions = {name: get_dimensions(unit) for name, unit in lines.units.items()}
-    reader = _ExpressionReader(lines, namespace)
-
-    for name, text in lines.subexpressions.items():
-        reader.read(f"The equation of {name}", text, dimensions[name])
-    derivatives = {}
-    for name in sorted(lines.derivatives, key=lambda name: name != "v"):
-        per_second = dimensions[name] / second.dim
-        derivatives[name] = reader.read(f"d{name}/dt", lines.derivatives[name], per_second)
-    level = reader.read("threshold", _threshold_level(threshold), dimensions["v"])
-    if re.search(r"\bv\b", level):
-        raise ParameterError(f"threshold must have v on one side only, got {threshold!r}.")
-    assignments = [
-        (name, reader.read(f"The reset of {name}", text, dimensions[name]))
-        for name, text in _assignments(reset, set(derivatives))
-    ]
-
+    slope, noise = reader.slope_and_noise()
+    derivatives = {"v": slope}
+    for name, expression in text.differential.items():
+        if name != text.voltage:
+            derivatives[name] = reader.plain(f"d{name}/dt", expression)
     return NeuronEquations(
         derivatives=derivatives,
-        subexpressions=reader.subexpressions,
-        units={name: expressions.base_unit(unit) for name, unit in lines.units.items()},
-        dimensions=dimensions,
-        held=frozenset(lines.held | {"v"}),
+        noise=noise,
+        dimensions={text.common_name(name): x.dimension for name, x in text.lines.items()},
+        held=frozenset({"v", *map(text.common_name, text.held)}),
         threshold=level,
-        reset=assignments,
-        constants=reader.used,
+        reset=reset,
+        refractory=period,
+        constants=text.constants | reader.parameters,
+        parameters=frozenset(reader.parameters),
     )
 
 
-def _sorted_lines(text: object) -> _SortedLines:
-    lines = _SortedLines(derivatives={}, subexpressions={}, units={}, held=set())
-    for name, differential, expression, unit, flags in definitions(text):
-        if expression is None:
-            raise ParameterError(f"{name} has no equation; give its value in namespace instead.")
-        if flags == "unless refractory" and differential:
-            lines.held.add(name)
-        elif flags:
-            raise ParameterError(f"The flag ({flags}) on {name} is not supported.")
-        lines.units[name] = unit
-        if differential:
-            lines.derivatives[name] = expression
-        else:
-            lines.subexpressions[name] = expression
-    return lines
+class _Reader:
+    """Writes expressions out, refuses all but arithmetic, and collects the parameters in them."""
 
+    def __init__(self, text: NeuronText) -> None:
+        self._text = text
+        self.parameters: dict[str, float | Quantity] = {}
 
-def _check_names(lines: _SortedLines, namespace: Mapping[str, float | Quantity]) -> None:
-    """Refuse equations without ``v``, and names that are reserved or defined twice."""
-    if "v" not in lines.derivatives:
-        raise ParameterError("The equations need a line dv/dt = ...: v is the membrane voltage.")
-    for name in [*lines.units, *namespace]:
-        check_identifier(name, RESERVED)
-    twice = set(lines.units) & set(namespace)
-    if twice:
-        raise ParameterError(f"{min(twice)!r} is both a variable of the equations and a constant.")
+    def plain(self, what: str, expression: str) -> str:
+        """An expression in the differential variables, the constants and the parameters."""
+        return self._checked(what, self._written_out(expression))
 
+    def _written_out(self, expression: str) -> ast.expr:
+        for name in sorted(self._text.reads(expression) & set(self._text.subexpressions)):
+            line = self._text.lines[name]
+            if line.type != "float" or "constant over dt" in line.flags:
+                raise NotCovered(f"its {name} changes in steps")
+        return tree_of(self._text.written_out(expression))
 
-def _threshold_level(text: object) -> str:
-    """The ``level`` of ``v > level``, whichever way round it is written."""
-    match expressions.parse("threshold", text, comparison=True):
-        case ast.Compare(ast.Name("v"), [ast.Gt() | ast.GtE()], [level]):
-            return ast.unparse(level)
-        case ast.Compare(level, [ast.Lt() | ast.LtE()], [ast.Name("v")]):
-            return ast.unparse(level)
-    raise ParameterError(f"threshold must have the form 'v > level', got {text!r}.")
+    def _checked(self, what: str, tree: ast.expr) -> str:
+        part = beyond_arithmetic(tree)
+        if part is not None:
+            raise NotCovered(f"its {what} contains {part}")
+        for name in sorted(names_in(tree)):
+            if name in SUPPLIED or is_noise(name):
+                raise NotCovered(f"its {what} depends on {name}")
+            if name in self._text.parameters:
+                self.parameters[name] = self._one_value(name)
+        return self._text.with_v(ast.unparse(tree))
 
+    def _one_value(self, parameter: str) -> float:
+        if parameter not in self._text.initial:
+            raise NotCovered(f"initial= gives its parameter {parameter} no value")
+        values = np.unique(self._text.initial[parameter])
+        if len(values) > 1:
+            raise NotCovered(f"its parameter {parameter} differs between the cells")
+        return float(values[0])
 
-def _assignments(text: object, variables: set[str]) -> list[tuple[str, str]]:
-    """Each variable that the reset assigns to, with its new value."""
-    assignments = []
-    for statement in statements("reset", text):
-        if statement.name not in variables:
-            raise ParameterError(
-                f"reset must assign to {' or '.join(sorted(variables))}, got {statement.line!r}."
+    def refractory_period(self) -> str | None:
+        """The refractory string, which must be a time that does not change in a run."""
+        text = self._text
+        if text.refractory is None:
+            return None
+        if not text.refractory_is_time or text.reads(text.refractory) & set(text.differential):
+            raise NotCovered(f"its refractory period {text.refractory!r} is no fixed time")
+        return self.plain("refractory period", text.refractory)
+
+    def level(self) -> str:
+        """The ``level`` of the threshold ``v > level``."""
+        threshold = self._text.threshold
+        if threshold is None:
+            raise NotCovered("it has no threshold")
+        level = level_of(self._written_out(threshold), self._text.voltage)
+        if level is None:
+            raise NotCovered(
+                f"its threshold {threshold!r} has not the form '{self._text.voltage} > level'"
             )
-        assignments.append((statement.name, statement.assigned("reset")))
-    if "v" not in dict(assignments):
-        raise ParameterError(f"reset must assign to v, got {text!r}.")
-    return assignments
+        return self._checked("threshold", level)
+
+    def reset(self) -> list[tuple[str, str]]:
+        """Each variable that the reset assigns to, with its new value."""
+        text = self._text
+        if not text.resets_voltage:
+            raise NotCovered(f"no reset assigns to its voltage {text.voltage}")
+        for name, _ in text.reset:
+            if name not in text.differential:
+                raise NotCovered(f"its reset assigns to {name}, which has no differential equation")
+        return [(text.common_name(name), self.plain("reset", value)) for name, value in text.reset]
+
+    def slope_and_noise(self) -> tuple[str, str | None]:
+        """``f`` and ``sum(g_k**2)`` of ``dv/dt = f + sum(g_k xi_k)``, for constant ``g_k``."""
+        what = f"d{self._text.voltage}/dt"
+        tree = self._written_out(self._text.differential[self._text.voltage])
+        amplitudes = dict(_by_noise(what, tree))
+        slope = amplitudes.pop("", tree_of(_ZERO_SLOPE))
+        squares = []
+        for amplitude in amplitudes.values():
+            if names_in(amplitude) & set(self._text.differential):
+                raise NotCovered(f"the noise in its {what} depends on the state")
+            squares.append(f"({self._checked(what, amplitude)})**2")
+        return self._checked(what, slope), " + ".join(squares) or None
 
 
-class _ExpressionReader:
-    """Checks the names and units of expressions, and collects the constants that they use."""
+def _has_noise(tree: ast.expr) -> bool:
+    return any(map(is_noise, names_in(tree)))
 
-    def __init__(self, lines: _SortedLines, namespace: Mapping[str, float | Quantity]) -> None:
-        self._variables = lines.units
-        self._constants = {**DEFAULT_UNITS, **expressions.CONSTANTS, **namespace}
-        self.subexpressions = expressions.written_out(lines.subexpressions)
-        self.used: dict[str, float | Quantity] = {}
 
-    def read(self, what: str, text: str, dimension: Dimension) -> str:
-        """``text``, which must have this dimension, with its subexpressions written out."""
-        tree = expressions.parse(what, text)
-        names = expressions.names_in(tree)
-        if any(is_noise(name) for name in names):
-            raise ParameterError(f"{what} has its own noise term xi; noise comes from D alone.")
-        if names & _NOT_INTRINSIC:
-            raise ParameterError(
-                f"{what} uses {min(names & _NOT_INTRINSIC)}. State the intrinsic dynamics only: "
-                "the library adds the drive mu and the noise D, and time must not appear."
-            )
-        check_known(what, tree, {*self._constants, *self._variables})
-        for name in sorted(names - set(self._variables)):
-            self.used[name] = self._constants[name]
-        checked_dimension(what, text, self.used | self._variables, dimension)
-        return expressions.substituted(what, text, self.subexpressions)
+def _by_noise(what: str, tree: ast.expr) -> Mapping[str, ast.expr]:
+    """The factor of each noise in an expression, and under "" the rest."""
+    if not _has_noise(tree):
+        return {"": tree}
+    match tree:
+        case ast.Name(noise):
+            return {noise: ast.Constant(1.0)}
+        case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
+            return {key: ast.UnaryOp(sign, x) for key, x in _by_noise(what, operand).items()}
+        case ast.BinOp(left, ast.Mult() | ast.Div() as by, right) if not _has_noise(right):
+            return {key: ast.BinOp(x, by, right) for key, x in _by_noise(what, left).items()}
+        case ast.BinOp(left, ast.Mult() as by, right) if not _has_noise(left):
+            return {key: ast.BinOp(left, by, x) for key, x in _by_noise(what, right).items()}
+        case ast.BinOp(left, ast.Add() | ast.Sub() as operation, right):
+            terms = dict(_by_noise(what, left))
+            for key, term in _by_noise(what, right).items():
+                alone = term if isinstance(operation, ast.Add) else ast.UnaryOp(ast.USub(), term)
+                terms[key] = ast.BinOp(terms[key], operation, term) if key in terms else alone
+            return terms
+    raise NotCovered(f"the noise in its {what} is not additive")

@@ -2,21 +2,26 @@
 
 from typing import NamedTuple
 
-from brian2 import Quantity
+from brian2 import Quantity, volt
 
 from ..._checks import nearest
 from ..._errors import ParameterError
 from ..._types import Voltage
+from ..expressions import base_unit
 from ..units import Units, si_value
-from .equations import NeuronEquations
+from .text import NeuronText
 
 
 class Inputs(NamedTuple):
-    """``scale`` is what a plain weight of 1 adds to either variable, in SI units."""
+    """``scale`` is what a plain weight of 1 adds to either variable, in SI units.
+
+    The voltage is called ``v``. ``missing_unit`` is a refusal if plain numbers have no meaning.
+    """
 
     excitatory: str
     inhibitory: str | None
     scale: float
+    missing_unit: str | None
     inhibitory_sign: float = 1.0
 
     @property
@@ -26,69 +31,82 @@ class Inputs(NamedTuple):
 
 
 def read_inputs(
-    equations: NeuronEquations,
+    text: NeuronText,
     excitatory: str,
     inhibitory: str | None,
     w_unit: Voltage | None,
     voltage_units: Units,
 ) -> tuple[Inputs, Units]:
     """Check ``input`` and ``inhibitory_input``. Also gives the units of weights, mu and D."""
-    _check_variable("input", excitatory, equations)
+    excitatory = _variable("input", excitatory, text)
     if inhibitory is not None:
-        _check_variable("inhibitory_input", inhibitory, equations)
-        _check_alike(excitatory, inhibitory, equations)
-    weight_units = _weight_units(equations, excitatory, w_unit, voltage_units)
+        inhibitory = _variable("inhibitory_input", inhibitory, text)
+        _check_alike(excitatory, inhibitory, text)
+    units = _weight_units(text, excitatory, w_unit, voltage_units)
     # A dimensionless input takes a plain weight as it is, whatever v_unit stands for.
-    takes_plain_weights = w_unit is None and equations.units[excitatory] == "1"
-    scale = 1.0 if takes_plain_weights or weight_units.v_unit is None else weight_units.v_unit
-    return Inputs(excitatory, inhibitory, scale), weight_units
+    takes_plain_weights = w_unit is None and _unit(text, excitatory) == "1"
+    scale = 1.0 if takes_plain_weights or units.v_unit is None else units.v_unit
+    has_unit = takes_plain_weights or units.v_unit is not None
+    missing_unit = None if has_unit else _missing_unit(text, excitatory)
+    names = text.common_name(excitatory), inhibitory and text.common_name(inhibitory)
+    return Inputs(*names, scale, missing_unit), units
 
 
-def _check_variable(argument: str, name: object, equations: NeuronEquations) -> None:
-    if not isinstance(name, str) or name not in equations.derivatives:
+def _unit(text: NeuronText, name: str) -> str:
+    return base_unit(text.lines[name].unit)
+
+
+def _variable(argument: str, name: object, text: NeuronText) -> str:
+    """The neuron's own name for an input."""
+    own = text.own_name(name) if isinstance(name, str) else ""
+    if own not in text.differential and (own != text.voltage or text.differential):
         raise ParameterError(
             f"{argument} = {name!r} is no variable with a differential equation; "
-            + nearest(name, equations.derivatives)
+            + nearest(name, text.differential)
         )
+    return own
 
 
-def _check_alike(excitatory: str, inhibitory: str, equations: NeuronEquations) -> None:
+def _check_alike(excitatory: str, inhibitory: str, text: NeuronText) -> None:
     """The two inputs must be different variables of one unit."""
     if excitatory == inhibitory:
         raise ParameterError(
             f"input and inhibitory_input are both {excitatory!r}; leave out the second."
         )
-    units = equations.units
-    if units[inhibitory] != units[excitatory]:
+    if _unit(text, inhibitory) != _unit(text, excitatory):
         raise ParameterError(
-            f"input {excitatory} is in {units[excitatory]} and inhibitory_input {inhibitory} in "
-            f"{units[inhibitory]}, but one w_unit must serve both."
+            f"input {excitatory} is in {_unit(text, excitatory)} and inhibitory_input {inhibitory} "
+            f"in {_unit(text, inhibitory)}, but one w_unit must serve both."
         )
 
 
-def _weight_units(
-    equations: NeuronEquations, name: str, w_unit: Voltage | None, voltage_units: Units
-) -> Units:
+def _weight_units(text: NeuronText, name: str, w_unit: Voltage | None, of_v: Units) -> Units:
     """The units of weights onto the variable ``name``: ``w_unit``, or else those of ``v``."""
-    unit = equations.units[name]
+    dimension = text.lines[name].dimension
     if w_unit is not None:
         size = si_value("w_unit", w_unit, above=0)
-        dimension = Quantity(w_unit).dim
-        if dimension is not equations.dimensions[name]:
-            raise ParameterError(f"w_unit must be in {unit}, as the input {name} is, got {w_unit}.")
-        return Units(voltage_units.tau_m, size, dimension)
+        if Quantity(w_unit).dim is not dimension:
+            raise ParameterError(
+                f"w_unit must be in {_unit(text, name)}, as the input {name} is, got {w_unit}."
+            )
+        return Units(of_v.tau_m, size, dimension)
+    if _takes_v_unit(text, name):
+        return of_v
+    return Units(of_v.tau_m) if dimension.is_dimensionless else Units(of_v.tau_m, None, dimension)
 
-    has_unit_of_v = unit == equations.units["v"]
-    if unit == "1":
-        return voltage_units if has_unit_of_v else Units(voltage_units.tau_m)
-    if not has_unit_of_v:
-        raise ParameterError(
-            f"The input {name} is in {unit}, so the neuron needs w_unit, what a plain weight of 1 "
-            "adds to it."
-        )
-    if voltage_units.v_unit is None:
-        raise ParameterError(
+
+def _takes_v_unit(text: NeuronText, name: str) -> bool:
+    unit = _unit(text, name)
+    return unit == _unit(text, text.voltage) and unit in ("1", repr(volt))
+
+
+def _missing_unit(text: NeuronText, name: str) -> str:
+    if _takes_v_unit(text, name):
+        return (
             f"{name} is in volt, so the neuron needs v_unit, the voltage that a plain 1 stands "
             "for: the distance from reset to threshold, for example."
         )
-    return voltage_units
+    return (
+        f"The input {name} is in {_unit(text, name)}, so the neuron needs w_unit, what a plain "
+        "weight of 1 adds to it."
+    )

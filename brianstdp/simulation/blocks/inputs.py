@@ -13,8 +13,9 @@ from ..._errors import ParameterError
 from ..._types import Group, Rates, Seed, Times, Voltage
 from ...device.outcome import check_outcome
 from ...model.units import Units, has_units
+from .cell_values import check_one_or_each
 from .groups import INPUT, group_units, transmission, whole
-from .population import Population, check_one_or_each
+from .population import Population
 
 # A pathway's order, after all others. Nothing reads v_input before the next step, and a late
 # pathway finds its wiring in the cache.

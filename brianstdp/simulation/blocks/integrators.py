@@ -15,7 +15,8 @@ See docs/numerics.md, "The crossing scheme", step 1 and the last paragraph.
 from collections.abc import Iterable, Mapping
 
 from ..._brian import word_substitute
-from ...model import Neuron, dynamics_of, equations_of, units_of
+from ...model import Neuron, equations_of, neuron_text, scheme_dynamics, units_of
+from ...model.expressions import names_in, tree_of
 
 # For df/dv by a finite difference where f is not linear in v, as a share of v_t - v_r.
 _SMALL_NUDGE = 1e-4
@@ -27,14 +28,21 @@ class StepWriter:
     A ``state`` maps each variable to the name that holds its value, and ``spans`` to its ``h``.
     """
 
-    def __init__(self, neuron: Neuron) -> None:
+    def __init__(self, neuron: Neuron, own_noise: bool = True) -> None:
         self._equations = equations_of(neuron)
-        self._dynamics = dynamics_of(neuron)
+        self._dynamics = scheme_dynamics(neuron)
         self._tau_m = units_of(neuron).tau_m
         self._input = neuron.input
         self.constants = {"_t_ref": self._dynamics.t_ref * self._tau_m, "_per_tau": 1 / self._tau_m}
         #: The voltage of the threshold, which may depend on further variables.
         self.level = f"({self._equations.threshold})"
+        text = neuron_text(neuron)
+        self._mu = text.mu
+        #: The intensity of the white noise on each variable that has any.
+        self.noise = {self._input: text.D}
+        if own_noise and self._equations.noise is not None:
+            own = f"({self._equations.noise})*(0.5/_per_tau)"
+            self.noise["v"] = f"({text.D} + {own})" if self._input == "v" else f"({own})"
 
     def spans(self, names: Iterable[str], held: str, free: str) -> dict[str, str]:
         """How long each variable moves: ``held`` if it stands still while refractory."""
@@ -67,16 +75,26 @@ class StepWriter:
             v += dt exprel(slope dt) (slope v + bias + drive)
                  + sqrt(2 D dt/tau_m exprel(2 slope dt)) n
         """
+        noise = f"_noise*rough_sqrt({self.noise['v']})*randn()"
+        return [
+            *self.slope_and_bias(),
+            "_gain = dt*exprel(_slope*dt)",
+            "_noise = sqrt(2*_per_tau*dt*exprel(2*_slope*dt))",
+            f"_drive = {self._mu}*_per_tau + v_input*(1/dt)",
+            f"v = _v0 + _gain*(_slope*_v0 + _bias + _drive) + {noise}",
+        ]
+
+    def slope_and_bias(self) -> list[str]:
+        """Lines that define both for a linear neuron. Without parameters they are constants."""
+        if names_in(tree_of(self._equations.derivatives["v"])) & self._equations.parameters:
+            self.constants["_far"] = self._dynamics.span * self._dynamics.v_scale
+            at_zero, far = (self._slope("v", {"v": v}) for v in ("0.0", "_far"))
+            return [f"_bias = {at_zero}", f"_slope = ({far} - _bias)/_far"]
         assert self._dynamics.linear is not None
         slope, offset = self._dynamics.linear
         self.constants["_slope"] = slope / self._tau_m
         self.constants["_bias"] = offset / self._tau_m * self._dynamics.v_scale
-        return [
-            "_gain = dt*exprel(_slope*dt)",
-            "_noise = sqrt(2*_per_tau*dt*exprel(2*_slope*dt))",
-            "_drive = mu*_per_tau + v_input*(1/dt)",
-            "v = _v0 + _gain*(_slope*_v0 + _bias + _drive) + _noise*rough_sqrt(D)*randn()",
-        ]
+        return []
 
     def heun(self, spans: Mapping[str, str], change: str) -> list[str]:
         """Heun's second-order step, which leaves the move of ``x`` in ``{change}_x``.
@@ -148,9 +166,11 @@ class StepWriter:
             unit = self._dynamics.inputs.scale
             self.constants["_unit"] = unit
             self.constants["_spread"] = 2 / self._tau_m / unit**2
-            drive = f"{span}*(mu*_per_tau)"
-            noise = f"_unit*rough_sqrt(D*(_spread*{span}))*randn()"
+            drive = f"{span}*({self._mu}*_per_tau)"
+            noise = f"_unit*rough_sqrt({self.noise[self._input]}*(_spread*{span}))*randn()"
             terms.setdefault(self._input, []).extend([drive, noise])
+        if self._input != "v" and "v" in self.noise:
+            terms["v"].append(f"sqrt({self.noise['v']}*(2*_per_tau*{spans['v']}))*randn()")
         return {name: " + ".join(parts) for name, parts in terms.items()}
 
     def _slope(self, name: str, state: Mapping[str, str]) -> str:

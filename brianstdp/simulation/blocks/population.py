@@ -2,30 +2,44 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 import warnings
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 from brian2 import Clock, NeuronGroup, second
 
 from ... import _brian
-from ..._checks import check_type, count
+from ..._checks import check_choice, check_type, count
 from ..._errors import ParameterError
-from ..._types import Numbers, Time, Variances, Voltages
+from ..._types import Time, Variances, Voltages
 from ...device.codeobject import rough_sqrt
 from ...device.outcome import check_outcome, require_finite
 from ...device.precision import allow_single_precision
-from ...model import LIF, Neuron, dynamics_of, equations_of, units_of
+from ...model import (
+    LIF,
+    Neuron,
+    dynamics_of,
+    equations_of,
+    has_crossing_scheme,
+    neuron_text,
+    scheme_dynamics,
+    units_of,
+)
 from ...model.expressions import CONSTANTS
+from ...model.neuron.base import with_parameters
+from ...model.neuron.text import LONG_AGO
+from ...model.neuron.values import TYPES
 from ..signatures import hides_private_arguments
-from .scheme import Statements, statements
+from . import plain
+from .cell_values import check_drive, check_one_or_each, initial_values, plain_input
+from .scheme import SCHEMES, Statements, statements
 from .stepsize import check_step, warn_if_coarse
 
 _LIF = LIF()
-_SINGLE_PRECISION = dict.fromkeys(("v", "v_input", "mu", "D"), np.float32)
-_LONG_AGO = -1e4  # seconds; Brian2's lastspike for a neuron that has not fired
 _STILL_AT_REST = 1e-9  # the relative change of a variable that is only rounding error
 
 
@@ -42,9 +56,11 @@ class Population(_brian.SelfContained, NeuronGroup):
         Drive in ``v_unit`` and noise intensity in ``v_unit**2``, for all neurons or for each. A
         leaky neuron without threshold has mean ``mu`` and variance ``D``. Both act on the neuron's
         ``input``, in its ``w_unit``.
-    scheme : {"crossing", "euler"}
+    scheme : {"crossing", "euler"}, optional
         ``"crossing"`` finds the threshold crossings inside a step and is accurate up to about
-        ``dt = 0.02 tau_m``. ``"euler"`` is the paper's scheme, which needs ``1e-4 tau_m``.
+        ``dt = 0.02 tau_m``. ``"euler"`` is the paper's scheme, which needs ``1e-4 tau_m``. The
+        default is ``"crossing"``, unless the neuron names a ``method``. Such a neuron, and any that
+        the schemes do not cover, runs as in a `brian2.NeuronGroup`, and starts at 0 as there.
     dt : float or Quantity, optional
         The time step, in ``tau_m``. By default it is that of ``defaultclock``.
     clock : brian2.Clock, optional
@@ -70,7 +86,9 @@ class Population(_brian.SelfContained, NeuronGroup):
     -----
     Besides the neuron's variables the group has ``mu``, ``D``, ``spike_count`` and ``v_input``.
     A synapse that adds to ``v`` makes a jump, which can cause a spike at once. One that adds to
-    ``v_input`` has its effect spread over the next step, which suits many small inputs.
+    ``v_input`` has its effect spread over the next step, which suits many small inputs. The
+    voltage answers to ``v`` under any name. If the neuron has a ``mu`` or ``D`` of its own, the
+    library's is called ``mu_input`` or ``D_input``.
 
     Examples
     --------
@@ -92,7 +110,7 @@ class Population(_brian.SelfContained, NeuronGroup):
         mu: Voltages = 0.0,
         D: Variances = 0.0,
         *,
-        scheme: str = "crossing",
+        scheme: str | None = None,
         dt: Time | None = None,
         clock: Clock | None = None,
         order: int = 0,
@@ -101,26 +119,26 @@ class Population(_brian.SelfContained, NeuronGroup):
     ) -> None:
         N = count("N", N, minimum=1)
         check_type("neuron", neuron, Neuron, "LIF()")
-        units, dynamics = units_of(neuron), dynamics_of(neuron)
-        mu = units.plain("mu", mu, "voltage")
+        units, text = units_of(neuron), neuron_text(neuron)
+        mu = plain_input(neuron, "mu", mu, "voltage")
         check_one_or_each("mu", mu, N)
-        D = units.plain("D", D, "variance", minimum=0)
+        D = plain_input(neuron, "D", D, "variance", minimum=0)
         check_one_or_each("D", D, N)
         check_drive(neuron, "mu", float(np.min(mu)))
         if dt is not None:
             dt = units.scalar("dt", dt, "time", above=0) * units.tau_m * second
-        code = statements(neuron, scheme)
+        initial = initial_values(neuron, N)
+        code = _scheme_code(neuron, scheme)
         self._neuron = neuron
+        self._has_scheme = code is not None
         # For the checks before a run, where a standalone device cannot tell the current values.
-        self._largest = {"mu": float(np.max(mu)), "D": float(np.max(D))}
+        self._largest = {text.mu: float(np.max(mu)), text.D: float(np.max(D))}
+        swept = (text.voltage, "v_input", text.mu, text.D)
         super().__init__(
             N,
-            _equations(neuron),
-            method=lambda *_: code.update,
-            threshold=code.threshold,
-            reset=code.reset,
+            **(plain.arguments(neuron) if code is None else _scheme_arguments(neuron, code)),
             namespace=_namespace(neuron),
-            dtype=dict(_SINGLE_PRECISION) if _single else None,
+            dtype=dict.fromkeys(swept, np.float32) if _single else None,
             dt=dt,
             clock=clock,
             order=order,
@@ -129,10 +147,16 @@ class Population(_brian.SelfContained, NeuronGroup):
         units.attach(self)
         if _single:
             allow_single_precision(self)
-        self._install(code)
-        self.mu_ = mu * dynamics.inputs.scale
-        self.D_ = D * dynamics.inputs.scale**2
-        for variable, value in resting_state(self).items():
+        if text.voltage != "v" and text.voltage in self.variables:  # a link comes later
+            self.variables.add_reference("v", self, text.voltage)
+        if code is None:
+            plain.add_inputs(self, neuron)
+        else:
+            self._install(code)
+        scale = dynamics_of(neuron).inputs.scale
+        setattr(self, f"{text.mu}_", mu * scale)
+        setattr(self, f"{text.D}_", D * scale**2)
+        for variable, value in (resting_state(self) | initial).items():
             self.variables[variable].set_value(value)
 
     def _install(self, code: Statements) -> None:
@@ -163,16 +187,38 @@ class Population(_brian.SelfContained, NeuronGroup):
         run_namespace : dict, optional
             The names that the run makes known to the group.
         """
-        neuron = self._neuron
-        scale = dynamics_of(neuron).inputs.scale
-        mu = self._largest_input("mu", scale)
-        D = self._largest_input("D", scale**2, minimum=0)
-        dt = self.clock.dt_ / units_of(neuron).tau_m
-        check_step(neuron, dt, D)
+        text, scale = neuron_text(self._neuron), dynamics_of(self._neuron).inputs.scale
+        mu = self._largest_input(text.mu, scale)
+        D = self._largest_input(text.D, scale**2, minimum=0)
+        dt = self.clock.dt_ / text.tau_m
         dates_its_spikes = "_age" in self.variables  # as only the crossing scheme does
-        if dates_its_spikes:
-            warn_if_coarse(self.name, neuron, dt, mu, D)
+        for neuron in self._extreme_cells() if self._has_scheme else ():
+            check_step(neuron, dt, D)
+            if dates_its_spikes:
+                warn_if_coarse(self.name, neuron, dt, mu, D)
         super().before_run(run_namespace)
+
+    def _extreme_cells(self) -> list[Neuron]:
+        """The neurons of the cells in which a parameter is least or largest, as far as is known."""
+        initial, values = neuron_text(self._neuron).initial, {}
+        for name in equations_of(self._neuron).parameters:
+            with contextlib.suppress(NotImplementedError):  # set by code that has not run yet
+                values[name] = np.broadcast_to(self.variables[name].get_value(), len(self))
+        if all(np.all(x == np.max(initial[name])) for name, x in values.items()):
+            return [self._neuron]
+        cells = {int(find(x)) for x in values.values() for find in (np.argmin, np.argmax)}
+        neurons = [
+            with_parameters(self._neuron, {name: float(x[cell]) for name, x in values.items()})
+            for cell in sorted(cells)
+        ]
+        for neuron in neurons:
+            if not has_crossing_scheme(neuron):
+                raise ParameterError(
+                    f"The scheme cannot follow a cell of {self.name} with {neuron.initial}: its "
+                    "equations must be finite, its reset below its threshold, and its refractory "
+                    "period positive. Give the neuron a method to run it as a NeuronGroup."
+                )
+        return neurons
 
     def _largest_input(self, name: str, unit: float, minimum: float | None = None) -> float:
         """The largest plain ``mu`` or ``D``, as last known. A script may have changed them."""
@@ -187,9 +233,8 @@ class Population(_brian.SelfContained, NeuronGroup):
     def after_run(self) -> None:
         """Report variables that are no longer finite, or that never moved. Brian2 calls this."""
         super().after_run()
-        dynamics = dynamics_of(self._neuron)
-        require_finite(self, dynamics.variables)
-        for name in dynamics.undriven:
+        require_finite(self, neuron_text(self._neuron).differential)
+        for name in dynamics_of(self._neuron).undriven if self._has_scheme else ():
             if not _script_assigns(name):
                 warn = partial(_warn_if_idle, self._neuron, name, resting_state(self)[name])
                 check_outcome(self, name, "driven", warn)
@@ -207,13 +252,24 @@ def _warn_if_idle(neuron: Neuron, name: str, rest: float, values: np.ndarray) ->
 
 
 def resting_state(population: Population) -> dict[str, float]:
-    """The state of a neuron that has just been made, in SI units."""
-    dynamics = dynamics_of(population._neuron)
-    state: dict[str, float] = dict(zip(dynamics.variables, dynamics.rest.tolist(), strict=True))
-    state["v"] *= dynamics.v_scale
+    """The state of a neuron that has just been made, in SI units.
+
+    Where the cells start at different values, it has those of the first.
+    """
+    text = neuron_text(population._neuron)
+    state: dict[str, float] = dict.fromkeys(text.changing, 0.0)
+    if population._has_scheme:
+        dynamics = scheme_dynamics(population._neuron)
+        names = map(text.own_name, dynamics.variables)
+        state = dict(zip(names, dynamics.rest.tolist(), strict=True))
+        state[text.voltage] *= dynamics.v_scale
+    state |= {name: float(np.ravel(x)[0]) for name, x in text.initial.items() if name in state}
+    state = {name: TYPES[text.lines[name].type](value) for name, value in state.items()}
     state |= {"v_input": 0.0, "spike_count": 0}
-    if dynamics.t_ref > 0:
-        state |= {"_hold": 0.0, "not_refractory": True, "lastspike": _LONG_AGO}
+    if "_hold" in population.variables:
+        state["_hold"] = 0.0
+    if "not_refractory" in population.variables:
+        state |= {"not_refractory": True, "lastspike": LONG_AGO}
     return state
 
 
@@ -229,48 +285,30 @@ def warn_undriven(neuron: Neuron, name: str) -> None:
     )
 
 
-def check_drive(neuron: Neuron, what: str, mu: float) -> None:
-    """Refuse a drive that would hold an input conductance below zero."""
-    dynamics = dynamics_of(neuron)
-    if mu >= 0 or not dynamics.is_conductance(neuron.input):
-        return
-    if dynamics.steady(mu)[dynamics.variables.index(neuron.input)] < 0:
-        raise ParameterError(
-            f"{what} = {mu:g} drives the conductance {neuron.input}, which must not be negative. A "
-            "resting potential or a constant current belongs in the neuron's equations."
-        )
-
-
-def check_one_or_each(name: str, values: Numbers, size: int) -> None:
-    """Refuse an array that is neither one value nor one for each of ``size`` items."""
-    if np.shape(values) not in ((), (size,)):
-        raise ParameterError(f"{name} needs one value or {size}, got shape {np.shape(values)}.")
-
-
 def _namespace(neuron: Neuron) -> dict[str, object]:
     """The names that the neuron's equations and the scheme use."""
     # Brian2 has its own inf, pi and e, and would warn of a second.
     own = {name: x for name, x in neuron.namespace.items() if x is not CONSTANTS.get(name)}
-    return own | {"tau_m": neuron.tau_m, "rough_sqrt": rough_sqrt}
+    tau_m = {} if "tau_m" in neuron_text(neuron).lines else {"tau_m": neuron.tau_m}
+    return own | tau_m | {"rough_sqrt": rough_sqrt}
 
 
-def _equations(neuron: Neuron) -> str:
-    """The neuron's equations with its inputs. They declare variables; the scheme moves them."""
-    equations = equations_of(neuron)
-    dimensions = equations.dimensions
-    slopes = dict(equations.derivatives)
-    slopes["v"] += " + v_input/dt"
-    slopes[neuron.input] += " + mu/tau_m + sqrt(2*D/tau_m)*xi"
+def _scheme_code(neuron: Neuron, scheme: str | None) -> Statements | None:
+    """The statements of the library's scheme, or None where Brian2 is to step the neuron."""
+    if scheme is not None:
+        check_choice("scheme", scheme, SCHEMES)
+    if not has_crossing_scheme(neuron) or (scheme is None and neuron.method is not None):
+        return None
+    return statements(neuron, scheme or "crossing")
 
-    declared = {f"d{name}/dt = {slope}": dimensions[name] for name, slope in slopes.items()}
-    for name, expression in equations.subexpressions.items():
-        declared[f"{name} = {expression}"] = dimensions[name]
-    declared["mu"] = dimensions[neuron.input]
-    declared["D"] = dimensions[neuron.input] ** 2
-    declared["v_input"] = dimensions["v"]
 
-    lines = []
-    for declaration, dimension in declared.items():
-        unit = "1" if dimension.is_dimensionless else repr(dimension)
-        lines.append(f"{declaration} : {unit}")
-    return "\n".join([*lines, "spike_count : integer"])
+def _scheme_arguments(neuron: Neuron, code: Statements) -> dict[str, Any]:
+    """Those of `NeuronGroup`. The equations declare the variables, and the scheme moves them."""
+    own = {"v": neuron_text(neuron).voltage}
+    update = _brian.word_substitute(code.update, own)
+    return {
+        "model": plain.model(neuron, held=False),
+        "method": lambda *_: update,
+        "threshold": _brian.word_substitute(code.threshold, own),
+        "reset": _brian.word_substitute(code.reset, own),
+    }

@@ -23,8 +23,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..._brian import word_substitute
-from ..._checks import check_choice
-from ...model import Neuron, dynamics_of, equations_of
+from ...model import Neuron, equations_of, has_crossing_scheme, scheme_dynamics
 from .integrators import StepWriter
 
 SCHEMES = ("crossing", "euler")
@@ -69,10 +68,9 @@ class _SchemeDraft:
         self.arrays |= dict.fromkeys(names, dtype)
 
 
-def statements(neuron: Neuron, scheme: str) -> Statements:
-    """The code that advances ``neuron`` by one step of ``scheme``."""
-    check_choice("scheme", scheme, SCHEMES)
-    steps = StepWriter(neuron)
+def statements(neuron: Neuron, scheme: str, own_noise: bool = True) -> Statements:
+    """The code that advances ``neuron`` by one step of ``scheme``. Its voltage is called ``v``."""
+    steps = StepWriter(neuron, own_noise)
     code = _euler(neuron, steps) if scheme == "euler" else _CrossingWriter(neuron, steps).write()
     code.update.append("v_input = 0")
     code.reset.append("spike_count += 1")
@@ -82,6 +80,9 @@ def statements(neuron: Neuron, scheme: str) -> Statements:
         code.reset.append("lastspike = t")
         code.keep("_hold", "_h")
     update, reset = "\n".join(code.update), "\n".join(code.reset)
+    period = equations_of(neuron).refractory
+    if period is not None:
+        reset = word_substitute(reset, {"_t_ref": f"({period})"})
     return Statements(update, code.threshold, reset, steps.constants, code.arrays)
 
 
@@ -89,8 +90,10 @@ def single_precision_suffices(
     neuron: Neuron, scheme: str, mu: Sequence[float], D: Sequence[float], dt: float
 ) -> bool:
     """Whether the step is the exact one, and its noise is far above its rounding error."""
-    dynamics = dynamics_of(neuron)
-    if scheme != "crossing" or dynamics.linear is None or _is_refractory(neuron):
+    if scheme != "crossing" or not has_crossing_scheme(neuron):
+        return False
+    dynamics = scheme_dynamics(neuron)
+    if dynamics.linear is None or _is_refractory(neuron) or equations_of(neuron).parameters:
         return False
     slope, offset = dynamics.linear
     largest = max(abs(voltage) for voltage in (dynamics.v_t, dynamics.v_r, offset, *mu))
@@ -102,7 +105,7 @@ def single_precision_suffices(
 
 def _euler(neuron: Neuron, steps: StepWriter) -> _SchemeDraft:
     """The paper's scheme, which looks at the threshold only at the end of a step."""
-    spans = steps.spans(dynamics_of(neuron).variables, held=_free_time(neuron), free="dt")
+    spans = steps.spans(scheme_dynamics(neuron).variables, held=_free_time(neuron), free="dt")
     reset = _own_reset(neuron)
     if _is_refractory(neuron):
         reset += _hold("_t_ref")
@@ -123,13 +126,13 @@ class _CrossingWriter:
         self._level = steps.level
         self._h = _free_time(neuron)
         self._refractory = _is_refractory(neuron)
-        self._exact = dynamics_of(neuron).linear is not None and not self._refractory
+        self._exact = scheme_dynamics(neuron).always_linear and not self._refractory
         self._keeps_excess = _reset_reads_v(neuron)
         self._rewound = steps.spans(_affected_by_spike(neuron), held=self._h, free="dt")
         self._start_below_threshold = f"_v0 = clip(v, -inf, {self._level})"
         # Behind a current or a conductance v is smooth, and only the step's end counts.
-        self._noise_on_v = neuron.input == "v"
-        self._s = f"D*({self._h}*_per_tau)" if self._noise_on_v else "0"
+        self._D = steps.noise.get("v")
+        self._s = f"{self._D}*({self._h}*_per_tau)" if self._D else "0"
 
     def write(self) -> _SchemeDraft:
         """The whole scheme."""
@@ -158,7 +161,7 @@ class _CrossingWriter:
             return
         code.keep("_arrived", dtype=np.float32)
         code.update.append("_arrived = v_input")
-        spans = self._steps.spans(dynamics_of(self._neuron).variables, held=self._h, free="dt")
+        spans = self._steps.spans(scheme_dynamics(self._neuron).variables, held=self._h, free="dt")
         code.update += self._steps.heun(spans, "_change")
         if self._keeps_excess and self._refractory:  # the excess waits until the neuron can fire
             code.update.append("v += _excess*int(_h <= 0)")
@@ -171,8 +174,8 @@ class _CrossingWriter:
         """
         margin = f"_gap*({self._level} - v)"
         threshold = "_margin <= 0"
-        if self._noise_on_v:
-            margin += f" - D*({_REACH}*{self._h}*_per_tau)"
+        if self._D:
+            margin += f" - {self._D}*({_REACH}*{self._h}*_per_tau)"
             threshold += f" and _margin + {self._s}*({_REACH} + log(1 - rand())) <= 0"
         self._code.update.append(f"_margin = {margin}")
         self._code.threshold = threshold
@@ -215,6 +218,7 @@ class _CrossingWriter:
         reset = self._code.reset
         if self._exact:
             # The path goes on as it was drawn, plus what the leak leaves of the reset's change.
+            reset += self._steps.slope_and_bias()
             reset.append(f"v = _reached + (v - {self._level})*exp(_slope*_age)")
             return
         reset += ["_free = clip(_age - _t_ref, 0, inf)", self._start_below_threshold]
@@ -228,7 +232,7 @@ class _CrossingWriter:
 
 
 def _is_refractory(neuron: Neuron) -> bool:
-    return dynamics_of(neuron).t_ref > 0
+    return scheme_dynamics(neuron).t_ref > 0
 
 
 def _free_time(neuron: Neuron) -> str:
@@ -247,7 +251,7 @@ def _own_reset(neuron: Neuron) -> list[str]:
 
 def _affected_by_spike(neuron: Neuron) -> list[str]:
     """The variables besides ``v`` that are reset or held, or that depend on one that is."""
-    equations, dynamics = equations_of(neuron), dynamics_of(neuron)
+    equations, dynamics = equations_of(neuron), scheme_dynamics(neuron)
     reset = [name for name, _ in equations.reset]
     affected = dynamics.moved_by([*equations.held, *reset])
     return [name for name in dynamics.variables[1:] if name in affected]
@@ -256,7 +260,7 @@ def _affected_by_spike(neuron: Neuron) -> list[str]:
 def _reset_reads_v(neuron: Neuron) -> bool:
     """Whether the reset uses ``v`` before it overwrites it, as ``v -= 1`` does."""
     for name, value in equations_of(neuron).reset:
-        if "v" in dynamics_of(neuron).read_by(value):
+        if "v" in scheme_dynamics(neuron).read_by(value):
             return True
         if name == "v":
             break

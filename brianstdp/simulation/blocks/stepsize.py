@@ -11,7 +11,14 @@ from functools import lru_cache
 import numpy as np
 
 from ..._errors import ParameterError
-from ...model import Neuron, dynamics_of, units_of
+from ...model import (
+    Neuron,
+    dynamics_of,
+    has_crossing_scheme,
+    neuron_text,
+    scheme_dynamics,
+    units_of,
+)
 from .noiseless import noiseless_spike_times
 
 DEFAULT_STEP, LARGEST_STEP = 0.02, 0.1
@@ -23,6 +30,12 @@ STEP_ROUNDING = 1e-9
 _STEPS_IN_TIME_SCALE = 5
 _SHARE_OF_INTERVAL = 0.15  # for a linear neuron: about seven steps between spikes
 _MOST_HALVINGS = 12
+
+_BRIAN2_STEP = 1e-4  # seconds; its default, for which a pasted neuron is likely to be written
+# A threshold that is seen only at the ends of steps acts as if it lay higher, by this many standard
+# deviations of a step's noise: -zeta(1/2)/sqrt(2 pi).
+_UNSEEN_CROSSINGS = 0.5826
+_LARGEST_SHIFT = 0.01  # of v_t - v_r
 
 # The test of the spike onset. Its limits are in units of one step's noise.
 _ONSET_VOLTAGES = 4001
@@ -39,6 +52,8 @@ _GOOD_TIMING, _WORTH_A_WARNING = 0.005, 0.02  # relative errors of the spike tim
 
 def check_step(neuron: Neuron, dt: float, D: float) -> None:
     """Refuse a step that cannot follow the neuron at noise up to ``D``."""
+    if not has_crossing_scheme(neuron):
+        return
     largest = min(LARGEST_STEP, _shortest_time_scale(neuron, 0.0, D))
     if dt > largest * (1 + STEP_ROUNDING):
         raise ParameterError(
@@ -49,7 +64,7 @@ def check_step(neuron: Neuron, dt: float, D: float) -> None:
 
 def warn_if_coarse(name: str, neuron: Neuron, dt: float, mu: float, D: float) -> None:
     """Say so if a step that the user chose gives the neuron a wrong rate at ``mu``."""
-    if dynamics_of(neuron).linear is None:
+    if scheme_dynamics(neuron).linear is None:
         coarse = _timing_error(neuron, mu, dt) > _WORTH_A_WARNING
     else:
         coarse = dt * _highest_rate(neuron, mu) > 1  # a step holds one spike
@@ -67,14 +82,33 @@ def warn_if_coarse(name: str, neuron: Neuron, dt: float, mu: float, D: float) ->
 
 def good_step(neuron: Neuron, inputs: Iterable[tuple[float, float]]) -> float:
     """A step that keeps the rate within about 1% at each of these total inputs ``(mu, D)``."""
+    if not has_crossing_scheme(neuron):
+        return _plain_step(neuron, max(D for _, D in inputs))
     return min(_good_step(neuron, float(mu), float(D)) for mu, D in inputs)
+
+
+def _plain_step(neuron: Neuron, D: float) -> float:
+    """Brian2's default step, or a shorter one if the noise hides too many crossings in it."""
+    text, dynamics = neuron_text(neuron), dynamics_of(neuron)
+    if text.threshold is None:
+        raise ParameterError("The neuron has no threshold, so it never fires.")
+    dt = min(DEFAULT_STEP, _BRIAN2_STEP / text.tau_m)
+    if D > 0 and neuron.input == "v" and text.resets_voltage:
+        noise_of_step = _LARGEST_SHIFT * (dynamics.v_t - dynamics.v_r) / _UNSEEN_CROSSINGS
+        dt = min(dt, noise_of_step**2 / (2 * D))
+    return dt
+
+
+def _noise_on_v(neuron: Neuron, D: float) -> float:
+    """The intensity of all white noise on the voltage, if the input gets ``D``."""
+    return scheme_dynamics(neuron).own_D + (D if neuron.input == "v" else 0)
 
 
 @lru_cache(maxsize=256)
 def _good_step(neuron: Neuron, mu: float, D: float) -> float:
     time_scale = min(_shortest_time_scale(neuron, mu, D), _shortest_time_scale(neuron, 0.0, D))
     dt = min(DEFAULT_STEP, time_scale / _STEPS_IN_TIME_SCALE)
-    linear = dynamics_of(neuron).linear
+    linear = scheme_dynamics(neuron).linear
     if linear is not None:  # its step is exact, so only the spikes and any growth limit it
         growth, _ = linear
         return min(dt, _SHARE_OF_INTERVAL / max(_highest_rate(neuron, mu), growth, TINY_RATE))
@@ -92,15 +126,15 @@ def _good_step(neuron: Neuron, mu: float, D: float) -> float:
 
 def _highest_rate(neuron: Neuron, mu: float) -> float:
     """``(max f + mu)/(v_t - v_r)``, a bound on the rate of a linear neuron without noise."""
-    dynamics = dynamics_of(neuron)
+    dynamics = scheme_dynamics(neuron)
     reset_and_threshold = dynamics.voltages(2)
     return float(dynamics.f(reset_and_threshold).max() + mu) / (dynamics.v_t - dynamics.v_r)
 
 
 def _shortest_time_scale(neuron: Neuron, mu: float, D: float) -> float:
     """The fastest relaxation time, or the time ``(v_t - v_r)**2/(8 D)`` to diffuse to threshold."""
-    dynamics = dynamics_of(neuron)
-    diffusion = 8 * D / (dynamics.v_t - dynamics.v_r) ** 2 if neuron.input == "v" else 0
+    dynamics = scheme_dynamics(neuron)
+    diffusion = 8 * _noise_on_v(neuron, D) / (dynamics.v_t - dynamics.v_r) ** 2
     return 1 / max(dynamics.stiffness(mu), diffusion, TINY_RATE)
 
 
@@ -111,9 +145,10 @@ def _resolves_onset(neuron: Neuron, mu: float, D: float, dt: float) -> bool:
     step's drift over its noise, ``(f(v) + mu) dt/sqrt(2 D dt)``. Its first and second differences,
     over the same noise, are the growth and the bend.
     """
+    D = _noise_on_v(neuron, D)
     if D == 0 or neuron.input != "v":
         return True
-    dynamics = dynamics_of(neuron)
+    dynamics = scheme_dynamics(neuron)
     noise = np.sqrt(2 * D * dt)
     v = dynamics.voltages(_ONSET_VOLTAGES)
 
@@ -131,9 +166,11 @@ def _trial_drives(neuron: Neuron, mu: float, D: float) -> list[float]:
 
     That is the first of ``mu + 2**k sqrt(D)`` at which ``v`` climbs all the way, plus ``sqrt(D)``.
     """
+    if neuron.input == "v":
+        D = _noise_on_v(neuron, D)
     if D == 0:
         return [mu]
-    dynamics = dynamics_of(neuron)
+    dynamics = scheme_dynamics(neuron)
     for doubling in range(_DRIVE_DOUBLINGS):
         drive = mu + np.sqrt(D) * 2.0**doubling
         _, *others = dynamics.rest if neuron.input == "v" else dynamics.steady(drive)

@@ -97,7 +97,7 @@ def test_static_synapses_reach_an_ordinary_group_after_their_delays(on):
 )
 def test_a_wrong_input_is_refused_by_name(options, message):
     with pytest.raises(bs.ParameterError, match=message):
-        neuron(**options)
+        bs.Population(1, neuron(**options), mu=1)
 
 
 def test_wrong_weights_are_refused_by_name(on):
