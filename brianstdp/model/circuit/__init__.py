@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
-from .._types import Array
-from .neuron.base import Neuron
-from .rule.base import Rule
+from ..._types import Array
+from ..neuron.base import Neuron
+from ..rule.base import Rule
 
 
 class PlasticInput(NamedTuple):

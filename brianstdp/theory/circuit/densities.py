@@ -1,0 +1,152 @@
+"""Densities of weights that follow the Fokker-Planck equation, each on cells that move with it.
+
+    dp/dt = -d/dw (D1 p) + d2/dw2 (D2 p)
+
+Fixed cells would smear a narrow density that travels. Here the flux across an edge is that of the
+drift relative to the edge, by Scharfetter and Gummel's formula, and none crosses the two ends. A
+step is Alexander's (1977) implicit one of second order, so it may be longer than the relaxation.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dgtsv
+from scipy.special import exprel, ndtr
+
+from ..._types import Array
+from ...model.circuit.parts import Distribution
+
+CELLS = 100
+#: The times within a step, as shares of it, at which it needs the drift and the diffusion.
+STAGES = 1 - math.sqrt(0.5), 1.0
+_EDGES = np.linspace(0, 1, CELLS + 1)
+_TAIL = 1e-5  # the mass that may lie in the margin of a window
+_MARGIN = 1.15  # the window is this much wider than the mass within those tails
+_REACH = 5.0  # standard deviations
+_LEAST_NOISE = 1e-300  # keeps the Peclet number defined without diffusion
+_LARGEST_PECLET = 700  # exprel overflows beyond
+
+
+class Motion(NamedTuple):
+    """``D1`` and ``D2`` at some weights [kind, place]."""
+
+    drift: Array
+    diffusion: Array
+
+
+class Densities:
+    """For each kind of synapse, the ``masses`` [kind, cell] of even cells between ``ends``."""
+
+    def __init__(self, ends: Array, masses: Array) -> None:
+        #: [kind, 2]
+        self.ends = ends
+        self.masses = masses
+
+    @classmethod
+    def of(
+        cls, weights: Distribution, blur: float, bounds: tuple[float, float], kinds: int
+    ) -> "Densities":
+        """The same ``weights`` for each kind. Single values are widened by ``blur``."""
+        values = np.clip(weights.values, *bounds)
+        ends = np.clip([values.min() - _REACH * blur, values.max() + _REACH * blur], *bounds)
+        edges = ends[0] + np.ptp(ends) * _EDGES
+        # At least half a cell, so that the cells keep each value's mean.
+        deviation = max(blur, np.ptp(ends) / CELLS / 2)
+        below = ndtr((edges[1:-1, None] - values) / deviation) @ weights.shares
+        masses = np.diff(below, prepend=0, append=1)
+        return cls(np.tile(ends, (kinds, 1)), np.tile(masses, (kinds, 1)))
+
+    @cached_property
+    def centres(self) -> Array:
+        """[kind, cell]."""
+        return _centres(self.ends)
+
+    def average(self, values: Array) -> Array:
+        """[kind]: the mean of ``values`` [kind, cell]."""
+        return (self.masses * values).sum(axis=1)
+
+    @cached_property
+    def means(self) -> Array:
+        """[kind]."""
+        return self.average(self.centres)
+
+    @cached_property
+    def variances(self) -> Array:
+        """[kind]."""
+        return self.average((self.centres - self.means[:, None]) ** 2)
+
+    def below(self, w: Array) -> Array:
+        """[kind, w]: the mass below each weight."""
+        edges = _on(self.ends, _EDGES)
+        cumulative = np.pad(self.masses.cumsum(axis=1), [(0, 0), (1, 0)])
+        return np.array([np.interp(w, *kind) for kind in zip(edges, cumulative, strict=True)])
+
+    def relaxation(self, drift: Array) -> Array:
+        """[kind]: ``-dD1/dw``, by the regression of ``drift`` [kind, cell] on the weight."""
+        return -self.average(drift * (self.centres - self.means[:, None])) / self.variances
+
+    def ends_after(self, motion: Motion, duration: float, bounds: tuple[float, float]) -> Array:
+        """Where the cells should end after this time, if drift is linear and diffusion constant."""
+        decay = np.maximum(self.relaxation(motion.drift) * duration, -1)
+        mean = self.means + self.average(motion.drift) * duration * exprel(-decay)
+        cumulative = self.masses.cumsum(axis=1)
+        tails = np.column_stack([(cumulative < q).sum(axis=1) for q in (_TAIL, 1 - _TAIL)])
+        tails = np.minimum(tails, CELLS - 1)
+        offsets = _on(self.ends, _EDGES[tails + np.array([0, 1])]) - self.means[:, None]
+        added = 2 * self.average(motion.diffusion) * duration * exprel(-2 * decay)
+        relaxed = (offsets * np.exp(-decay)[:, None]) ** 2 + _REACH**2 * added[:, None]
+        # A density may be far from Gaussian, so the window shrinks only after it has.
+        reach = _MARGIN * np.sqrt(np.maximum(relaxed, (offsets * np.exp(-decay.clip(0, 0.1))[:, None]) ** 2))
+        # A bound stops the density, which then needs its present width behind it.
+        mean = np.clip(mean, *bounds)
+        stopped = (self.ends == bounds) & (np.sign(mean - self.means)[:, None] == [-1, 1])
+        mean = np.where(stopped.any(axis=1), self.means, mean)
+        return np.clip(mean[:, None] + reach * [-1, 1], *bounds)
+
+    def stage_centres(self, ends: Array) -> list[Array]:
+        """The cells' centres at each of `STAGES`, on the way to these ``ends``."""
+        return [_centres(self.ends + stage * (ends - self.ends)) for stage in STAGES]
+
+    def after(self, motions: list[Motion], ends: Array, duration: float) -> "Densities":
+        """One step, with the ``motions`` at the `stage_centres`."""
+        velocity = _on((ends - self.ends) / duration, _EDGES[1:-1])
+        widths = [np.diff(self.ends + stage * (ends - self.ends)) / CELLS for stage in STAGES]
+        first, second = (
+            _implicit(motion, velocity, width, STAGES[0] * duration)
+            for motion, width in zip(motions, widths, strict=True)
+        )
+        early = first(self.masses)
+        masses = second(self.masses + (early - self.masses) * (1 - STAGES[0]) / STAGES[0])
+        masses = np.maximum(masses, 0)  # a step of second order can undershoot in the far tails
+        return Densities(ends, masses / masses.sum(axis=1, keepdims=True))
+
+
+def _on(ends: Array, shares: Array) -> Array:
+    """The weights that lie these shares of the way from one end to the other."""
+    return ends[:, :1] + np.diff(ends) * shares
+
+
+def _centres(ends: Array) -> Array:
+    return _on(ends, (_EDGES[1:] + _EDGES[:-1]) / 2)
+
+
+def _implicit(motion: Motion, velocity: Array, width: Array, h: float) -> Callable[[Array], Array]:
+    """The function that applies ``(1 - h generator)^-1`` to masses, for edges of this velocity."""
+    drift, diffusion = ((values[:, 1:] + values[:, :-1]) / 2 for values in motion)
+    flow = drift - np.diff(motion.diffusion) / width - velocity
+    peclet = np.minimum(abs(flow) * width / (diffusion + _LEAST_NOISE), _LARGEST_PECLET)
+    diffusive = diffusion / width / exprel(peclet)
+    # [kind, cell], with 0 at each kind's last edge, so that all kinds make one tridiagonal system.
+    up, down = (
+        np.pad(h * (np.maximum(sign * flow, 0) + diffusive) / width, [(0, 0), (0, 1)]).ravel()
+        for sign in (1, -1)
+    )
+    diagonal = 1 + up + np.roll(down, 1)
+
+    def solve(masses: Array) -> Array:
+        return dgtsv(-up[:-1], diagonal, -down[:-1], masses.ravel())[3].reshape(masses.shape)
+
+    return solve

@@ -1,0 +1,253 @@
+"""Drift and diffusion of a projection's weights, from the spike trains of a connected pair.
+
+A *kind* of synapse joins a class of the source to a class of the target. Its drift has three parts:
+
+    chance    Poisson spikes at the pair's rates, and what each train's own regularity adds
+    causal    the cross-spectrum h(w) exp(-s d) U_b, which the synapse itself causes
+    shared    C_ab - p <h> exp(-s d) U_b, less U_a/N_a within one population
+
+Each covariance is integrated against the rule's `windows`. The diffusion is that of Poisson spikes,
+with the window ``W`` and the drift's derivatives by the two rates, corrected to::
+
+    2 D2 = integral of |W|^2 S_a S_b df + (dD1/dnu)^2 U_b(0) + (dD1/dr)^2 U_a(0)
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import polynomial
+from scipy.interpolate import CubicSpline
+
+from ..._types import Array
+from ...model.circuit.parts import Distribution, Plasticity, Projection
+from ..synapse.chance import by_chance
+from ..synapse.monomials import POST, PRE
+from ..synapse.terms import Terms, terms_of
+from .rates import CLASSES, member_rates, static_response
+from .spectra import delay_factor
+from .state import CircuitState
+from .windows import pair_windows
+
+LEAST_RATE = 1e-6  # in hertz; keeps the statistics per pair of spikes defined
+_DEGREE = 4  # of the polynomial in the jump that stands for h
+_DECAYS = 5  # at which h is solved for; it is smooth in their logarithm
+_RATE_STEP = 1e-4  # relative, for the derivatives of the drift by chance
+
+
+class Kinds(NamedTuple):
+    """[kind]: the class of the ``target``, that of the ``source``, and the synapses' ``shares``."""
+
+    target: Array
+    source: Array
+    shares: Array
+
+    @classmethod
+    def between(cls, source: Distribution) -> "Kinds":
+        """Every class of the target with every class of a source."""
+        target, sender = np.indices((len(CLASSES.shares), len(source.shares))).reshape(2, -1)
+        return cls(target, sender, CLASSES.shares[target] * source.shares[sender])
+
+
+class Correlations(NamedTuple):
+    """What the spike trains add to the statistics of Poisson spikes, for each ``nu r``.
+
+    The sums are [kind, term]. Those that depend on the weight have a leading axis of coefficients
+    of a polynomial in it. The covariances are [kind, term, term].
+    """
+
+    chance: Array
+    causal: Array
+    shared: Array
+    #: All but the part of the target's spike count.
+    covariances: Array
+    #: That part, which all synapses of a neuron share.
+    by_count: Array
+    #: Among the synapses of a kind, of the sums themselves, as their wiring differs.
+    by_wiring: Array
+
+    def blended(self, other: "Correlations", share: float) -> "Correlations":
+        """This ``share`` of the way to ``other``."""
+        return Correlations(*(a + share * (b - a) for a, b in zip(self, other, strict=True)))
+
+
+def rate_slopes(terms: Terms, nu: Array, r: Array) -> tuple[Array, Array]:
+    """[kind, term]: the derivatives of the sums by chance, by ``nu`` and by ``r``."""
+    sums = by_chance(terms, nu, r).sums
+    by_nu = (by_chance(terms, nu * (1 + _RATE_STEP), r).sums - sums) / (_RATE_STEP * nu[:, None])
+    by_r = (by_chance(terms, nu, r * (1 + _RATE_STEP)).sums - sums) / (_RATE_STEP * r[:, None])
+    return by_nu, by_r
+
+
+def _outer(values: Array) -> Array:
+    """[kind, term, term] from [kind, term]."""
+    return values[:, :, None] * values[:, None]
+
+
+class ConnectedPairs:
+    """The pairs of neurons that projection number ``index`` joins, in a circuit's ``state``."""
+
+    def __init__(self, state: CircuitState, index: int) -> None:
+        self._state, self._index, self._spectra = state, index, state.spectra
+        self._projection: Projection = state.circuit.projections[index]
+        assert self._projection.plasticity is not None
+        self._plasticity: Plasticity = self._projection.plasticity
+        self._a, self._b = self._projection.target, self._projection.source
+        self._dt, self._s = state.circuit.dt, state.spectra.frequencies.s
+        self._integral = state.spectra.frequencies.integral
+
+        rates = member_rates(state.circuit, state.firing.class_rates)
+        self._kinds = kinds = Kinds.between(rates[self._b])
+        self._mean_rates = [max(each.mean, LEAST_RATE) for each in rates]
+        self._nu = np.maximum(rates[self._b].values[kinds.source], LEAST_RATE)
+        self._r = np.maximum(rates[self._a].values[kinds.target], LEAST_RATE)
+        self._terms = terms_of(self._plasticity.kinetics)
+        self._windows = pair_windows(self._terms, self._nu, self._r)
+        self._by_nu, self._by_r = rate_slopes(self._terms, self._nu, self._r)
+
+        # Jumps at which the response is fitted: Chebyshev's points.
+        low, high = state.jumps[index].reach
+        self._probes = low + (high - low) * (1 + np.cos(np.linspace(0, np.pi, _DEGREE + 1))) / 2
+        #: [kind, term, f]: the window as the spikes at the somata see it.
+        self._window = self._windows.cross(self._s, self._dt) + self._same_step()[..., None]
+        self._window *= delay_factor(self._plasticity.post_delays, self._s)
+        self._window *= delay_factor(self._plasticity.pre_delays, -self._s)
+
+    def correlations(self) -> Correlations:
+        """All that the drift and the diffusion need."""
+        pairs = (self._nu * self._r)[:, None]
+        chance = self._own_rate()
+        chance[0] += self._regularity() + pairs * self._same_step()
+        covariances, by_count = self._noise()
+        return Correlations(
+            chance / pairs,
+            self._causal() / pairs,
+            self._shared() / pairs,
+            covariances / pairs[..., None],
+            by_count / pairs[..., None],
+            self._wiring() / pairs[..., None] ** 2,
+        )
+
+    def _same_step(self) -> Array:
+        """[kind, term]: spikes of one step pair in one order, and not half in each."""
+        lag_zero = self._windows.at_lag_zero(PRE, POST) - self._windows.at_lag_zero(POST, PRE)
+        return (self._dt or 0.0) / 2 * (lag_zero if self._plasticity.pre_first else -lag_zero)
+
+    def _fitted(self, values: Array) -> Array:
+        """The polynomial in the weight [power, kind, term] through ``values`` [kind, term, probe]."""
+        weights = self._probes / (self._plasticity.jump or 1.0)
+        size = abs(weights).max() or 1.0
+        inverse = np.linalg.pinv(polynomial.polyvander(weights / size, _DEGREE))
+        return np.einsum("np,kjp->nkj", inverse / size ** np.arange(_DEGREE + 1)[:, None], values)
+
+    def _own_rate(self) -> Array:
+        """The synapse's own spikes raise its target's rate, in place of an average synapse's.
+
+        With random in-degrees they come on top of the average, so less is taken off.
+        """
+        projection, neurons = self._projection, self._state.firing.neurons[self._a]
+        own = np.array([neuron.static.to(self._probes) for neuron in neurons])[self._kinds.target]
+        average = static_response(neurons, self._state.jumps[self._index])[self._kinds.target]
+        replaced = 1 - projection.in_degree_variance / projection.in_degree
+        change = self._nu[:, None] * own - (replaced * self._mean_rates[self._b] * average)[:, None]
+        return self._fitted(self._by_r[..., None] * change[:, None])
+
+    def _neuron_spectrum(self, member: int, rates: Array) -> Array:
+        """[kind, f]: ``S`` of a neuron that has one of these rates."""
+        return np.outer(rates / self._mean_rates[member], self._spectra.of_neuron(member))
+
+    def _regularity(self) -> Array:
+        """[kind, term]: the effect of the covariance ``S - r`` of two spikes of one neuron."""
+        total = np.zeros(self._by_r.shape)
+        for side, member, rates in (PRE, self._b, self._nu), (POST, self._a, self._r):
+            poisson = np.outer(rates, self._spectra.frequencies.continuous)
+            covariance = self._neuron_spectrum(member, rates) - poisson
+            window = self._windows.within(side, self._s, self._dt)
+            total += self._integral(window * covariance[:, None])
+        return total
+
+    def _causal(self) -> Array:
+        """The pairs that the synapse's own spikes cause."""
+        projection, plasticity = self._projection, self._plasticity
+        transforms = self._spectra.transforms[self._a]
+        h = np.array([each.response.to(self._probes) for each in transforms])[self._kinds.target]
+        private = self._spectra.private[:, self._b] / self._mean_rates[self._b]
+        # From where the rule meets an input spike to where it meets the earliest that it causes.
+        lags = projection.delays.mean + plasticity.post_delays.mean - plasticity.pre_delays.mean
+        together = np.array_equal(projection.delays.values, plasticity.pre_delays.values)
+        window = self._window * delay_factor(projection.delays, self._s)
+        if together:  # each synapse's own delay cancels
+            window = self._windows.cross(self._s, self._dt) + self._same_step()[..., None]
+            window = window * delay_factor(plasticity.post_delays, self._s)
+        sums = np.zeros((*self._by_r.shape, len(self._probes)))
+        if lags > -1e-12 and len(self._terms.basis) > 1:
+            # The integral of the Poisson part converges slowly, but is h at the window's decays.
+            sums += self._after_own_spike(max(lags, 0.0))
+            private = private - self._spectra.frequencies.continuous
+        sums += self._integral(np.einsum("kjf,kfp->kjpf", window * private, h))
+        return self._fitted(self._nu[:, None, None] * sums)
+
+    def _after_own_spike(self, lag: float) -> Array:
+        """[kind, term, probe]: ``sum over modes of amplitude h(w; decay) exp(-decay lag)``."""
+        decays = self._windows.decays.real
+        known = np.geomspace(0.99 * decays.min(), 1.01 * decays.max(), _DECAYS)
+        h = np.empty((*decays.shape, len(self._probes)))
+        for index, neuron in enumerate(self._state.firing.neurons[self._a]):
+            table = neuron.transforms(known).response.to(self._probes).real
+            own = self._kinds.target == index
+            h[own] = CubicSpline(np.log(known), table)(np.log(decays[own]))
+        return (self._windows.amplitudes[PRE, POST] @ (h * np.exp(-decays * lag)[..., None])).real
+
+    def _relative_gains(self, member: int) -> Array:
+        """[class]: how strongly each class follows what its population or source shares."""
+        circuit = self._state.circuit
+        if member >= len(circuit.populations):
+            rates = circuit.sources[member - len(circuit.populations)].rates
+            return rates.values / self._mean_rates[member]
+        gains = np.array([neuron.static.to_drive for neuron in self._state.firing.neurons[member]])
+        return gains / mean if (mean := CLASSES.shares @ gains) > 0 else np.ones(len(gains))
+
+    def _pair_gains(self) -> Array:
+        """[kind, 1]: the same for both neurons."""
+        target = self._relative_gains(self._a)[self._kinds.target]
+        return (target * self._relative_gains(self._b)[self._kinds.source])[:, None]
+
+    def _shared(self) -> Array:
+        """[kind, term]: the pairs that the rest of the circuit causes."""
+        circuit, spectra, a, b = self._state.circuit, self._spectra, self._a, self._b
+        direct = spectra.per_spike[self._index] * spectra.private[:, b]
+        cross = spectra.shared[:, a, b] - circuit.chance(self._projection) * direct
+        if a == b:
+            cross = cross - spectra.private[:, a] / circuit.members[a].size
+        return self._pair_gains() * self._integral(self._window * cross)
+
+    def _noise(self) -> tuple[Array, Array]:
+        """The covariances by which the trains differ from Poisson's, and those of the count."""
+        spectra, frequencies = self._spectra, self._spectra.frequencies
+        product = self._neuron_spectrum(self._a, self._r) * self._neuron_spectrum(self._b, self._nu)
+        excess = (product - (self._nu * self._r)[:, None]) * frequencies.continuous
+        window = self._windows.cross(self._s, self._dt)
+        weighted = window * (excess * frequencies.widths)[:, None]
+        of_pairs = 2 * (weighted @ window.conj().transpose(0, 2, 1)).real
+        input_fano, output_fano = (
+            spectra.private[0, member] / self._mean_rates[member] for member in (self._b, self._a)
+        )
+        of_input = _outer(self._by_nu) * (self._nu * (input_fano - 1))[:, None, None]
+        of_output = _outer(self._by_r) * self._r[:, None, None]
+        return (of_pairs + of_input - of_output) / 2, output_fano * of_output / 2
+
+    def _wiring(self) -> Array:
+        """Pairs differ in their common inputs, and in being joined the other way too."""
+        circuit, spectra, a, b = self._state.circuit, self._spectra, self._a, self._b
+        total = np.zeros(_outer(self._by_r).shape)
+        for first, to_first in zip(circuit.projections, spectra.per_spike, strict=True):
+            p = circuit.chance(first)
+            if (first.source, first.target) == (a, b):
+                effect = self._integral(self._window * to_first.conj() * spectra.private[:, a])
+                total += p * (1 - p) * _outer(effect)
+            for second, to_second in zip(circuit.projections, spectra.per_spike, strict=True):
+                if (first.target, second.target, second.source) == (a, b, first.source):
+                    cross = to_first * to_second.conj() * spectra.private[:, first.source]
+                    q = circuit.chance(second)
+                    count_variance = first.in_degree * q * (1 - p) * (1 - q)
+                    total += count_variance * _outer(self._integral(self._window * cross))
+        return total * self._pair_gains()[..., None] ** 2

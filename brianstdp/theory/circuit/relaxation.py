@@ -1,0 +1,161 @@
+"""The search for rates that solve ``r = Phi(r)``, along the relaxation ``dr/dt = Phi(r) - r``.
+
+The damped iteration is the explicit Euler scheme for this flow. The implicit scheme becomes
+Newton's method as its step grows, but unlike that it stays in the basin of its start. Steps are in
+units of the relaxation's time constant. See docs/theory-network.md, "Working point".
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from ..._errors import ConvergenceError, OutOfRange
+
+#: Activity beyond this many spikes per tau_m has run away.
+RUNAWAY = 1e6
+#: The first step, and the longest of the damped iteration.
+DAMPING = 0.3
+#: The solvers, and the steps after which each gives up.
+ITERATIONS = {"newton": 1000, "damped": 5000}
+
+_TOLERANCE = 1e-11  # of the residual, relative for rates above 1; well above rounding errors
+_NONLINEARITY = 0.3  # the share of the residual by which a step may miss its linear prediction
+_GROWTH = {"newton": 3, "damped": 1.5}  # of the step after a success
+_SHRINKAGE = 4  # of the step after a failure
+_REFUSALS = 4  # shortened steps, before the relaxation counts as leaving a neuron's range
+_GROWING_MODE_STEP = 0.5  # in e-folding times; at 1, an implicit step turns the mode round
+_SLOWEST_GROWTH = 1e-12  # stands in for the growth rate where all modes decay
+_NEUTRAL_MODE_STEP = 0.03  # in units of 1/|eigenvalue|; carries the rates past a neutral mode
+_WATCHED_TIME = 4  # relaxation times, enough to tell circling from an approach
+
+
+class Linearised(Protocol):
+    """A circuit's answer to some rates."""
+
+    @property
+    def rates(self) -> np.ndarray:
+        """``Phi(r)``."""
+
+    @property
+    def jacobian(self) -> np.ndarray:
+        """Of ``Phi(r) - r``."""
+
+
+Answer = TypeVar("Answer", bound=Linearised)
+
+
+class _DampingCeiling:
+    """The largest damping. It falls when explicit steps circle a fixed point without nearing it."""
+
+    def __init__(self) -> None:
+        self.value = DAMPING
+        self._earlier_residual = np.inf
+        self._begin_watch()
+
+    def _begin_watch(self) -> None:
+        self._path: list[np.ndarray] = []
+        self._elapsed = 0.0
+        self._largest_residual = 0.0
+
+    def observe(self, rates: np.ndarray, step: float, residual: float) -> None:
+        """Record an accepted step. After a watch spent circling, allow half of its mean step."""
+        self._path.append(rates)
+        self._elapsed += step
+        self._largest_residual = max(self._largest_residual, residual)
+        if self._elapsed <= _WATCHED_TIME:
+            return
+        travelled = abs(np.diff(self._path, axis=0)).sum()
+        advanced = abs(rates - self._path[0]).sum()
+        circling = advanced < travelled / 2
+        stalled = self._largest_residual > self._earlier_residual / 2
+        if circling and stalled:
+            mean_step = self._elapsed / len(self._path)
+            self.value = mean_step / 2
+        self._earlier_residual = self._largest_residual
+        self._begin_watch()
+
+
+def _longest_implicit_step(eigenvalues: np.ndarray) -> float:
+    """A longer step would turn a growing mode round, toward the unstable point."""
+    return _GROWING_MODE_STEP / max(eigenvalues.real.max(), _SLOWEST_GROWTH)
+
+
+def _longest_explicit_step(eigenvalues: np.ndarray) -> float:
+    """The least ``Re(-1/lambda)`` among the decaying modes.
+
+    That step minimises the mode's gain ``|1 + step lambda|``; twice as much would not converge.
+    """
+    decay_times = -1 / eigenvalues[eigenvalues.real < 0]
+    best_steps = np.maximum(decay_times.real, _NEUTRAL_MODE_STEP * abs(decay_times))
+    return best_steps.min(initial=np.inf)
+
+
+def _check_bounded(rates: np.ndarray, state: Linearised, residual: float) -> None:
+    if not (rates.max() < RUNAWAY and np.isfinite(residual + state.jacobian.sum())):
+        raise ConvergenceError(
+            f"The network's activity runs away: rates pass {RUNAWAY:g} per tau_m, with a "
+            f"residual of {residual:.3g}. Weaken the excitation (J, C_E) or strengthen "
+            "the inhibition (g, h)."
+        )
+
+
+def relax(
+    state_at: Callable[[np.ndarray], Answer],
+    rates: np.ndarray,
+    solver: str,
+    step: float,
+    tolerance: float = _TOLERANCE,
+) -> Answer:
+    """Follow the relaxation from ``rates`` [population] to a fixed point, trying ``step`` first.
+
+    With the Jacobian ``F'`` of ``F = Phi(r) - r``, a step of length ``h`` adds to the rates::
+
+        h F                    for "damped"
+        (1/h - F')^-1 F        for "newton"
+
+    It is accepted if ``F`` changes about as ``F'`` predicts. Raises `OutOfRange` if shorter steps
+    keep leaving the range of a measured neuron.
+    """
+    state = state_at(rates)
+    ceiling = _DampingCeiling()
+    refusals = 0
+    for _ in range(ITERATIONS[solver]):
+        flow = state.rates - rates
+        residual = float(abs(flow).max())
+        _check_bounded(rates, state, residual)
+        eigenvalues = np.linalg.eigvals(state.jacobian)
+        if residual <= tolerance * max(1, rates.max()):
+            return state
+
+        if solver == "newton":
+            step = min(step, _longest_implicit_step(eigenvalues))
+            change = np.linalg.solve(np.eye(len(rates)) / step - state.jacobian, flow)
+        else:
+            step = min(step, ceiling.value, _longest_explicit_step(eigenvalues))
+            change = step * flow
+        next_rates = np.maximum(rates + change, 0)
+        try:
+            next_state = state_at(next_rates)
+        except OutOfRange:
+            refusals += 1
+            if refusals > _REFUSALS:
+                raise
+            step /= _SHRINKAGE
+            continue
+
+        next_flow = next_state.rates - next_rates
+        nonlinearity = abs(next_flow - flow - state.jacobian @ change).max()
+        if nonlinearity <= _NONLINEARITY * residual:
+            ceiling.observe(rates, step, residual)
+            rates, state = next_rates, next_state
+            step *= _GROWTH[solver]
+        else:
+            step /= _SHRINKAGE
+    raise ConvergenceError(
+        f"The {solver} solver found no working point in {ITERATIONS[solver]} steps: the "
+        f"residual is {residual:.3g} at rates {np.round(rates, 4).tolist()}. The rates may "
+        "oscillate; try another start or solver."
+    )
