@@ -21,7 +21,9 @@ from .weights import PlasticWeights
 AllWeights = Mapping[int, PlasticWeights]
 
 
-def kind_rates(circuit: Circuit, index: int, weights: PlasticWeights, x: Array) -> tuple[Array, Array]:
+def kind_rates(
+    circuit: Circuit, index: int, weights: PlasticWeights, x: Array
+) -> tuple[Array, Array]:
     """[kind]: ``nu`` and ``r`` of a projection, at the rates ``x`` [population, class]."""
     projection, rates = circuit.projections[index], member_rates(circuit, x)
     nu = rates[projection.source].values[weights.kinds.source]
@@ -35,14 +37,18 @@ class Anchor:
         self._circuit = circuit
         jumps = [Jumps.static(projection) for projection in circuit.projections]
         # At the start all kinds have the same weights, so their rates do not matter.
-        guess = earlier.rates if earlier else np.ones((len(circuit.populations), len(CLASSES.shares)))
+        guess = (
+            earlier.rates if earlier else np.ones((len(circuit.populations), len(CLASSES.shares)))
+        )
         self._arrivals = {}
         for index, own in weights.items():
             nu = kind_rates(circuit, index, own, guess)[0]
             jumps[index], self._arrivals[index] = own.jumps(nu), own.by_class(nu)
-        self.state: CircuitState = stationary_state(circuit, jumps, earlier and earlier.state)
+        self.state: CircuitState = stationary_state(
+            circuit, jumps, earlier.state if earlier else None
+        )
         #: [population, class]
-        self.rates = self.state.firing.class_rates
+        self.rates: Array = self.state.firing.class_rates
         self.correlations = {
             index: ConnectedPairs(self.state, index).correlations() for index in weights
         }
@@ -54,7 +60,9 @@ class Anchor:
         for index, projection in enumerate(circuit.projections):
             a, b, K = projection.target, projection.source, projection.in_degree
             if b < len(circuit.populations):
-                loop[a, :, b] += K * np.outer(static_response(neurons[a], jumps[index]), CLASSES.shares)
+                loop[a, :, b] += K * np.outer(
+                    static_response(neurons[a], jumps[index]), CLASSES.shares
+                )
             responses = [[cell.static.to_drive, cell.static.to_noise] for cell in neurons[a]]
             self._gains[index] = K * members[b].mean * np.transpose(responses)
         size = self.rates.size
@@ -68,7 +76,9 @@ class Anchor:
             densities, jump = own.densities, own.plasticity.jump
             moments = [jump * densities.means, jump**2 * (densities.means**2 + densities.variances)]
             by_class = np.array(moments) @ self._arrivals[index].T
-            direct[self._circuit.projections[index].target] += (self._gains[index] * by_class).sum(0)
+            direct[self._circuit.projections[index].target] += (self._gains[index] * by_class).sum(
+                0
+            )
         return direct
 
     def rates_at(self, weights: AllWeights) -> Array:

@@ -25,6 +25,7 @@ STAGES = 1 - math.sqrt(0.5), 1.0
 _EDGES = np.linspace(0, 1, CELLS + 1)
 _TAIL = 1e-5  # the mass that may lie in the margin of a window
 _MARGIN = 1.15  # the window is this much wider than the mass within those tails
+_MOST_NARROWING = 0.1  # of a window in one step, by the drift
 _REACH = 5.0  # standard deviations
 _LEAST_NOISE = 1e-300  # keeps the Peclet number defined without diffusion
 _LARGEST_PECLET = 700  # exprel overflows beyond
@@ -99,7 +100,8 @@ class Densities:
         added = 2 * self.average(motion.diffusion) * duration * exprel(-2 * decay)
         relaxed = (offsets * np.exp(-decay)[:, None]) ** 2 + _REACH**2 * added[:, None]
         # A density may be far from Gaussian, so the window shrinks only after it has.
-        reach = _MARGIN * np.sqrt(np.maximum(relaxed, (offsets * np.exp(-decay.clip(0, 0.1))[:, None]) ** 2))
+        least = abs(offsets) * np.exp(-decay.clip(0, _MOST_NARROWING))[:, None]
+        reach = _MARGIN * np.maximum(np.sqrt(relaxed), least)
         # A bound stops the density, which then needs its present width behind it.
         mean = np.clip(mean, *bounds)
         stopped = (self.ends == bounds) & (np.sign(mean - self.means)[:, None] == [-1, 1])

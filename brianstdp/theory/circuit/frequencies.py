@@ -22,20 +22,21 @@ _ALIKE = 0.02  # classes whose rates differ by a smaller share have one response
 
 
 class Frequencies(NamedTuple):
-    """Ascending frequencies ``f`` up to ``count``, and then those of the circuit's rhythms.
+    """Ascending frequencies ``f``, and from the index ``lines`` on those of the circuit's rhythms.
 
     A spectrum holds densities at the first, and the powers of lines at the rest.
     """
 
     f: Array
     widths: Array
-    count: int
+    lines: int
 
     @classmethod
     def of(cls, circuit: Circuit) -> "Frequencies":
         """Up to half the rate of the steps, and fine enough for the longest delay."""
         highest = _HIGHEST if circuit.dt is None else 0.5 / circuit.dt
-        f = _BEND * np.sinh(np.linspace(*np.arcsinh(np.array([_LOWEST, highest]) / _BEND), _POINTS))
+        first, last = np.arcsinh(np.array([_LOWEST, highest]) / _BEND)
+        f = _BEND * np.sinh(np.linspace(first, last, _POINTS))
         longest = max((each.delays.values.max() for each in circuit.projections), default=0.0)
         if longest:
             spacing = max(1 / (_POINTS_IN_TURN * longest), highest / _MOST_FOR_DELAYS)
@@ -54,7 +55,7 @@ class Frequencies(NamedTuple):
     @property
     def continuous(self) -> Array:
         """1 where a spectrum is a density, and 0 at a line."""
-        return (np.arange(len(self.f)) < self.count).astype(float)
+        return (np.arange(len(self.f)) < self.lines).astype(float)
 
     def integral(self, values: Array) -> Array:
         """Over positive and negative frequencies, of the transform [..., f] of a real function."""
@@ -74,7 +75,7 @@ def _interpolated(neuron: Renewal, frequencies: Frequencies) -> Transforms:
         return _columns(neuron.transforms(2j * np.pi * _BEND * np.sinh(places)))
 
     wanted = np.arcsinh(frequencies.f / _BEND)
-    places = np.linspace(wanted[0], wanted[frequencies.count - 1], _FIRST_SOLVES)
+    places = np.linspace(wanted[0], wanted[frequencies.lines - 1], _FIRST_SOLVES)
     values, half_gap = solved(places), (places[1] - places[0]) / 2
     new = places[:-1] + half_gap
     for _ in range(_REFINEMENTS):

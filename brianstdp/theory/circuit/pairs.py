@@ -31,6 +31,7 @@ from .windows import pair_windows
 LEAST_RATE = 1e-6  # in hertz; keeps the statistics per pair of spikes defined
 _DEGREE = 4  # of the polynomial in the jump that stands for h
 _DECAYS = 5  # at which h is solved for; it is smooth in their logarithm
+_SAME_TIME = 1e-12  # in seconds
 _RATE_STEP = 1e-4  # relative, for the derivatives of the drift by chance
 
 
@@ -55,6 +56,8 @@ class Correlations(NamedTuple):
     of a polynomial in it. The covariances are [kind, term, term].
     """
 
+    #: Of the chance part, what the synapse adds to the rate, and the rest.
+    own_rate: Array
     chance: Array
     causal: Array
     shared: Array
@@ -66,7 +69,7 @@ class Correlations(NamedTuple):
     by_wiring: Array
 
     def blended(self, other: "Correlations", share: float) -> "Correlations":
-        """This ``share`` of the way to ``other``."""
+        """The values that lie this ``share`` of the way to ``other``."""
         return Correlations(*(a + share * (b - a) for a, b in zip(self, other, strict=True)))
 
 
@@ -107,19 +110,18 @@ class ConnectedPairs:
         # Jumps at which the response is fitted: Chebyshev's points.
         low, high = state.jumps[index].reach
         self._probes = low + (high - low) * (1 + np.cos(np.linspace(0, np.pi, _DEGREE + 1))) / 2
-        #: [kind, term, f]: the window as the spikes at the somata see it.
-        self._window = self._windows.cross(self._s, self._dt) + self._same_step()[..., None]
-        self._window *= delay_factor(self._plasticity.post_delays, self._s)
-        self._window *= delay_factor(self._plasticity.pre_delays, -self._s)
+        #: [kind, term, f]: the window between the target's soma and the synapse, or the source's.
+        window = self._windows.cross(self._s, self._dt) + self._same_step()[..., None]
+        self._from_synapse = window * delay_factor(self._plasticity.post_delays, self._s)
+        self._window = self._from_synapse * delay_factor(self._plasticity.pre_delays, -self._s)
 
     def correlations(self) -> Correlations:
         """All that the drift and the diffusion need."""
         pairs = (self._nu * self._r)[:, None]
-        chance = self._own_rate()
-        chance[0] += self._regularity() + pairs * self._same_step()
         covariances, by_count = self._noise()
         return Correlations(
-            chance / pairs,
+            self._own_rate() / pairs,
+            self._regularity() / pairs + self._same_step(),
             self._causal() / pairs,
             self._shared() / pairs,
             covariances / pairs[..., None],
@@ -133,7 +135,7 @@ class ConnectedPairs:
         return (self._dt or 0.0) / 2 * (lag_zero if self._plasticity.pre_first else -lag_zero)
 
     def _fitted(self, values: Array) -> Array:
-        """The polynomial in the weight [power, kind, term] through ``values`` [kind, term, probe]."""
+        """A polynomial in ``w`` [power, kind, term] through ``values`` [kind, term, probe]."""
         weights = self._probes / (self._plasticity.jump or 1.0)
         size = abs(weights).max() or 1.0
         inverse = np.linalg.pinv(polynomial.polyvander(weights / size, _DEGREE))
@@ -176,10 +178,9 @@ class ConnectedPairs:
         together = np.array_equal(projection.delays.values, plasticity.pre_delays.values)
         window = self._window * delay_factor(projection.delays, self._s)
         if together:  # each synapse's own delay cancels
-            window = self._windows.cross(self._s, self._dt) + self._same_step()[..., None]
-            window = window * delay_factor(plasticity.post_delays, self._s)
+            window = self._from_synapse
         sums = np.zeros((*self._by_r.shape, len(self._probes)))
-        if lags > -1e-12 and len(self._terms.basis) > 1:
+        if lags > -_SAME_TIME and len(self._terms.basis) > 1:
             # The integral of the Poisson part converges slowly, but is h at the window's decays.
             sums += self._after_own_spike(max(lags, 0.0))
             private = private - self._spectra.frequencies.continuous

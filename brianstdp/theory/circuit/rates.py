@@ -111,7 +111,9 @@ class RateEquations:
 
     def _onto(self, population: int) -> list[tuple[Projection, Jumps]]:
         pairs = zip(self._circuit.projections, self._jumps, strict=True)
-        return [(projection, jumps) for projection, jumps in pairs if projection.target == population]
+        return [
+            (projection, jumps) for projection, jumps in pairs if projection.target == population
+        ]
 
     def _sender(self, projection: Projection, unknowns: Array) -> tuple[float, float]:
         """The mean and the standard deviation of the rates of a projection's source."""

@@ -31,7 +31,7 @@ _MOST_PAUSE_STEPS = 2000  # for the free voltage of a refractory neuron, in the 
 
 
 class JumpResponse(NamedTuple):
-    """``h`` as ``table`` [..., shift] for jumps of whole cells of this ``width``, from ``first``."""
+    """``h`` as ``table`` [..., shift] for jumps by cells of this ``width``, from ``first``."""
 
     table: Array
     first: int
@@ -87,7 +87,9 @@ class _Banded:
         factorise, substitute = get_lapack_funcs(("gbtrf", "gbtrs"), (bands,))
         factors, pivots, _ = factorise(bands, self._lower, self._upper, overwrite_ab=True)
         sources = sources.astype(bands.dtype)
-        return substitute(factors, self._lower, self._upper, sources, pivots, int(not transposed))[0]
+        return substitute(factors, self._lower, self._upper, sources, pivots, int(not transposed))[
+            0
+        ]
 
 
 class Renewal:

@@ -98,7 +98,7 @@ class Spectra:
 
     def _signal(self) -> Array:
         """The cross-spectra of what the sources share. A rhythm's line has ``a a*/4``."""
-        circuit, count = self._circuit, self.frequencies.count
+        circuit, count = self._circuit, self.frequencies.lines
         signal = np.zeros(self.coupling.shape, complex)
         of_sources = signal[:, len(circuit.populations) :, len(circuit.populations) :]
         if circuit.signal is not None:
@@ -126,7 +126,7 @@ class Spectra:
     def _loop(self) -> Array:
         """``H`` among the populations, without the lines."""
         count = len(self._circuit.populations)
-        return self.coupling[: self.frequencies.count, :count, :count]
+        return self.coupling[: self.frequencies.lines, :count, :count]
 
     @cached_property
     def stable(self) -> bool:
@@ -163,7 +163,7 @@ class Spectra:
         """
         if not self.stable:
             return self._growing_mode()
-        count, populations = self.frequencies.count, range(len(self._circuit.populations))
+        count, populations = self.frequencies.lines, range(len(self._circuit.populations))
         # In units of the spectrum of independent Poisson neurons.
         floors = self._rates[populations] / self._sizes[populations]
         power = (self.shared[:, populations, populations].real / floors).sum(axis=1)
@@ -191,7 +191,9 @@ class Spectra:
             b, K = projection.source, projection.in_degree
             mean, square = (CLASSES.shares @ jumps.moment(power) for power in (1, 2))
             delayed = mean * delay_factor(projection.delays, frequencies.s)
-            excess += K * (square - circuit.chance(projection) * abs(delayed) ** 2) * self.private[:, b]
+            excess += (
+                K * (square - circuit.chance(projection) * abs(delayed) ** 2) * self.private[:, b]
+            )
             excess -= K * square * self._rates[b] * frequencies.continuous
             filters[:, b] += K * delayed
         return excess + self._passed_through(filters)

@@ -89,7 +89,7 @@ class VoltageCells:
         return (v - self.threshold) / self.width + self.below - 0.5
 
     def spread(self, places: Array, shares: Array) -> sparse.csr_array:
-        """[row, cell] from ``places`` and ``shares`` [row, entry]. The end cells take the excess."""
+        """[row, cell] from ``places`` and ``shares`` [row, entry]. The ends take the excess."""
         rows = np.broadcast_to(np.arange(len(places))[:, None], places.shape)
         columns = np.clip(places, 0, self.count - 1).astype(int)
         entries = np.broadcast_to(shares, places.shape).ravel(), (rows.ravel(), columns.ravel())

@@ -32,14 +32,15 @@ class DriftParts(NamedTuple):
 
 
 class Ages(NamedTuple):
-    """[kind]: how long the weights have summed a fixed error, and one of their target's count.
+    """[kind]: the times over which the weights remember a force, each an integral of a decay.
 
-    The first is the integral of ``exp(-lambda t)``, with the weights' own rate of relaxation. The
-    second has ``2 (lambda + kappa)``, where ``kappa`` is the feedback through the target's rate.
+    A weight relaxes at the rate ``lambda``. The mean weight of a neuron also changes its rate, and
+    so relaxes at ``lambda + kappa``. Variances decay twice as fast.
     """
 
-    of_wiring: Array
-    of_count: Array
+    of_weight: Array
+    of_variance: Array
+    of_variance_of_mean: Array
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class PlasticWeights:
     kinds: Kinds
     bounds: tuple[float, float]
     scale: float
+    in_degree: float
     densities: Densities
     ages: Ages
 
@@ -68,8 +70,8 @@ class PlasticWeights:
             scale = _TYPICAL_JUMP * gap / abs(plasticity.jump) if plasticity.jump else 1.0
         bounds = _domain(plasticity, scale)
         densities = Densities.of(plasticity.weights, _BLUR * scale, bounds, len(kinds.shares))
-        ages = Ages(*np.zeros((2, len(kinds.shares))))
-        return cls(plasticity, kinds, bounds, scale, densities, ages)
+        ages = Ages(*np.zeros((len(Ages._fields), len(kinds.shares))))
+        return cls(plasticity, kinds, bounds, scale, max(projection.in_degree, 1), densities, ages)
 
     @property
     def terms(self) -> Terms:
@@ -107,7 +109,7 @@ class PlasticWeights:
 
     def moved(self, densities: Densities, decay: Array, kappa: Array, h: float) -> "PlasticWeights":
         """With these densities, a time ``h`` later. ``decay`` is ``lambda`` of `Ages`."""
-        rates = np.maximum([decay, 2 * (decay + kappa)], 0) * h
+        rates = np.maximum([decay, 2 * decay, 2 * (decay + kappa)], 0) * h
         ages = np.array(self.ages) * np.exp(-rates) + h * exprel(-rates)
         return replace(self, densities=self._rescaled(densities), ages=Ages(*ages))
 
@@ -118,6 +120,17 @@ class PlasticWeights:
         factor = self.plasticity.mean_weight / self.class_means(densities.means)
         ends = np.clip(densities.ends * np.where(factor > 0, factor, 1)[:, None], *self.bounds)
         return Densities(ends, densities.masses)
+
+    def own_share(self) -> Array:
+        """[kind]: how much of a weight's effect on its target's rate the other weights leave.
+
+        It is ``K cov(w, mean of the neuron's weights) / var w``, which is 1 for independent ones.
+        """
+        if self.plasticity.mean_weight is not None:
+            return np.zeros(len(self.kinds.shares))
+        free, damped = self.ages.of_variance, self.ages.of_variance_of_mean
+        both = free + (damped - free) / self.in_degree
+        return np.divide(damped, both, out=np.ones(len(both)), where=both > 0)
 
     def class_means(self, values: Array) -> Array:
         """[kind]: the mean of ``values`` [kind] over all synapses onto the same class."""
@@ -137,10 +150,15 @@ def _domain(plasticity: Plasticity, scale: float) -> tuple[float, float]:
     return low, high
 
 
+def _at(coefficients: Array, w: Array) -> Array:
+    """[kind, place, term]: polynomials [power, kind, term] at the weights [kind, place]."""
+    return polynomial.polyval(w[..., None], coefficients[:, :, None], tensor=False)
+
+
 class Forces:
     """Drift and diffusion of ``weights`` whose kinds have the rates ``nu`` and ``r``.
 
-    ``kappa`` is as in `Ages`.
+    ``kappa`` is as in `Ages`. Where it is 0, a weight is taken to act on no rate but by its spikes.
     """
 
     def __init__(
@@ -153,18 +171,24 @@ class Forces:
         spread = spread_by_chance(self._terms, nu, r)
         self._squares = spread.squares
         # A neuron's synapses share its count, and feedback undoes part of what that adds.
-        surviving = np.clip(1 - 2 * kappa * weights.ages.of_count, 0, None)[:, None, None]
-        pairs, age = self._pairs[..., None], weights.ages.of_wiring[:, None, None]
-        added = correlations.covariances + surviving * correlations.by_count
-        self._covariances = spread.covariances + pairs * (added + age * pairs * correlations.by_wiring)
+        self._own_share = weights.own_share() * (kappa != 0)
+        feedback = kappa * (1 - self._own_share / weights.in_degree)
+        surviving = np.maximum(1 - 2 * feedback * weights.ages.of_variance_of_mean, 0)
+        surviving *= weights.plasticity.mean_weight is None
+        # A drift that differs between the synapses spreads them like a diffusion that grows.
+        pairs, age = self._pairs[..., None], weights.ages.of_weight[:, None, None]
+        added = correlations.covariances + surviving[:, None, None] * correlations.by_count
+        added = added + age * pairs * correlations.by_wiring
+        self._covariances = spread.covariances + pairs * added
 
     def _sums(self, w: Array) -> list[Array]:
         """[kind, place, term] for each of the three parts."""
-        chance, causal = (
-            polynomial.polyval(w[..., None], part[:, :, None], tensor=False)
-            for part in (self._correlations.chance, self._correlations.causal)
-        )
-        pairs, shared = self._pairs[..., None], self._correlations.shared[:, None] + 0 * chance
+        correlations, pairs = self._correlations, self._pairs[..., None]
+        at_mean = _at(correlations.own_rate, self._weights.densities.means[:, None])
+        deviation = _at(correlations.own_rate, w) - at_mean
+        chance = correlations.chance[:, None] + at_mean + self._own_share[:, None, None] * deviation
+        causal = _at(correlations.causal, w)
+        shared = np.broadcast_to(correlations.shared[:, None], causal.shape)
         return [self._poisson[:, None] + pairs * chance, pairs * causal, pairs * shared]
 
     def _statistics(self, sums: Array) -> TermStatistics:
@@ -184,8 +208,8 @@ class Forces:
         drift = self._terms.drift(w.ravel(), statistics).reshape(w.shape)
         diffusion = self._terms.diffusion(w.ravel(), statistics).reshape(w.shape)
         if self._weights.plasticity.mean_weight is not None:  # homeostasis cancels the mean drift
-            average = self._weights.densities.average
-            growth = self._weights.class_means(average(drift)) / self._weights.class_means(average(w))
+            average, per_class = self._weights.densities.average, self._weights.class_means
+            growth = per_class(average(drift)) / per_class(average(w))
             drift = drift - growth[:, None] * w
         return Motion(drift, diffusion)
 
