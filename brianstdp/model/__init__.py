@@ -32,6 +32,7 @@ from .rule.analysis import (
 from .rule.base import Rule, plain_rule, text_of, weight_unit
 from .rule.builtin import STDP, Triplet, Vogels
 from .rule.kinetics import Kinetics
+from .rule.meeting import check_names_exist
 from .rule.parsed import RuleText
 from .weights import weight_units
 
@@ -42,6 +43,7 @@ __all__ = [
     "check_weights", "require_one_input", "inhibitory_sign_of", "voltage_of",
     "neuron_text", "has_crossing_scheme", "scheme_dynamics",
     "plain_rule", "weight_unit", "kinetics_of", "Kinetics", "parameters_of",
+    "check_names_exist",
     "text_of", "RuleText", "trace_rule", "bounds_of", "weight_units", "time_scales_of",
     "wide_kinetics_of", "gain_of", "require_plain_transmission",
 ]  # fmt: skip

@@ -14,6 +14,7 @@ from ..model import (
     Neuron,
     Rule,
     bounds_of,
+    check_names_exist,
     check_weights,
     files,
     plain_rule,
@@ -44,6 +45,7 @@ def checked_cell(
     """The arguments in plain units."""
     check_type("neuron", neuron, Neuron, "LIF()")
     check_type("rule", rule, Rule, "STDP()")
+    check_names_exist(rule, neuron)
     units = units_of(neuron)
     return Cell(
         mu=units.scalar("mu", mu, "voltage"),

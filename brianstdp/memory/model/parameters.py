@@ -15,7 +15,7 @@ import numpy as np
 from ..._checks import check_type, count
 from ..._errors import ParameterError
 from ..._types import Array
-from ...model import bounds_of, toml, trace_rule, units_of, weight_units
+from ...model import bounds_of, check_names_exist, toml, trace_rule, units_of, weight_units
 from ...model.circuit import Circuit, PlasticInput
 from ...model.files import tables_of
 from ...model.neuron.base import Neuron, check_weights
@@ -131,6 +131,7 @@ class Model(Circuit):
     def __post_init__(self) -> None:
         check_type("neuron", self.neuron, Neuron, "LIF()")
         check_type("rule", self.rule, Rule, "STDP()")
+        check_names_exist(self.rule, self.neuron)
         object.__setattr__(self, "rule", plain_rule(self.rule, units_of(self.neuron)))
         check_weight_unit("m_0", self.m_0, self.rule, self.neuron)
         for parameter in PARAMETERS:

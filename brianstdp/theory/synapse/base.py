@@ -16,6 +16,7 @@ from ...model import (
     Kinetics,
     Neuron,
     Rule,
+    check_names_exist,
     check_weights,
     dynamics_of,
     gain_of,
@@ -106,6 +107,7 @@ class Synapse:
         """
         check_type("neuron", neuron, Neuron, "LIF()")
         check_type("rule", rule, Rule, "STDP()")
+        check_names_exist(rule, neuron)
         units = units_of(neuron)
         several_variables = len(dynamics_of(neuron).variables) > 1
         kinetics = wide_kinetics_of(rule, units)

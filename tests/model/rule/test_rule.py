@@ -17,6 +17,9 @@ TRACES = "dx/dt = -x/(20*ms) : 1 (event-driven)\ndy/dt = -y/tau_m : 1"
     ("arguments", "message"),
     [
         ([TRACES, "w += y/(A - 1)", "", {"A": 1}], "on_pre .*is not finite"),
+        ([TRACES, "w += A*y"], "unknown name 'A'"),
+        ([TRACES, "w += Aplus*y", "", {"A_plus": 1}], "did you mean 'A_plus'"),
+        ([TRACES, "w += (w_max - w)*y"], "w_max, which is not set"),
         (["dx/dt = -x/tau : 1", "", "", {"tau": 20}], "dx/dt"),
         ([TRACES + "\nw : 1", "w += 1*mV"], r"'w \+= 1\*mV'"),
         ([TRACES, "w += __import__('os').getpid()"], "on_pre"),

@@ -125,7 +125,7 @@ def _words(expression: str) -> frozenset[str]:
 
 def _check_covered(script: Script, text: RuleText) -> None:
     """Refuse a weight that depends on more than the times of the spikes."""
-    reasons = dict.fromkeys(text.external, "which is no constant, but a variable of a neuron")
+    reasons = dict.fromkeys(text.external, "which namespace lacks, and so counts as a neuron's")
     reasons |= dict.fromkeys(text.special, "which only a simulation has")
     reasons |= dict.fromkeys(text.functions, "a function that only a simulation calls")
     reasons |= dict.fromkeys(("rand", "poisson"), "which is random")
