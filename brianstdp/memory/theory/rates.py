@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import ConvergenceError, OutOfRange
-from ...model import require_one_input, require_plain_transmission
 from ...theory.neuron.continued import Continued
 from ...theory.neuron.firing import response_of
 from ...theory.neuron.response import Linearisation
 from ..model import Model
+from .coverage import check_network
 from .relaxation import DAMPING, PopulationState, WorkingPoint, relax
 
 #: The rate from which the relaxation starts, in 1/tau_m. It is low, to find the quiet branch.
@@ -38,8 +38,7 @@ class Network:
     """
 
     def __init__(self, model: Model) -> None:
-        require_one_input(model.neuron, "The theory of a network")
-        require_plain_transmission(model.rule, model.neuron)
+        check_network(model)
         self.response = response_of(model.neuron)
         # The response beyond a table's range. It is costly, so it is made once, when first needed.
         self._continued: Continued | None = None

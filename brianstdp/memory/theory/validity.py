@@ -158,6 +158,9 @@ def width_doubts(
     highest = (means + _CLEARANCE * deviations).max()
     if highest > w_max and rule.potentiation(w_max) > 0:
         reasons.append(f"weights come within {_CLEARANCE:g} standard deviations of w_max")
+    for clip in kinetics.walls.leaks:
+        if lowest < clip.low or highest > clip.high:
+            reasons.append(f"weights come near where the {clip.where} clips them")
     return [Doubt(reason, remedy) for reason in reasons]
 
 
