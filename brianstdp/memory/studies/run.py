@@ -228,8 +228,8 @@ class Run:
         model = self.settings.model
         coords = self._coords | numbering({"pre": model.M, "post": model.N_E})
         if self._recorded:
-            coords["recorded"] = sorted(self._recorded)
-            variables |= spike_variables(self._spikes, self.trials, coords["recorded"])
+            coords["recorded"] = recorded = sorted(self._recorded)
+            variables |= spike_variables(self._spikes, self.trials, recorded)
             coords |= numbering({"spike": variables["spike_time"].sizes["spike"]})
         attrs = attributes(
             "train",

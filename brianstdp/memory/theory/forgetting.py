@@ -220,8 +220,8 @@ def memory(
         The paper's theory; the same without cross-correlations of the spike trains; the same with
         the network's answer to each input spike and the correlations between synapses, which needs
         ``nu_lo = 0``; or a sample of weights that follow the Langevin equation. The last is the
-        closest to simulation, takes seconds, and is the only one for any rule, for weights at a
-        bound and for ``patterns``. The default is the first where it applies, and else the last.
+        closest to simulation, takes seconds, and is the only one for any trace rule, for weights
+        at a bound and for ``patterns``. The default is the first if it applies, else the last.
     max_age : int, optional
         The arrays cover the ages 0 to ``max_age``, in episodes: by default three times the
         capacity, and at least 300. The capacity does not depend on it.

@@ -21,7 +21,7 @@ _BUSY_BACKGROUND = 0.5  # the spikes from outside the cue, over those from it
 def common_doubts(
     model: Model, variance: float, shift: np.ndarray, rates: np.ndarray, sampled: bool
 ) -> list[Doubt]:
-    """Those of all four methods, for an episode that adds ``shift`` [target, cue] to the weights."""
+    """Those of all four methods. An episode adds ``shift`` [target, cue] to the weights."""
     network = Network(model)
     equal_weights = np.full((2, 2), model.m_0), np.zeros((2, 2))
     point = network.solve(network.drive(*equal_weights), np.full(3, START))
