@@ -44,17 +44,10 @@ class Language(NamedTuple):
 BRIAN2 = Language()
 
 
-def parse(
-    what: str,
-    text: object,
-    comparison: bool = False,
-    noise: bool = False,
-    language: Language | None = None,
-) -> ast.expr:
-    """The syntax tree of any expression of ``language``. ``what`` is the subject of a message.
+def parse(what: str, text: object, language: Language | None = None) -> ast.expr:
+    """The syntax tree of any expression of ``language``, or without one, of plain arithmetic.
 
-    Without a language it must be plain arithmetic, or else one ``comparison`` of two such
-    expressions, and only ``noise`` lets it call ``randn()``.
+    ``what`` is the subject of a message.
     """
     if not isinstance(text, str):
         raise ParameterError(f"{what} must be a Brian2 expression in a string, got {brief(text)}.")
@@ -64,10 +57,8 @@ def parse(
     _check_depth(what, tree)
     if language is not None:
         _check_language(what, tree, language)
-    elif comparison:
-        _check_comparison(what, tree, noise)
     else:
-        _check_arithmetic(what, tree, noise)
+        _check_arithmetic(what, tree)
     _check_powers(what, tree)
     return tree
 
@@ -161,12 +152,12 @@ def _check_argument_count(what: str, function: str, arguments: list[ast.expr]) -
         raise ParameterError(f"{what} calls {function} with the wrong number of arguments.")
 
 
-def _check_comparison(what: str, node: ast.expr, noise: bool = False) -> None:
+def _check_comparison(what: str, node: ast.expr) -> None:
     """Refuse all but one inequality between two arithmetic expressions."""
     match node:
         case ast.Compare(left, [relation], [right]) if type(relation) in COMPARISONS:
-            _check_arithmetic(what, left, noise)
-            _check_arithmetic(what, right, noise)
+            _check_arithmetic(what, left)
+            _check_arithmetic(what, right)
         case ast.BoolOp() | ast.Compare(_, [_, _, *_]):
             raise ParameterError(
                 f"{what} joins several conditions in {brief(ast.unparse(node))}, and takes only "
@@ -179,7 +170,7 @@ def _check_comparison(what: str, node: ast.expr, noise: bool = False) -> None:
             )
 
 
-def _check_arithmetic(what: str, node: ast.expr, noise: bool) -> None:
+def _check_arithmetic(what: str, node: ast.expr) -> None:
     """Refuse all but numbers, names, the operators and the functions."""
     operands: list[ast.expr] = []
     match node:
@@ -195,22 +186,18 @@ def _check_arithmetic(what: str, node: ast.expr, noise: bool) -> None:
             _check_comparison(what, condition)
         case ast.Call(ast.Name(name), operands, []) if name in FUNCTIONS:
             _check_argument_count(what, name, operands)
-        case ast.Call(ast.Name("randn"), [], []) if noise:
-            pass
         case _:
-            raise ParameterError(f"{what} {_why_refused(node, noise)}.")
+            raise ParameterError(f"{what} {_why_refused(node)}.")
     for operand in operands:
-        _check_arithmetic(what, operand, noise)
+        _check_arithmetic(what, operand)
 
 
-def _why_refused(node: ast.expr, noise: bool) -> str:
+def _why_refused(node: ast.expr) -> str:
     match node:
         case ast.BinOp(_, ast.BitXor()):
             return "contains ^; write a power with **"
-        case ast.Call(ast.Name("rand" | "randn" | "poisson")) if noise:
-            return f"calls {ast.unparse(node)}; its noise must be randn()"
         case ast.Call(ast.Name("rand" | "randn" | "poisson")):
-            return "has its own noise term; noise comes from D alone"
+            return "is random, which only the text of a Rule may be"
     return (
         f"contains {brief(ast.unparse(node))}; only numbers, names, + - * / ** and "
         f"the functions {', '.join(sorted(FUNCTIONS))} are allowed"
@@ -268,18 +255,14 @@ def names_in(tree: ast.expr) -> set[str]:
     return {node.id for node in nodes if isinstance(node, ast.Name) and node not in functions}
 
 
-def substituted(
-    what: str, text: str, written: Mapping[str, str], language: Language | None = None
-) -> str:
+def substituted(what: str, text: str, written: Mapping[str, str], language: Language) -> str:
     """Checked ``text`` with the expressions of ``written`` in place of their names."""
-    used = names_in(parse(what, text, noise=True, language=language)) & set(written)
+    used = names_in(parse(what, text, language=language)) & set(written)
     text = word_substitute(text, {name: f"({written[name]})" for name in used})
-    return ast.unparse(parse(f"{what}, written out,", text, noise=True, language=language))
+    return ast.unparse(parse(f"{what}, written out,", text, language=language))
 
 
-def written_out(
-    subexpressions: Mapping[str, str], language: Language | None = None
-) -> dict[str, str]:
+def written_out(subexpressions: Mapping[str, str], language: Language) -> dict[str, str]:
     """Subexpressions, each without the names of the others."""
     subjects = {name: f"The equation of {name}" for name in subexpressions}
     needs = {

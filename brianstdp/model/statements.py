@@ -60,15 +60,15 @@ class Statement(NamedTuple):
     operator: str
     value: str
 
-    def assigned(self, what: str, noise: bool = False, language: Language | None = None) -> str:
+    def assigned(self, what: str, language: Language) -> str:
         """The checked expression that ``name`` becomes."""
         if self.operator in _BITWISE:
             raise ParameterError(f"{what} uses {self.operator}=, which Brian2 does not run.")
-        value = ast.unparse(expressions.parse(what, self.value, noise=noise, language=language))
+        value = ast.unparse(expressions.parse(what, self.value, language=language))
         if not self.operator:
             return value
         result = f"{self.name} {self.operator} ({value})"
-        expressions.parse(what, result, noise=noise, language=language)  # the operator too
+        expressions.parse(what, result, language=language)  # the operator too
         return result
 
 
@@ -92,16 +92,7 @@ def _without_comments(text: str) -> str:
     return _COMMENT.sub("", re.sub(r"\r\n?", "\n", text))
 
 
-def definitions(text: object) -> Iterator[tuple[str, bool, str | None, Quantity | float, str]]:
-    """Each line's name, whether it is differential, and its expression, unit and flags."""
-    for line in model_lines(text):
-        if line.type != "float":
-            raise ParameterError(f"The type {line.type} of {line.name} is not supported.")
-        differential = line.kind == "differential"
-        yield line.name, differential, line.expression, line.unit, ", ".join(line.flags)
-
-
-def model_lines(text: object, language: Language | None = None) -> Iterator[Definition]:
+def model_lines(text: object, language: Language) -> Iterator[Definition]:
     """The lines of a string or `brian2.Equations`, with expressions checked and printed again."""
     text = equations_as_text(text)
     if not isinstance(text, str):
@@ -124,7 +115,7 @@ def model_lines(text: object, language: Language | None = None) -> Iterator[Defi
         yield _checked_definition(name, line, language)
 
 
-def _checked_definition(name: str, line: re.Match[str], language: Language | None) -> Definition:
+def _checked_definition(name: str, line: re.Match[str], language: Language) -> Definition:
     check_spelling(name)
     what = f"The equation of {name}"
     dimension, number_type = _dimension_and_type(what, line["unit"].strip())
