@@ -77,6 +77,33 @@ def test_no_theory_ignores_a_term(name):
         np.testing.assert_array_equal(theory.working_point(model).rates, expected)
 
 
+def cell(extra="0/tau_m", threshold="u > 1", **more):
+    equations = f"du/dt = (I - u)/tau_m + {extra} : 1\nI : 1"
+    return bs.Neuron(equations, threshold, "u = 0", **{"initial": {"I": 0}} | more)
+
+
+def test_a_neurons_own_names_and_parameters_count():
+    neuron = cell(initial={"I": 0.1, "u": np.linspace(0, 1, 5000)})
+    found = theory.memory(bs.Model(neuron=neuron, mu_E=-0.1, mu_I=0.4))
+    np.testing.assert_allclose(found.accuracy, theory.memory(bs.Model()).accuracy, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "reason"),
+    [
+        ({"initial": {"I": np.linspace(0, 0.3, 5000)}}, "takes all neurons for alike"),
+        ({"extra": "0.2*xi/tau_m**0.5"}, "has its own"),
+        ({"threshold": "u > 1 and t > tau_m"}, "threshold"),
+        ({"refractory": 0.3, "hold_voltage": False}, "refractory"),
+    ],
+)
+def test_no_theory_ignores_a_part_of_the_neuron(arguments, reason):
+    model = bs.Model(neuron=cell(**arguments))
+    for solve in (theory.working_point, *LEARNING, lambda x: theory.memory(x, "langevin")):
+        with pytest.raises(NotCovered, match=reason):
+            solve(model)
+
+
 def test_a_clip_that_is_no_bound_is_warned_of():
     rule = pasted(on_pre="x += 1; w = clip(w - 0.008*w*y, 0, 0.1)")
     with pytest.warns(bs.ValidityWarning, match="near where the .*on_pre.* clips"):
