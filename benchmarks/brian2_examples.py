@@ -123,11 +123,14 @@ class Performance:
 
 def check(example: Example, folder: Path) -> bool:
     """Print how far each way of reading the rule is from the original, and say if both agree."""
+    # This one comes first and stays, since a group's name without a number sorts after the others,
+    # which would change the order of the random numbers.
+    unrun = Performance(example._replace(seconds=(0,) * len(example.seconds)), folder)
     original = Performance(example, folder)
     largest_change = np.abs(original.weights[-1] - original.weights[0]).max()
     print(f"{Path(example.file).stem}: {example.weight} changes by up to {largest_change:.3g}")
     agrees = bool(largest_change > 0)
-    for label, read in (("Rule", original.pasted), ("Rule.from_brian", original.from_brian)):
+    for label, read in (("Rule", unrun.pasted), ("Rule.from_brian", unrun.from_brian)):
         try:
             ours = Performance(example, folder, read())
         except Exception as error:  # the other examples are still worth a look

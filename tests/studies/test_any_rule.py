@@ -1,5 +1,6 @@
 """Single synapses and single neurons under rules that have their own transmission."""
 
+import brian2 as b2
 import numpy as np
 import pytest
 import xarray as xr
@@ -44,26 +45,44 @@ def test_short_term_depression_lowers_the_drive():
     assert result.rate.mean() == pytest.approx(drive, rel=0.015)
 
 
-def test_an_inhibitory_rule_with_positive_weights_holds_its_target_rate():
-    """The rule of Vogels et al. (2011) is at rest near ``alpha/(2 tau)``, which is 5 Hz here."""
-    neuron = bs.Neuron(
-        """dv/dt = (-42*mV - v - g*v + h*(-75*mV - v))/(20*ms) : volt (unless refractory)
-        dg/dt = -g/(4*ms) : 1
-        dh/dt = -h/(8*ms) : 1""",
-        "v > -50*mV", "v = -60*mV", 4 * ms, input="g", inhibitory_input="h", w_unit=0.1,
-    )  # fmt: skip
-    rule = bs.Rule(
-        "dx/dt = -x/(20*ms) : 1\ndy/dt = -y/(20*ms) : 1",
-        "x += 1; w = clip(w + 0.01*(y - 0.2), 0, 50); h += 0.1*w",
-        "y += 1; w = clip(w + 0.01*x, 0, 50)",
-    )
+def test_an_inhibitory_rule_with_positive_weights_acts_as_in_plain_brian2(on):
+    """The rule of Vogels et al. (2011) brings the rate down from 50 Hz to near its 5 Hz."""
+    equations = """dv/dt = (-42*mV - v - g*v + h*(-75*mV - v))/(20*ms) : volt (unless refractory)
+    dg/dt = -g/(4*ms) : 1
+    dh/dt = -h/(8*ms) : 1"""
+    spiking = {"threshold": "v > -50*mV", "reset": "v = -60*mV", "refractory": 4 * ms}
+    model = """w : 1
+    dx/dt = -x/(20*ms) : 1 (event-driven)
+    dy/dt = -y/(20*ms) : 1 (event-driven)"""
+    on_pre = "x += 1; w = clip(w + 0.01*(y - 0.2), 0, 50); h += 0.1*w"
+    on_post = "y += 1; w = clip(w + 0.01*x, 0, 50)"
+    trials = 16
+
+    cell = {
+        "neuron": bs.Neuron(equations, **spiking, input="g", inhibitory_input="h", w_unit=0.1),
+        "rule": bs.Rule(model, on_pre, on_post),
+    }
     result = bs.simulate_neuron(
-        [0.01] * 40, 0, 0, 10 * Hz, 60 * second, neuron=neuron, rule=rule, trials=4, **QUIET
+        [0.01] * 40, 0, 0, 10 * Hz, 60 * second, trials=trials, **cell, **QUIET
     )
-    rate = bs.to_physical(result).rate
-    assert rate[:, 0].mean() > 15
-    # Inhibition makes pairs rarer than by chance, which raises the rate a little.
-    assert 5 < rate[:, 50:].mean() < 7.5
+    ours = bs.to_physical(result).rate[:, 50:].mean("time").to_numpy()
+
+    on("brianstdp")
+    b2.seed(1)
+    b2.defaultclock.dt = 0.1 * ms
+    sources = b2.PoissonGroup(40 * trials, 10 * Hz)
+    neurons = b2.NeuronGroup(trials, equations, **spiking, method="rk2")
+    neurons.v = -60 * mV
+    synapses = b2.Synapses(sources, neurons, model, on_pre=on_pre, on_post=on_post)
+    synapses.connect(j="i // 40")
+    synapses.w = 0.01
+    spikes = b2.SpikeMonitor(neurons)
+    b2.Network(sources, neurons, synapses, spikes).run(60 * second, namespace={})
+    plain = np.bincount(spikes.i[:][spikes.t[:] >= 30 * second]) / 30
+
+    error = np.sqrt((ours.var(ddof=1) + plain.var(ddof=1)) / trials)
+    assert abs(ours.mean() - plain.mean()) < 4 * error < 0.1 * plain.mean()
+    assert ours.mean() < 10
 
 
 def test_a_quantity_is_no_value_of_a_weight_without_a_unit():
