@@ -9,6 +9,7 @@ from brian2 import PoissonGroup
 from .... import _brian
 from ...._errors import ParameterError
 from ...._types import Array, Group
+from ....model.rule.parsed import RuleText, names_of
 
 #: The most spikes that a Poisson source may give in a step on average. It gives at most one, so
 #: the variance of its count is low by this share.
@@ -41,6 +42,26 @@ def warn_if_too_fast(source: Group, namespace: Mapping[str, object]) -> None:
             f"Use a step of at most {1e3 * BUSIEST_SOURCE / fastest:.3g} ms.",
             stacklevel=2,
         )
+
+
+def warn_if_stale_in_brian2(text: RuleText) -> None:
+    """Warn of a subexpression that a pathway reads after one of its variables has changed."""
+    lines = text.definitions
+    updated = {name for name, line in lines.items() if "event-driven" in line.flags}
+    inlined = {x for x, line in lines.items() if line.kind == "subexpression" and not line.flags}
+    for pathway in text.pathways:
+        changed = set(updated)
+        for step in pathway.statements:
+            for name in sorted(names_of(step.value) & inlined):
+                if moved := sorted(names_of(text.written_out[name]) & changed):
+                    warnings.warn(
+                        f"The {step.where} reads the subexpression {name} with the present value "
+                        f"of {moved[0]}. Plain Synapses may read the value from before the spike's "
+                        f"updates; they agree if {name} is written out in the statement.",
+                        stacklevel=4,
+                    )
+                    return
+            changed.add(step.name)
 
 
 def warn_if_outside(group: str, bounds: tuple[float, float], w: Array) -> None:

@@ -144,6 +144,8 @@ class PlasticPathways:
         if self.traces is not None:
             self._choose_home(self.traces)
         rule.give_constants(self._synapses)
+        if self.traces is not None:
+            self.traces.show_to_monitors()
         self.has_run = True
 
         dating = self._dated and all(map(self._is_in_place, rule.pathways))
@@ -172,6 +174,8 @@ class PlasticPathways:
 
     def _choose_home(self, traces: Traces) -> None:
         """Synapses share their neuron's traces while all its spikes reach them, and together."""
+        if self.pace is None and not traces.blank:
+            traces.home.start_now()
         pace = self._rule.rates(), self._synapses.clock.dt_
         pathways = [pathway for side in SIDES for pathway in self._with_traces(side)]
         conditions = [
@@ -179,14 +183,13 @@ class PlasticPathways:
             not self._dated or all(map(self._is_in_place, self._rule.pathways)),
             all(side.waits(self._side_delay(name)) for name, side in self._sides.items()),
             all(rate >= 0 for rate in pace[0].values()),
-            traces.blank or pace == self.pace,
+            self.pace in (None, pace),
         ]
         if self._rule.traces and not all(conditions):
             own = traces.unshare()
-            if pace != self.pace and not traces.blank:  # so far they have decayed at the old rates
+            if self.pace not in (None, pace):  # so far they have decayed at the old rates
                 own.catch_up()
         traces.blank, self.pace = False, pace
-        traces.show_to_monitors()
 
     def _can_sort(self) -> bool:
         """Whether each jump belongs to one presynaptic event of the whole rule."""

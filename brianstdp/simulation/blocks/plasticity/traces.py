@@ -51,6 +51,11 @@ class NeuronTraces:
         if self._rule.is_event_driven(trace):
             _brian.assign(side, f"_after_{trace}", value)
 
+    def start_now(self) -> None:
+        """Let the stored values hold now. Until a first run, the clock has another time."""
+        for side in self._sides.values():
+            _brian.assign(side, "_origin", "t")
+
     def read(self, code: Code, side: str, age: str = "0") -> Values:
         """The traces just before a spike of ``side``, whose own update has run."""
         values = {}
@@ -114,6 +119,10 @@ class SynapseTraces:
         """Store these values, which are code for what a user is to see."""
         for name, value in values.items():
             _brian.assign(self._synapses, self._array(name), value)
+        self.start_now()
+
+    def start_now(self) -> None:
+        """Let the stored values of the clock-driven traces hold now."""
         if self._stepped:
             _brian.assign(self._synapses, "_last", "t")
 
