@@ -354,6 +354,12 @@ class _Intercepted(VariableView):
             namespace = get_local_namespace(level + 1)
         self._setter(item, value, namespace)
 
+    def get_subexpression_with_index_array(self, item: object, run_namespace: object) -> Numbers:
+        """After a standalone run, Brian2 cannot evaluate a subexpression of synapses."""
+        if not is_standalone():
+            return super().get_subexpression_with_index_array(item, run_namespace)
+        return np.asarray(values_now(self.group, self.name, {}))[self.indexing(item)]
+
 
 class _Assignable(Subexpression):
     """A subexpression whose views hand assignments to its setter."""
@@ -395,6 +401,8 @@ def values_now(group: Group, name: str, namespace: Mapping[str, object]) -> Numb
     for identifier, meaning in group.resolve_all(variable.identifiers, namespace).items():
         if not isinstance(meaning, Function):
             values[identifier] = meaning.get_value()
+            if (index := group.variables.indices[identifier]) not in ("_idx", "0"):
+                values[identifier] = values[identifier][group.variables[index].get_value()]
         elif meaning.stateless:  # a call of rand() would use up the script's random numbers
             values[identifier] = meaning.implementations[NumpyCodeObject].get_code(group)
     try:
