@@ -471,3 +471,8 @@ def is_function(value: object) -> bool:
     return isinstance(value, Function) or (
         inspect.isfunction(value) and hasattr(value, "_arg_units")
     )
+
+
+def runs_on_numpy() -> bool:
+    """Whether generated code is NumPy's, and not compiled."""
+    return get_device().code_object_class() is NumpyCodeObject

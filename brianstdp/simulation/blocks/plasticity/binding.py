@@ -15,7 +15,7 @@ from ....model.rule.arguments import BUILT_IN
 from ....model.rule.parsed import Value
 from ....model.units import Units, has_units
 from ..groups import INPUT, Transmission, group_units, neuron_of, transmission, whole
-from .checks import warn_if_stale_in_brian2
+from .checks import warn_if_no_copy_in_brian2, warn_if_stale_in_brian2
 from .code import FOUND, Code
 from .delivery import CARRIED
 from .reading import SIDES, Reading
@@ -65,6 +65,7 @@ class Binding:
         self.units = self._units(target, target_var, tau_m, v_unit)
         text = text_of(rule, self.units, self._neurons)
         warn_if_stale_in_brian2(text)
+        warn_if_no_copy_in_brian2(text)
         delivers = target_var is not None and not text.transmits
         _check_events(source, target, text, delivers)
         if text.transmits and target_var not in (INPUT, None):

@@ -64,6 +64,25 @@ def warn_if_stale_in_brian2(text: RuleText) -> None:
             changed.add(step.name)
 
 
+def warn_if_no_copy_in_brian2(text: RuleText) -> None:
+    """Warn of ``old = y`` before ``y += 1``, which changes both on Brian2's numpy target."""
+    for pathway in text.pathways:
+        copies = {}
+        for step in pathway.statements:
+            in_place = step.name in names_of(step.result)
+            if in_place and step.name in copies and _brian.runs_on_numpy():
+                copy = copies[step.name]
+                warnings.warn(
+                    f"The {copy.where} keeps the value that {step.name} has before the "
+                    f"{step.where}, as in compiled Brian2. On the numpy target, plain Synapses "
+                    f"change {copy.name} too; with prefs.codegen.target = 'cython' they agree.",
+                    stacklevel=4,
+                )
+                return
+            if step.name in text.variables and not step.operator:
+                copies[step.value] = step
+
+
 def warn_if_outside(group: str, bounds: tuple[float, float], w: Array) -> None:
     """Warn of weights outside the rule's ``bounds``, which never learn."""
     low, high = bounds

@@ -51,11 +51,13 @@ class Code:
     def __str__(self) -> str:
         return "\n".join(self.lines)
 
-    def let(self, value: str) -> str:
+    def let(self, value: str, as_float: bool = True) -> str:
         """A new name for ``value``. Brian2 fixes a temporary's type at its first assignment."""
         name = f"_s{len(self.lines)}"
         is_truth = isinstance(ast.parse(value, mode="eval").body, ast.Compare | ast.BoolOp)
-        self.lines.append(f"{name} = {value}" if is_truth else f"{name} = 1.0*({value})")
+        self.lines.append(
+            f"{name} = 1.0*({value})" if as_float and not is_truth else f"{name} = {value}"
+        )
         return name
 
     def weight(self, name: str = "") -> str:
@@ -92,16 +94,18 @@ class Code:
             elif step.name in rule.traces or (trial and not step.transmits):
                 text = self._drawn(step.result, trial)
                 values[step.name] = self.let(self._translated(text, values, w, weights))
+            elif not step.transmits:
+                # Not in place: on Brian2's numpy target that would change a copy, as in old = y.
+                value = self._translated(self._drawn(step.result, trial), values, w, weights)
+                self.lines.append(f"{step.name} = {self.let(value, as_float=False)}")
+                values[step.name] = step.name
             elif step in withheld or not trial:
-                read = self._carried(first, w) if step.transmits else w
-                value = self._translated(
-                    self._drawn(step.written_out, trial), values, read, weights
-                )
+                text = self._drawn(step.written_out, trial)
+                amount = self._translated(text, values, self._carried(first, w), weights)
                 if step in withheld:
-                    sent.append(self.let(value))
+                    sent.append(self.let(amount))
                 else:
-                    self.lines.append(step._replace(value=value).line)
-                    values[step.name] = step.name
+                    self.lines.append(step._replace(value=amount).line)
         return After({trace: values[trace] for trace in rule.traces}, w, sent)
 
     def traces_after(self, steps: Sequence[Assignment], traces: Values) -> dict[str, str]:

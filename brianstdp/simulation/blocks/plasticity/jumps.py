@@ -9,7 +9,7 @@ outlasts the reset. So a synapse is credited only with the spikes that it brings
 from brian2 import Synapses
 
 from .... import _brian
-from ....model import Neuron, dynamics_of, equations_of
+from ....model import Neuron, equations_of, scheme_dynamics
 from ....model.expressions import evaluate, parse
 from ..groups import whole
 from .code import Code, Values
@@ -47,12 +47,15 @@ class Jumps:
         neuron = whole(synapses.target)._neuron
         equations = equations_of(neuron)
         names = {name: f"{name}_post" for name in equations.derivatives}
+        names |= {name: f"{name}_post" for name in equations.parameters}
         for name, value in equations.constants.items():
+            if name in equations.parameters:  # each cell has its own
+                continue
             names[name] = f"_neuron_{name}"
             synapses.variables.add_constant(names[name], float(value))
         threshold = _brian.word_substitute(equations.threshold, names)
         self._overshoot = f"v_post - ({threshold})"
-        self._refractory = dynamics_of(neuron).t_ref > 0
+        self._refractory = scheme_dynamics(neuron).t_ref > 0 or equations.refractory is not None
         # The share of a late jump that the reset takes away wrongly. A refractory v ignores jumps.
         lost = 0.0 if self._refractory else 1 - _kept_by_reset(neuron)
         synapses.variables.add_constant("_lost", lost)
@@ -77,7 +80,7 @@ class Jumps:
 
 def _kept_by_reset(neuron: Neuron) -> float:
     """The share of an overshoot that the reset keeps: 0 for ``v = 0``, and 1 for ``v -= 1``."""
-    v_t = dynamics_of(neuron).v_t
+    v_t = scheme_dynamics(neuron).v_t
     kept = _after_reset(neuron, v_t + _TRIAL_OVERSHOOT) - _after_reset(neuron, v_t)
     return kept / _TRIAL_OVERSHOOT
 
@@ -85,7 +88,7 @@ def _kept_by_reset(neuron: Neuron) -> float:
 def _after_reset(neuron: Neuron, v: float) -> float:
     """The plain voltage that the reset makes of ``v``, with the other variables at rest."""
     equations = equations_of(neuron)
-    dynamics = dynamics_of(neuron)
+    dynamics = scheme_dynamics(neuron)
     values = {name: float(value) for name, value in equations.constants.items()}
     values |= dict(zip(dynamics.variables, dynamics.rest.tolist(), strict=True))
     values["v"] = v * dynamics.v_scale

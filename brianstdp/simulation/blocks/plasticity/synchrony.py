@@ -49,8 +49,9 @@ class SynchronyWatch(NeuronGroup):
             "_end", size=1, dtype=np.int32, values=[len(source)], constant=True, read_only=True
         )
         self.variables.add_reference("_count", source, "_spikespace", index="_end")
+        # A step counts once the next is known, so that the onset of a high rate is no volley.
         code = f"""
-            _within += _count*(_count - 1.0)
+            _within += _previous*(_previous - 1)
             _across += _count*_previous
             _previous = 1.0*_count
             {COINCIDE} = int(_within > {1 + _SHARE}*_across + {_ROOTS}*sqrt(_across) + {_FEWEST})
