@@ -177,3 +177,38 @@ def test_another_spelling_gives_the_same_bits(voltage, label):
     equations = f"d{voltage}/dt = -{voltage}/tau_m : 1{label}"
     neuron = bs.Neuron(equations, f"{voltage} > 1", f"{voltage} = 0")
     assert final_voltages(neuron) == final_voltages(bs.LIF())
+
+
+def test_a_negative_weight_inhibits_through_a_signed_current_of_a_live_group():
+    equations = """dv/dt = (exc + inh - v)/(20*ms) : 1
+    dexc/dt = -exc/(5*ms) : 1
+    dinh/dt = -inh/(10*ms) : 1"""
+    group = b2.NeuronGroup(1, equations, threshold="v > 1", reset="v = 0")
+    cell = bs.Population(1, bs.Neuron.from_brian(group, input="exc", inhibitory_input="inh"))
+    source = b2.SpikeGeneratorGroup(1, [0], [1] * ms)
+    synapse = bs.StaticSynapses(source, cell, -0.8, 1)
+    trace = b2.StateMonitor(cell, "v", record=0)
+    b2.Network(cell, source, synapse, trace).run(20 * ms)
+    # The peak of w (exp(-t/20 ms) - exp(-t/10 ms)) is w/4.
+    assert trace.v.min() == pytest.approx(-0.8 / 4, rel=1e-4)
+
+
+def test_static_synapses_make_the_voltage_jump():
+    cell = bs.Population(1, bs.Neuron("du/dt = -u/(10*ms) : 1", "u > 1 and t > ms"))
+    source = b2.SpikeGeneratorGroup(1, [0], [0.9] * ms)
+    b2.Network(cell, source, bs.StaticSynapses(source, cell, 0.5, 1)).run(11 * ms)
+    assert cell.u[0] == pytest.approx(0.5 / np.e)
+
+
+@pytest.mark.long
+def test_a_study_gives_a_neuron_without_the_scheme_nearly_its_rate():
+    neuron = bs.Neuron("du/dt = -u/tau_m : 1\nn : integer", "u > 1 and n >= 0", "u = 0; n += 1")
+    result = bs.simulate_neuron(
+        [0], 0.8, 0.1, 0, 200, neuron=neuron, trials=400, seed=1, progress=False
+    )
+    rates = result.rate[:, 10:].mean("time").values
+    # Unseen crossings act as a higher threshold.
+    shifted = bs.LIF(v_t=1 + 0.5826 * np.sqrt(2 * 0.1 * result.attrs["dt"]))
+    error = rates.std() / np.sqrt(len(rates))
+    assert rates.mean() == pytest.approx(bs.theory.rate(0.8, 0.1, neuron=shifted), abs=4 * error)
+    assert rates.mean() == pytest.approx(bs.theory.rate(0.8, 0.1), rel=0.03)
