@@ -13,7 +13,7 @@ import numpy as np
 from ..._types import Array
 from ...model.circuit.parts import Circuit
 from .pairs import ConnectedPairs
-from .rates import CLASSES, Jumps, member_rates, static_response
+from .rates import CLASSES, QUIET, Jumps, member_rates, static_response
 from .state import CircuitState, stationary_state
 from .weights import PlasticWeights
 
@@ -96,4 +96,4 @@ class Anchor:
         target = self._circuit.projections[index].target
         direct[target] = weights.plasticity.jump * weights.mean * self._gains[index][0]
         change = (self._spreading @ direct.ravel()).reshape(direct.shape)
-        return float(abs(change @ CLASSES.shares / (self.rates @ CLASSES.shares)).max())
+        return float(abs(change @ CLASSES.shares / (self.rates @ CLASSES.shares + QUIET)).max())

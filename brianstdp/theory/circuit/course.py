@@ -13,17 +13,15 @@ import numpy as np
 
 from ..._errors import ConvergenceError, OutOfRange
 from ..._types import Array
-from ...model.circuit.parts import Circuit
+from ...model.circuit.parts import Circuit, Distribution
 from .anchor import AllWeights, Anchor, kind_rates
-from .rates import CLASSES
+from .rates import CLASSES, QUIET, member_rates
 from .stepping import Blend, step
 from .weights import DriftParts, Forces, PlasticWeights
 
 # The relative changes of a rate and of a weight in one step, and between two anchors.
 _STEP_CHANGE, _ANCHOR_CHANGE = 0.04, 0.12
 _MOST_WIDENING = 0.4  # in one step, of the logarithm of a window's width
-_QUIET = 0.05  # in hertz; changes of a rate count against at least this
-_SMALL_WEIGHT = 0.25  # and those of a weight against this share of its scale
 # The next step aims at _SAFETY of the change allowed, within these factors of the last one.
 _SAFETY, _SHRINKAGE, _GROWTH = 0.8, 0.05, 2
 _STRETCH = 1.1  # a step grows by up to this factor, rather than leave a sliver
@@ -55,6 +53,35 @@ class Moment:
         """The anchor whose spectra describe this moment best."""
         return self.anchors[self.share > 0.5]
 
+    @property
+    def circuit(self) -> Circuit:
+        """That of the moment's stage."""
+        return self.anchors[0].state.circuit
+
+    @property
+    def stable(self) -> bool:
+        """Whether the asynchronous state is."""
+        return self.nearest.state.spectra.stable
+
+    @property
+    def frequency(self) -> float:
+        """That of `Spectra.peak`."""
+        return self.nearest.state.spectra.peak
+
+    def rates_of(self, member: int) -> Distribution:
+        """The rates of the neurons of a population or a source."""
+        return member_rates(self.circuit, self.rates)[member]
+
+    def fano(self, member: int) -> float:
+        """The Fano factor of a neuron's count in a long window."""
+        first, second = (anchor.state.spectra.fano(member) for anchor in self.anchors)
+        return first + self.share * (second - first)
+
+    def spectrum(self, counts: Array, f: Array) -> Array:
+        """`Spectra.of_mean`, for ``counts`` [member] neurons, at frequencies in hertz."""
+        first, second = (anchor.state.spectra.of_mean(counts, f) for anchor in self.anchors)
+        return first + self.share * (second - first)
+
 
 class Course(NamedTuple):
     """A moment for each time, or for fewer if the theory has ended for the ``reason`` given."""
@@ -65,7 +92,7 @@ class Course(NamedTuple):
 
 def _rate_change(before: Array, after: Array) -> float:
     """The largest relative change of a population's rates, as a root mean square over classes."""
-    size = np.sqrt(before**2 @ CLASSES.shares) + _QUIET
+    size = np.sqrt(before**2 @ CLASSES.shares) + QUIET
     return float((np.sqrt((after - before) ** 2 @ CLASSES.shares) / size).max())
 
 
@@ -76,8 +103,7 @@ def _weight_change(before: AllWeights, after: AllWeights) -> float:
         new, shares = after[index].densities, old.kinds.shares
         moved = (new.means - old.densities.means) ** 2
         moved += (np.sqrt(new.variances) - np.sqrt(old.densities.variances)) ** 2
-        size = old.mean**2 + old.variance + (_SMALL_WEIGHT * old.scale) ** 2
-        changes.append(np.sqrt(shares @ moved / size))
+        changes.append(np.sqrt(shares @ moved) / old.size)
     return float(max(changes))
 
 

@@ -57,6 +57,10 @@ class Frequencies(NamedTuple):
         """1 where a spectrum is a density, and 0 at a line."""
         return (np.arange(len(self.f)) < self.lines).astype(float)
 
+    def interpolated(self, spectrum: Array, f: Array) -> Array:
+        """The continuous part of a ``spectrum`` at other frequencies, of either sign."""
+        return np.interp(abs(f), self.f[: self.lines], spectrum[: self.lines])
+
     def integral(self, values: Array) -> Array:
         """Over positive and negative frequencies, of the transform [..., f] of a real function."""
         return 2 * values.real @ self.widths
@@ -64,8 +68,8 @@ class Frequencies(NamedTuple):
 
 def _columns(transforms: Transforms) -> Array:
     """[s, column]: all that must be interpolated."""
-    response, spectrum, rectification = transforms
-    return np.column_stack([spectrum, rectification, response.table])
+    columns = transforms.spectrum, transforms.rectification, transforms.response.table
+    return np.column_stack(columns)
 
 
 def _interpolated(neuron: Renewal, frequencies: Frequencies) -> Transforms:
@@ -80,8 +84,9 @@ def _interpolated(neuron: Renewal, frequencies: Frequencies) -> Transforms:
     new = places[:-1] + half_gap
     for _ in range(_REFINEMENTS):
         exact = solved(new)
-        error = abs(CubicSpline(places, values)(new) - exact)
-        doubtful = new[(error > _SPLINE_ERROR * abs(values).max(axis=0)).any(axis=1)]
+        sizes = abs(values).max(axis=0) + np.finfo(float).tiny
+        errors = (abs(CubicSpline(places, values)(new) - exact) / sizes).max(axis=1)
+        doubtful = new[errors > _SPLINE_ERROR]
         order = np.argsort(np.append(places, new))
         places, values = np.append(places, new)[order], np.vstack([values, exact])[order]
         if not len(doubtful):
@@ -90,7 +95,7 @@ def _interpolated(neuron: Renewal, frequencies: Frequencies) -> Transforms:
         new = np.append(doubtful - half_gap, doubtful + half_gap)
     dense = CubicSpline(places, values)(np.minimum(wanted, places[-1]))
     response = neuron.static._replace(table=dense[:, 2:])
-    return Transforms(response, np.maximum(dense[:, 0].real, 0), dense[:, 1])
+    return Transforms(response, np.maximum(dense[:, 0].real, 0), dense[:, 1], errors.max())
 
 
 def _scaled(transforms: Transforms, known: Renewal, other: Renewal) -> Transforms:
@@ -98,7 +103,7 @@ def _scaled(transforms: Transforms, known: Renewal, other: Renewal) -> Transform
     gain = other.static.to_drive / known.static.to_drive if known.static.to_drive > 0 else 0.0
     response: JumpResponse = transforms.response._replace(table=gain * transforms.response.table)
     spectrum = transforms.spectrum * other.rate / known.rate
-    return Transforms(response, spectrum, gain * transforms.rectification)
+    return Transforms(response, spectrum, gain * transforms.rectification, transforms.error)
 
 
 def class_transforms(neurons: list[Renewal], frequencies: Frequencies) -> list[Transforms]:

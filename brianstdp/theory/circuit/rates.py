@@ -28,6 +28,8 @@ CLASSES = Distribution(_nodes, _weights / _weights.sum())
 MIDDLE = len(_nodes) // 2
 #: The sizes that stand for a projection's jumps.
 JUMP_SIZES = 3
+#: In hertz. A change of a rate counts against at least this.
+QUIET = 0.05
 
 _ROUGH_TOLERANCE = 1e-2  # while the cells still follow the rates, and so make them uneven
 _TOLERANCE = 2e-4

@@ -67,6 +67,8 @@ class Transforms(NamedTuple):
     response: JumpResponse
     spectrum: Array
     rectification: Array
+    #: Of an interpolation between such values, as a share of the largest.
+    error: float = 0.0
 
 
 class _Banded:

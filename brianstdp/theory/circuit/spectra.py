@@ -67,11 +67,16 @@ class Spectra:
         self.private = np.linalg.solve(np.eye(members) - passed_on, own[..., None])[..., 0]
         self.private = np.maximum(self.private, 0)
 
-        sources = self._signal()
+        #: The share of a slow private fluctuation's power that the circuit returns as another.
+        self.private_gain = float(abs(np.linalg.eigvals(passed_on[0])).max(initial=0))
+
+        #: What the neurons of the sources share.
+        self.signal = self._signal()
+        sources = self.signal.copy()
         sources[:, range(members), range(members)] += self.private / self._sizes
-        spreading = np.linalg.inv(np.eye(members) - self.coupling)
+        self._spreading = np.linalg.inv(np.eye(members) - self.coupling)
         #: ``C``.
-        self.shared = spreading @ sources @ spreading.conj().transpose(0, 2, 1)
+        self.shared = self._spreading @ sources @ self._spreading.conj().transpose(0, 2, 1)
 
     def _over_classes(self, values: list[Array]) -> Array:
         return CLASSES.shares @ np.array(values)
@@ -115,7 +120,24 @@ class Spectra:
         """``S = U + H C H*``, the spectrum of one neuron."""
         if member < len(self._circuit.populations):
             return self.private[:, member] + self._passed_through(self.coupling[:, member])
-        return self.private[:, member] + self._signal()[:, member, member].real
+        return self.private[:, member] + self.signal[:, member, member].real
+
+    def of_mean(self, counts: Array, f: Array) -> Array:
+        """The spectrum at ``f`` of the mean rate of ``counts`` [member] neurons, without lines.
+
+        It is two-sided, so ``n`` independent Poisson neurons have ``r/n``. Fewer than all of a
+        member's neurons average their private parts less.
+        """
+        shares = counts / counts.sum()
+        of_all = np.einsum("a,fab,b->f", shares, self.shared, shares).real
+        unaveraged = shares / counts.sum() - shares**2 / self._sizes
+        return self.frequencies.interpolated(of_all + self.private @ unaveraged, f)
+
+    def modulation(self, population: int) -> float:
+        """The variance that the sources' signals and rhythms give to a population's rate."""
+        filters = self._spreading[:, population]
+        power = np.einsum("fa,fab,fb->f", filters, self.signal, filters.conj())
+        return float(self.frequencies.integral(power))
 
     def fano(self, member: int) -> float:
         """``S(0)/r``, the Fano factor of a neuron's count in a long window."""
@@ -144,6 +166,12 @@ class Spectra:
     def margin(self) -> float:
         """How near an eigenvalue of ``H`` comes to 1. Its inverse is the largest amplification."""
         return float(abs(1 - self._gains).min(initial=1.0))
+
+    @property
+    def least_damped(self) -> float:
+        """The frequency at which the `margin` is found."""
+        nearest = abs(1 - self._gains).min(axis=1, initial=1.0).argmin()
+        return float(self.frequencies.f[nearest]) if nearest else 0.0
 
     def _growing_mode(self) -> float:
         """The frequency at which the loop returns a fluctuation in phase, and most amplified."""

@@ -1,6 +1,7 @@
 """The weights of one plastic projection: how they move, and the jumps that they make."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from .rates import CLASSES, JUMP_SIZES, Jumps
 
 _TYPICAL_JUMP = 0.005  # of the way from reset to threshold: the scale of weights that start at 0
 _BLUR = 1e-4  # of that scale, or of the weights: the width that stands for a single value
+_SMALL_WEIGHT = 0.25  # of that scale; weights nearer to 0 count as this large
 _REACH_MARGIN = 0.3  # of the largest jump; the weights may move this far before a new state
 _RARE = 1e-4  # the share of a kind's synapses that may lie beyond the reach
 
@@ -88,6 +90,15 @@ class PlasticWeights:
         """Of all weights."""
         between = (self.densities.means - self.mean) ** 2
         return float(self.kinds.shares @ (self.densities.variances + between))
+
+    @property
+    def size(self) -> float:
+        """What a change of the weights counts against."""
+        return float(np.sqrt(self.mean**2 + self.variance + (_SMALL_WEIGHT * self.scale) ** 2))
+
+    def below(self, w: Array) -> Array:
+        """The share of the weights that lie below each of ``w``."""
+        return self.kinds.shares @ self.densities.below(w)
 
     def by_class(self, nu: Array) -> Array:
         """[class, kind]: each kind's share of the spikes that reach a class of the target."""
@@ -212,6 +223,17 @@ class Forces:
             growth = per_class(average(drift)) / per_class(average(w))
             drift = drift - growth[:, None] * w
         return Motion(drift, diffusion)
+
+    def diffusion_by_steps(self) -> Array:
+        """[kind, cell]: the part of ``D2`` that the single changes at Poisson spikes make."""
+        w = self._weights.densities.centres
+        squares = self._squares.repeat(CELLS, axis=0)
+        uncorrelated = Spread(squares, 0 * self._covariances.repeat(CELLS, axis=0))
+        sums = self._poisson[:, None].repeat(CELLS, axis=1)
+        statistics = self._statistics(sums).with_spread(uncorrelated)
+        without = statistics.like(0 * statistics.table)
+        diffusion = partial(self._terms.diffusion, w.ravel())
+        return (diffusion(statistics) - diffusion(without)).reshape(w.shape)
 
     def parts(self) -> DriftParts:
         """The rule's mean drift of the present weights. A ``dw/dt`` counts as chance."""
