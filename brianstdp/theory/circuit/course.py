@@ -51,7 +51,7 @@ class Moment:
     @property
     def nearest(self) -> Anchor:
         """The anchor whose spectra describe this moment best."""
-        return self.anchors[self.share > 0.5]
+        return self.anchors[int(self.share > 0.5)]
 
     @property
     def circuit(self) -> Circuit:
