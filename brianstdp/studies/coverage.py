@@ -13,9 +13,10 @@ from .._errors import ParameterError
 from .._types import Rate, Variances, Voltages
 from ..device.session import Session
 from ..model import Neuron, Rule, bounds_of, check_weights, dynamics_of, units_of
-from ..model.circuit import Circuit, plastic_input, population_count, total_inputs
+from ..model.circuit import CircuitModel, circuit_of, plastic_input
 from ..model.neuron.response import check_grid
 from ..simulation.probe import Probed
+from ..theory.circuit.white_noise import WhiteCoupling
 from ..theory.synapse.reach import learned_weight
 
 #: The points along ``mu``, unless the user gives them.
@@ -135,17 +136,15 @@ def input_coverage(
     return Coverage(drives, margins.around_noise(least_D, most_D), spikes, base_mu, base_D)
 
 
-def open_loop_coverage(circuit: Circuit) -> Coverage:
+def open_loop_coverage(model: CircuitModel) -> Coverage:
     """A first guess for a network, to choose the step by: its input without the recurrent part."""
-    weights = _extreme_weights(circuit)
-    silence = np.zeros((len(weights), population_count(circuit)))
-    mu, D = _inputs_of_groups(circuit, weights, silence)
+    mu, D = np.hstack([coupling.external for coupling in _extreme_couplings(model)])
     return Coverage(np.array([mu.min(), mu.max()]), np.array([D.min(), _RECURRENT_NOISE * D.max()]))
 
 
-def network_coverage(session: Session[Probed], circuit: Circuit) -> Coverage:
+def network_coverage(session: Session[Probed], model: CircuitModel) -> Coverage:
     """The inputs of a network's populations, before and after learning."""
-    mu, D = _settled_inputs(session, circuit)
+    mu, D = _settled_inputs(session, model)
     if D.max() == 0:
         raise ParameterError("The network has no noise, so there is no response to measure.")
     margins = _NETWORK_MARGINS
@@ -154,20 +153,24 @@ def network_coverage(session: Session[Probed], circuit: Circuit) -> Coverage:
     return Coverage(drives, margins.around_noise(D.min(), D.max()))
 
 
-def _settled_inputs(session: Session[Probed], circuit: Circuit) -> np.ndarray:
+def _settled_inputs(session: Session[Probed], model: CircuitModel) -> np.ndarray:
     """``mu`` and ``D`` of each group, at the fixed point of the rates.
 
     A group of the probed neurons stands for one population at one of the extreme weights. In each
     round it gets the input that the rates so far imply. The later half of the rounds is averaged.
+
+    The theory's `relax` cannot do this. It needs the derivatives of the rates, which are yet to be
+    measured, and would take the noise of a round for a step that failed.
     """
     network = session.network
-    weights = _extreme_weights(circuit)
-    groups = len(weights) * population_count(circuit)
+    couplings = _extreme_couplings(model)
+    groups = sum(len(coupling.sizes) for coupling in couplings)
     group_of = np.arange(len(network.neurons)) % groups
     rates = np.zeros(groups)
     history = []
     for done in range(_ROUNDS):
-        mu, D = _inputs_of_groups(circuit, weights, rates.reshape(len(weights), -1))
+        at_each_weight = zip(couplings, rates.reshape(len(couplings), -1), strict=True)
+        mu, D = np.hstack([coupling.total_input(own) for coupling, own in at_each_weight])
         history.append((mu, D))
         of_neurons = network.rates(session, mu[group_of], D[group_of], _ROUND_TIME)
         of_groups = np.bincount(group_of, of_neurons) / np.bincount(group_of)
@@ -175,14 +178,9 @@ def _settled_inputs(session: Session[Probed], circuit: Circuit) -> np.ndarray:
     return np.mean(history[_ROUNDS // 2 :], axis=0)
 
 
-def _extreme_weights(circuit: Circuit) -> np.ndarray:
-    """The least and the largest mean weight that a theory of ``circuit`` may ask about."""
-    expected = plastic_input(circuit).w_0, learned_weight(circuit)
-    bounds = bounds_of(circuit.rule, units_of(circuit.neuron))
-    return np.clip([_BELOW_WEIGHTS * min(expected), _ABOVE_WEIGHTS * max(expected)], *bounds)
-
-
-def _inputs_of_groups(circuit: Circuit, weights: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """``mu`` and ``D`` of each group in turn, for ``rates`` indexed [weight, population]."""
-    at_each_weight = zip(weights, rates, strict=True)
-    return np.hstack([total_inputs(circuit, w, at_w) for w, at_w in at_each_weight])
+def _extreme_couplings(model: CircuitModel) -> list[WhiteCoupling]:
+    """At the least and the largest mean weight that a theory of ``model`` may ask about."""
+    expected = plastic_input(model).w_0, learned_weight(model)
+    bounds = bounds_of(model.rule, units_of(model.neuron))
+    weights = np.clip([_BELOW_WEIGHTS * min(expected), _ABOVE_WEIGHTS * max(expected)], *bounds)
+    return [WhiteCoupling(circuit_of(model, w)) for w in weights]

@@ -22,7 +22,7 @@ from ..model import (
     resolved_in,
     units_of,
 )
-from ..model.circuit import Circuit
+from ..model.circuit import CircuitModel
 from ..model.neuron.response import MEASURED
 from ..results.ratios import ratio
 from ..results.spike_statistics import Intervals
@@ -57,7 +57,7 @@ class _PointResponse(NamedTuple):
 
 
 def measure_response(
-    neuron: Neuron | Circuit,
+    neuron: Neuron | CircuitModel,
     mu: Voltages | None = None,
     D: Variances | None = None,
     *,
@@ -79,8 +79,8 @@ def measure_response(
     Parameters
     ----------
     neuron : Neuron or Model
-        A `Model`, which the signature calls a ``Circuit``, brings its neuron and rule. The grid is
-        then chosen to cover its network.
+        A `Model`, which the signature calls a ``CircuitModel``, brings its neuron and rule. The
+        grid is then chosen to cover its network.
     mu, D : float, array or Quantity, optional
         Total drives in ``v_unit`` and noise intensities in ``v_unit**2``, on the neuron's input.
         Four or more increasing values are a grid, two are a range to cover, and one gets a grid
@@ -132,12 +132,12 @@ def measure_response(
     >>> print(round(bs.theory.rate(1, 0.2, neuron=table), 1))
     0.7
     """
-    circuit = None
-    if isinstance(neuron, Circuit):
+    model = None
+    if isinstance(neuron, CircuitModel):
         if any(x is not None for x in (mu, D, rule, nu, w)):
             raise ParameterError("A Model decides the grid and the rule; give its neuron instead.")
-        circuit = neuron
-        neuron, rule = circuit.neuron, circuit.rule
+        model = neuron
+        neuron, rule = model.neuron, model.rule
         require_one_input(neuron, "The theory of a network")
     rule = _STDP if rule is None else rule
     check_type("neuron", neuron, Neuron, "AdEx()")
@@ -149,8 +149,8 @@ def measure_response(
         coverage = input_coverage(neuron, rule, mu, D, inputs, nu, w)
     elif inputs != 1 or w is not None:
         raise ParameterError("inputs and w describe Poisson sources, so give their rate nu too.")
-    elif circuit:
-        coverage = open_loop_coverage(circuit)
+    elif model:
+        coverage = open_loop_coverage(model)
     else:
         coverage = given_coverage(neuron, mu, D)
 
@@ -171,8 +171,8 @@ def measure_response(
         open_session(lambda: Probed(_NEURONS, neuron, tau_c), dt * units.tau_m) as session,
     ):
         session.seed(seed)
-        if circuit:
-            coverage = network_coverage(session, circuit)
+        if model:
+            coverage = network_coverage(session, model)
         mu, D = grid_over(session, coverage, warm_up)
         points = {}
         with progress_bar(len(mu) * len(D), 0, "point", progress) as bar:

@@ -26,8 +26,8 @@ GENERAL = {
 MAY_IMPORT = GENERAL | {"memory": set(GENERAL), "cli": {*GENERAL, "memory"}}
 # Subpackages, each of which may import those before it.
 LAYERS = {
-    "model": ["neuron", "rule"],
-    "theory": ["neuron", "synapse"],
+    "model": ["neuron", "rule", "circuit"],
+    "theory": ["neuron", "synapse", "circuit"],
     "simulation": ["blocks"],
     "memory": ["model", "theory", "simulation", "results", "plots", "studies"],
 }

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,9 +13,8 @@ import numpy as np
 
 from ..._checks import check_type, count
 from ..._errors import ParameterError
-from ..._types import Array
 from ...model import bounds_of, check_names_exist, toml, trace_rule, units_of, weight_units
-from ...model.circuit import Circuit, PlasticInput
+from ...model.circuit import CircuitModel
 from ...model.files import tables_of
 from ...model.neuron.base import Neuron, check_weights
 from ...model.neuron.builtin import LIF
@@ -36,7 +34,7 @@ def _parameter(default: Default, kind: str, meaning: str, **bounds: float) -> De
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Model(Circuit):
+class Model(CircuitModel):
     """One description that drives both `train` and the theory. The defaults are the paper's Fig. 5.
 
     A Poisson cue layer drives the excitatory neurons of a recurrent network through STDP synapses,
@@ -100,8 +98,6 @@ class Model(Circuit):
     >>> bs.Model(T=340*ms, rule=bs.STDP(delta_c=0.004))
     Model(rule=STDP(delta_c=0.004), T=17.0)
     """
-
-    _populations = 3  # non-target, target and inhibitory neurons
 
     neuron: Neuron = _LIF
     rule: Rule = _STDP
@@ -192,36 +188,6 @@ class Model(Circuit):
             kinetics.check_at(self.m_0)
         check_weights(self.neuron, "The network's weight -g J", -self.g * self.J * self.C_I)
         check_weights(self.neuron, "J_s", self.J_s)
-
-    def _total_inputs(self, w: float, rates: Array) -> tuple[Array, Array]:
-        """``mu`` and ``D`` of the non-target, target and inhibitory neurons at these ``rates``.
-
-        Each source of spikes at the total rate ``nu``, with the weight ``J``, adds ``nu J`` to
-        ``mu`` and ``nu J**2/2`` to ``D`` (the paper's section "Synaptic dynamics on the microscopic
-        time scale"). The cue's synapses have the weight ``w``, as have the others without
-        homeostasis.
-        """
-        non_target_rate, target_rate, inhibitory_rate = rates
-        excitatory_rate = (1 - self.f_s) * non_target_rate + self.f_s * target_rate
-        w_outside_cue = self.m_0 if self.homeostasis else w
-        onto_excitatory = np.array([1, 1, 0])
-        onto_targets = np.array([0, 1, 0])
-        sources = [  # the total rate of each, and its weight onto each population
-            (self.M * self.f_c * self.nu_hi, w * onto_excitatory),
-            (self.M * (1 - self.f_c) * self.nu_lo, w_outside_cue * onto_excitatory),
-            (self.nu_s, self.J_s * onto_targets),
-            (self.C_E * excitatory_rate, self.J * np.array([1, 1, self.h])),
-            (self.C_I * inhibitory_rate, -self.g * self.J * np.ones(3)),
-        ]
-        drive = np.array([self.mu_E, self.mu_E, self.mu_I])
-        noise = np.array([self.D_E, self.D_E, self.D_I])
-        mu = drive + sum(nu * weight for nu, weight in sources)
-        D = noise + sum(nu * weight**2 / 2 for nu, weight in sources)
-        return mu, D
-
-    def _plastic_input(self) -> PlasticInput:
-        """The cue's synapses. Homeostasis undoes their growth after each episode."""
-        return PlasticInput(self.m_0, self.nu_hi, self.T if self.homeostasis else math.inf)
 
     def replace(self, **changes: object) -> Self:
         """A copy with some parameters changed.

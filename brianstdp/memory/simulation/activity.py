@@ -4,10 +4,11 @@ import numpy as np
 
 from ..._errors import NotCovered
 from ...model import bounds_of, dynamics_of, weight_units
-from ...model.circuit import total_inputs
+from ...model.circuit import circuit_of
 from ...simulation.arrivals import arrival
+from ...theory.circuit.white_noise import WhiteCoupling
 from ...theory.synapse.reach import TAUGHT_RATE, learned_weight
-from ..model import Model
+from ..model import Model, presenting_circuit, recurrent_circuit
 
 _OTHER_RATE = 0.1  # in 1/tau_m, about that of the paper's non-target neurons
 _USUAL_GROWTH = 1.0  # a rule without a known drift is taken to double a target's weights
@@ -25,7 +26,8 @@ _PAPERS_COUPLING = 4  # J C_E h of Model(), the unit of the loop's strength
 def expected_inputs(model: Model) -> list[tuple[float, float]]:
     """``(mu, D)`` of the three populations, on the high side: after learning, and uninhibited."""
     rates = np.array([_OTHER_RATE, TAUGHT_RATE, 0])  # non-target, target, inhibitory
-    mu, D = total_inputs(model, _size_of_spikes(model, _learned(model, TAUGHT_RATE)), rates)
+    circuit = circuit_of(model, _size_of_spikes(model, _learned(model, TAUGHT_RATE)))
+    mu, D = WhiteCoupling(circuit).total_input(rates)
     return list(zip(mu, D, strict=True))
 
 
@@ -65,12 +67,12 @@ def delay_error(model: Model) -> float:
 def _volley_size(model: Model) -> float:
     """About ``sum_j nu_j w_j**2 / D_E``: the cue layer's shared input against the private noise."""
     w_cue, w_rest = (_size_of_spikes(model, w) for w in _typical_weights(model))
-    from_cue = model.f_c * model.nu_hi * w_cue**2
-    from_rest = (1 - model.f_c) * model.nu_lo * w_rest**2
-    shared = model.M * (from_cue + from_rest)
+    coupling = WhiteCoupling(presenting_circuit(model, w_rest, w_cue))
+    private = model.D_E
+    shared = 2 * float(coupling.external.D[0] - private)  # of non-targets, who have no other input
     if shared == 0:
         return 0.0
-    return max(shared / (model.D_E + shared / _SATURATION) - _VOLLEY_ONSET, 0)
+    return max(shared / (private + shared / _SATURATION) - _VOLLEY_ONSET, 0)
 
 
 def _typical_weights(model: Model) -> tuple[float, float]:
@@ -86,7 +88,5 @@ def _typical_weights(model: Model) -> tuple[float, float]:
 
 def _loop_strength(model: Model) -> float:
     """The strongest recurrent input, over the way from reset to threshold; 1 in the paper."""
-    excitation = model.C_E * max(model.h, 1)
-    inhibition = model.g * model.C_I
-    span = dynamics_of(model.neuron).span
-    return model.J * max(excitation, inhibition) / (_PAPERS_COUPLING * span)
+    strongest = float(abs(WhiteCoupling(recurrent_circuit(model)).mu_by_rate).max())
+    return strongest / (_PAPERS_COUPLING * dynamics_of(model.neuron).span)

@@ -25,7 +25,7 @@ from ...simulation.blocks.population import Population, resting_state
 from ...simulation.blocks.scheme import single_precision_suffices
 from ...simulation.ensemble import set_plain_weights
 from ...simulation.signatures import hides_private_arguments
-from ..model import Model
+from ..model import Model, recurrent_circuit
 from .streams import Purpose, draw_pair, draw_weights, stream
 from .timing import timing
 
@@ -179,22 +179,16 @@ class TrainingNetwork(Network):
         self.add(self.neurons, self.excitatory, self.inhibitory)
 
     def _add_recurrent_synapses(self) -> None:
-        """The weights of the paper's section "Network model": ``J``, ``h J`` and twice ``-g J``."""
-        model = self.model
-        groups = {"E": self.excitatory, "I": self.inhibitory}
-        in_degrees = {"E": model.C_E, "I": model.C_I}
-        # Their order numbers the random streams, so stored runs depend on it.
-        gains = {"EE": 1, "EI": -model.g, "IE": model.h, "II": -model.g}
+        groups = self.excitatory, self.inhibitory
         self.recurrent = {}
-        for number, (key, gain) in enumerate(gains.items()):
-            target, source = key[0], key[1]
-            self.recurrent[key] = StaticSynapses(
-                groups[source],
-                groups[target],
-                gain * model.J,
-                in_degrees[source],
+        for number, projection in enumerate(recurrent_circuit(self.model).projections):
+            self.recurrent[projection.name] = StaticSynapses(
+                groups[projection.source],
+                groups[projection.target],
+                projection.jumps.mean,
+                round(projection.in_degree),
                 seed=stream(self._seed, self._trial, Purpose.WIRING, number),
-                name=f"{self.name}_{key}",
+                name=f"{self.name}_{projection.name}",
             )
         self.add(self.recurrent)
 

@@ -2,8 +2,8 @@
 
 The modules follow the headings of docs/theory-network.md:
 
-- Working point: `rates` states the equations, `relaxation` solves them, and `steady` reports the
-  result.
+- Working point: `rates` puts the model's circuit to the rate solver of `theory.circuit`, and
+  `steady` reports the result.
 - One episode: `populations` states the equations, and `collocation` integrates them over
   `segments`. `stationary` adds homeostasis, and `episode` reports the result.
 - Memory: `traces` says how a pair fades, `recall` what that does to the accuracy, and `forgetting`

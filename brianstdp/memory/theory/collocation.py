@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import ConvergenceError, OutOfRange
+from ...theory.circuit.relaxation import RUNAWAY
 from .populations import PopulationEquations
 from .rates import START
-from .relaxation import RUNAWAY
 from .segments import (
     MEAN,
     NODES,

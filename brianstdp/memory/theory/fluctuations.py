@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import ConvergenceError, NotCovered, OutOfRange
-from .rates import Network
-from .relaxation import PopulationState
+from .rates import Network, PopulationState
 
 _SILENT = 1e-3  # a rate, in 1/tau_m, below which a population's relative error does not matter
 _REGULAR = 0.15  # the CV below which resonances are too sharp for the frequencies that are scanned

@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import ConvergenceError, NotCovered
+from ...theory.circuit.relaxation import DAMPING, newton_step
 from ...theory.synapse.pairs import Coefficients, coefficients
 from ..model import Model
 from .coverage import covered_kinetics
-from .rates import Network
-from .relaxation import DAMPING, PopulationState
+from .rates import Network, PopulationState
 from .segments import MEAN, VARIANCE
 
 #: The theories that these equations serve.
@@ -111,7 +111,7 @@ class PopulationEquations:
         mean = weights[:, MEAN]
         variance = np.maximum(weights[:, VARIANCE], 0)
         state = self.state(mean, variance, rates)
-        rates = _newton_step(state, rates)
+        rates = newton_step(state, rates)
         terms = self.coefficients(mean, state, rates, mean, variance)
 
         velocity = np.empty_like(weights)
@@ -120,12 +120,3 @@ class PopulationEquations:
         velocity[:, VARIANCE] = variance_gain * variance + 2 * terms.diffusion
         term_size = np.array([abs(terms.drift_slope * mean).max(), terms.diffusion.max()])
         return PopulationFlow(velocity, rates, state.jacobian, term_size)
-
-
-def _newton_step(state: PopulationState, rates: np.ndarray) -> np.ndarray:
-    """The rates [time, population] after one step of Newton's method for ``Phi(r) = r``."""
-    phi = state.neurons.rate
-    step = np.linalg.solve(state.jacobian, (rates - phi)[..., None])
-    # Phi + Phi' step equals rates + step, but keeps the digits of a nearly silent population.
-    phi_change = (state.jacobian + np.eye(3)) @ step
-    return np.maximum(phi + phi_change[..., 0], 0)

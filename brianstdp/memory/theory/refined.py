@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import ConvergenceError, NotCovered, OutOfRange
+from ...theory.circuit.white_noise import PopulationInput
 from ...theory.synapse.pairs import coefficients
 from ..model import Model
 from .populations import PopulationEquations
-from .rates import PopulationInput
-from .relaxation import PopulationState
+from .rates import PopulationState
 from .segments import MEAN, VARIANCE, EpisodeSegment
 from .stationary import RescaledEpisode
 from .traces import FadingPair, VarianceRecursion

@@ -10,10 +10,10 @@ from ..._checks import check_choice, check_type
 from ..._errors import ParameterError
 from ..._types import Numbers, Rates, Variances, Voltages
 from ...model import units_of
+from ...theory.circuit.relaxation import ITERATIONS
 from ..model import Model
 from .fluctuations import Snapshot
-from .rates import START, Network
-from .relaxation import ITERATIONS, WorkingPoint
+from .rates import START, Network, WorkingPoint
 from .validity import activity_doubts, caveat, warn
 
 

@@ -1,11 +1,11 @@
-"""What the general tools need to know of a network, whichever experiment it belongs to."""
+"""Circuits. `parts` describes one as numbers, and a `CircuitModel` is the parameters of one."""
 
-from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from functools import singledispatch
+from typing import NamedTuple
 
-from ..._types import Array
 from ..neuron.base import Neuron
 from ..rule.base import Rule
+from .parts import Circuit
 
 
 class PlasticInput(NamedTuple):
@@ -16,38 +16,23 @@ class PlasticInput(NamedTuple):
     duration: float
 
 
-class Circuit(ABC):
+class CircuitModel:
     """Populations of one kind of neuron, with plastic inputs that follow one rule.
 
-    A subclass is public, so its methods are private, and the functions below reach them.
+    A subclass is public, and its methods would be too. So it registers with the functions below.
     """
 
     neuron: Neuron
     rule: Rule
-    _populations: ClassVar[int]
-
-    @abstractmethod
-    def _total_inputs(self, w: float, rates: Array) -> tuple[Array, Array]:
-        """See `total_inputs`."""
-
-    @abstractmethod
-    def _plastic_input(self) -> PlasticInput:
-        """See `plastic_input`."""
 
 
-def population_count(circuit: Circuit) -> int:
-    """How many populations the circuit has."""
-    return circuit._populations
+@singledispatch
+def circuit_of(model: CircuitModel, w: float) -> Circuit:
+    """The circuit in the neuron's plain units, while its `plastic_input` stands still at ``w``."""
+    raise NotImplementedError(f"{type(model).__name__} has registered no circuit.")
 
 
-def total_inputs(circuit: Circuit, w: float, rates: Array) -> tuple[Array, Array]:
-    """``mu`` and ``D`` of each population, at these ``rates`` and the plastic weight ``w``.
-
-    All three arrays are indexed by population, and hold plain numbers.
-    """
-    return circuit._total_inputs(w, rates)
-
-
-def plastic_input(circuit: Circuit) -> PlasticInput:
+@singledispatch
+def plastic_input(model: CircuitModel) -> PlasticInput:
     """The synapses that learn fastest."""
-    return circuit._plastic_input()
+    raise NotImplementedError(f"{type(model).__name__} has registered no plastic input.")

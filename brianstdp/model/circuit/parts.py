@@ -1,17 +1,21 @@
 """A circuit as numbers: populations, sources, and the random projections between them.
 
 Times are in seconds and rates in hertz. A voltage is in the SI unit of its own population, and so
-is each jump that reaches it.
+is each jump that reaches it. In a circuit of `DrivenCells`, their neuron's ``tau_m`` counts as the
+second, and its plain weight as the unit of voltage.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._errors import NotCovered
 from ..._types import Array
+from ..neuron.base import Neuron, dynamics_of
 from ..rule.kinetics import Kinetics
 
 _SAME_VALUE = 1e-7  # relative; values that differ by less are one
@@ -86,9 +90,39 @@ class Cells:
     """Neurons that are alike, but for a constant in their ``flow`` with ``drive_variance``."""
 
     name: str
-    size: int
+    size: float
     membrane: Membrane
     drive_variance: float = 0.0
+
+
+@dataclass(frozen=True)
+class DrivenCells:
+    """`Cells` of any ``neuron``, whose input gets the drive ``mu`` and noise of intensity ``D``."""
+
+    name: str
+    size: float
+    neuron: Neuron
+    mu: float
+    D: float
+    drive_variance: float = 0.0
+
+    @cached_property
+    def membrane(self) -> Membrane:
+        """The neuron with its drive and noise. `NotCovered` says why it is more than a voltage."""
+        dynamics = dynamics_of(self.neuron)
+        if len(dynamics.variables) > 1:
+            raise NotCovered(
+                f"The {self.name} neurons have the variables {', '.join(dynamics.variables)}, and "
+                "the theory of a circuit takes a voltage alone."
+            )
+        undriven = dynamics.f  # a neuron without a theory refuses here
+        return Membrane(
+            flow=lambda v: undriven(v) + self.mu,
+            noise=lambda v: np.full(np.shape(v), 2 * self.D),
+            threshold=dynamics.v_t,
+            reset=dynamics.v_r,
+            refractory=dynamics.t_ref,
+        )
 
 
 @dataclass(frozen=True)
@@ -160,7 +194,7 @@ class Circuit:
     sources share, and ``rhythms`` are the periodic part of these.
     """
 
-    populations: tuple[Cells, ...]
+    populations: tuple[Cells | DrivenCells, ...]
     sources: tuple[Source, ...]
     projections: tuple[Projection, ...]
     dt: float | None = None
@@ -168,7 +202,7 @@ class Circuit:
     rhythms: tuple[Rhythm, ...] = ()
 
     @property
-    def members(self) -> tuple[Cells | Source, ...]:
+    def members(self) -> tuple[Cells | DrivenCells | Source, ...]:
         """The populations, and then the sources."""
         return self.populations + self.sources
 

@@ -8,13 +8,13 @@ units of the relaxation's time constant. See docs/theory-network.md, "Working po
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from ..._errors import ConvergenceError, OutOfRange
 
-#: Activity beyond this many spikes per tau_m has run away.
+#: Rates beyond this have run away, whether they are in hertz or in 1/tau_m.
 RUNAWAY = 1e6
 #: The first step, and the longest of the damped iteration.
 DAMPING = 0.3
@@ -45,6 +45,17 @@ class Linearised(Protocol):
 
 
 Answer = TypeVar("Answer", bound=Linearised)
+
+
+class Wording(NamedTuple):
+    """What an error calls the rates' unit, and its advice, in the terms of the caller's user."""
+
+    unit: str = "Hz"
+    if_runaway: str = "Weaken the excitation or strengthen the inhibition."
+    if_unsettled: str = "The rates may oscillate."
+
+
+_GENERAL_WORDING = Wording()
 
 
 class _DampingCeiling:
@@ -93,12 +104,11 @@ def _longest_explicit_step(eigenvalues: np.ndarray) -> float:
     return best_steps.min(initial=np.inf)
 
 
-def _check_bounded(rates: np.ndarray, state: Linearised, residual: float) -> None:
+def _check_bounded(rates: np.ndarray, state: Linearised, residual: float, wording: Wording) -> None:
     if not (rates.max() < RUNAWAY and np.isfinite(residual + state.jacobian.sum())):
         raise ConvergenceError(
-            f"The network's activity runs away: rates pass {RUNAWAY:g} per tau_m, with a "
-            f"residual of {residual:.3g}. Weaken the excitation (J, C_E) or strengthen "
-            "the inhibition (g, h)."
+            f"The network's activity runs away: rates pass {RUNAWAY:g} {wording.unit}, with a "
+            f"residual of {residual:.3g}. {wording.if_runaway}"
         )
 
 
@@ -108,6 +118,7 @@ def relax(
     solver: str,
     step: float,
     tolerance: float = _TOLERANCE,
+    wording: Wording = _GENERAL_WORDING,
 ) -> Answer:
     """Follow the relaxation from ``rates`` [population] to a fixed point, trying ``step`` first.
 
@@ -125,7 +136,7 @@ def relax(
     for _ in range(ITERATIONS[solver]):
         flow = state.rates - rates
         residual = float(abs(flow).max())
-        _check_bounded(rates, state, residual)
+        _check_bounded(rates, state, residual, wording)
         eigenvalues = np.linalg.eigvals(state.jacobian)
         if residual <= tolerance * max(1, rates.max()):
             return state
@@ -156,6 +167,17 @@ def relax(
             step /= _SHRINKAGE
     raise ConvergenceError(
         f"The {solver} solver found no working point in {ITERATIONS[solver]} steps: the "
-        f"residual is {residual:.3g} at rates {np.round(rates, 4).tolist()}. The rates may "
-        "oscillate; try another start or solver."
+        f"residual is {residual:.3g} at rates {np.round(rates, 4).tolist()}. "
+        f"{wording.if_unsettled}"
     )
+
+
+def newton_step(state: Linearised, rates: np.ndarray) -> np.ndarray:
+    """The ``rates`` [..., population] after one implicit step of infinite length.
+
+    It has none of the safeguards of `relax`, and is for a caller that iterates and checks anyway.
+    """
+    step = np.linalg.solve(state.jacobian, (rates - state.rates)[..., None])
+    # Phi + Phi' step equals rates + step, but keeps the digits of a nearly silent population.
+    phi_change = (state.jacobian + np.eye(rates.shape[-1])) @ step
+    return np.maximum(state.rates + phi_change[..., 0], 0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._errors import OutOfRange
 from ...model import units_of, wide_kinetics_of
-from ...model.circuit import Circuit, plastic_input
+from ...model.circuit import CircuitModel, plastic_input
 from .chance import by_chance
 from .terms import terms_of
 
@@ -18,15 +18,15 @@ _STEP = 0.04
 _MOST_STEPS = 60
 
 
-def learned_weight(circuit: Circuit, rate: float = TAUGHT_RATE) -> float:
-    """The weight that the circuit's plastic input reaches on a Poisson neuron of this ``rate``.
+def learned_weight(model: CircuitModel, rate: float = TAUGHT_RATE) -> float:
+    """The weight that the model's plastic input reaches on a Poisson neuron of this ``rate``.
 
     It follows ``dw/dt = D1(w)``, the drift by chance pairs, in steps of a fixed share of the
     weight. It stops where the drift turns round, or where the rule has no value.
     """
-    kinetics = wide_kinetics_of(circuit.rule, units_of(circuit.neuron))
+    kinetics = wide_kinetics_of(model.rule, units_of(model.neuron))
     terms = terms_of(kinetics)
-    w, nu, time_left = plastic_input(circuit)
+    w, nu, time_left = plastic_input(model)
     with contextlib.suppress(OutOfRange):
         statistics = by_chance(terms, np.array([nu]), np.array([rate]))
         first_drift = terms.drift(np.array([w]), statistics).item()

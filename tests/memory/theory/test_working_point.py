@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 from brianstdp import LIF, ConvergenceError, Model, ParameterError, theory
-from brianstdp.memory.theory import relaxation
+from brianstdp.theory.circuit import relaxation
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 solvers = pytest.mark.parametrize("solver", ["newton", "damped"])

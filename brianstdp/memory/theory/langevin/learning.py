@@ -100,8 +100,12 @@ class SampleLearning:
             LookupGrid(self._inhibitory_channels, inhibitory_D, neurons.gap),
         ]
         self._recurrent = Recurrent(model, grids, point.D.min(), neurons.s)
-        external_mu = drive[0]
-        input_size = max(neurons.gap, np.ptp(external_mu), external_mu[0] - model.mu_E)
+        # mu and D without the cue layer, as columns: of any neuron, and what a target gets besides.
+        without_cue = np.array(network.external)[:, :2]
+        self._background = without_cue[:, :1].astype(np.float32)
+        self._supervision = np.diff(without_cue).astype(np.float32)
+        external_mu = drive.mu
+        input_size = max(neurons.gap, np.ptp(external_mu), external_mu[0] - network.external.mu[0])
         self._runaway_mu = external_mu.max() + _RUNAWAY * input_size
 
         self._first_rates = np.array([network.targets @ point.rates[:2], point.rates[2]])
@@ -144,13 +148,8 @@ class SampleLearning:
             realised = (self._rng.poisson(nu * model.T, len(sources)) / model.T).astype(np.float32)
             excess = realised / nu - 1 if nu else realised
             inputs.append(DrawnInputs(sources, level, realised, excess[:, None]))
-        supervision = target * np.float32(model.nu_s * model.J_s)
-        return _Stimulus(
-            inputs,
-            mu=model.mu_E + supervision,
-            D=model.D_E + supervision * (model.J_s / 2),
-            wiring=self._recurrent.draw(self._rng, len(target)),
-        )
+        mu, D = self._background + self._supervision * target
+        return _Stimulus(inputs, mu, D, wiring=self._recurrent.draw(self._rng, len(target)))
 
     def _attempt(self, weights: list[Array], stimulus: _Stimulus) -> _Attempt:
         """Integrate over the episode by Heun's method.

@@ -16,8 +16,9 @@ from scipy.special import ndtri
 
 from ...._errors import ConvergenceError
 from ...._types import Array
-from ...model import Model
-from ..relaxation import RUNAWAY
+from ....theory.circuit.relaxation import RUNAWAY
+from ....theory.circuit.white_noise import WhiteCoupling
+from ...model import Model, recurrent_circuit
 from .lookup import LookupGrid, Responses
 from .ring import discounted_spikes, kernel_decays, kernel_sizes
 
@@ -112,11 +113,10 @@ class Recurrent:
 
     def __init__(self, model: Model, grids: list[LookupGrid], D: float, s: Array) -> None:
         self._model, self._grids = model, grids
-        partners = np.array([model.C_E, model.C_I])
-        J = model.J * np.array([[1, -model.g], [model.h, -model.g]])  # [to, from]
-        self._mu_by_rate = partners * J
-        self._D_by_rate = partners * J * J / 2
-        self._unshared = 1 - partners / np.array([model.N_E, model.N_I])
+        coupling = WhiteCoupling(recurrent_circuit(model))
+        self._mu_by_rate, self._D_by_rate = coupling.mu_by_rate, coupling.D_by_rate  # [to, from]
+        self._unshared = 1 - coupling.in_degrees / coupling.sizes
+        self._background = coupling.external
         quantiles = ndtri((np.arange(_INHIBITORY_NEURONS) + 0.5) / _INHIBITORY_NEURONS)
         self._inhibitory_deviations = quantiles / quantiles.std()
         self._scale = max(np.sqrt(D), _LEAST_SCALE)
@@ -149,10 +149,11 @@ class Recurrent:
 
         ``mu`` and ``D`` are the inputs of the sample's neurons without the recurrent one.
         """
+        background_mu, background_D = self._background
         spread, inhibitory_spread = around.spread.tolist()
-        inhibitory_mu = self._model.mu_I + inhibitory_spread * self._inhibitory_deviations
+        inhibitory_mu = background_mu[INHIBITORY] + inhibitory_spread * self._inhibitory_deviations
         fixed_mu = mu + spread * wiring.deviations, inhibitory_mu
-        fixed_D = D, np.full(_INHIBITORY_NEURONS, self._model.D_I)
+        fixed_D = D, np.full(_INHIBITORY_NEURONS, background_D[INHIBITORY])
         took_last_step = False
         for _ in range(_MOST_ITERATIONS):
             more_mu = (self._mu_by_rate @ rates).tolist()
@@ -242,7 +243,7 @@ class Recurrent:
         over_poisson = (power + TINY_RATE) / (activity.rates + TINY_RATE)
         mean_squares = np.array([rates @ rates / len(rates) for rates in activity.firing])
         variances = np.maximum(mean_squares - activity.rates**2, 0)
-        spread = np.sqrt(2 * self._D_by_rate @ (self._unshared * variances))
+        spread = np.sqrt(2 * (self._D_by_rate * self._unshared) @ variances)
         return Surroundings(self._D_by_rate * over_poisson, spread, echo_noise)
 
     def fano(self, activity: Activity, around: Surroundings, cue_noise: Array) -> Array:
