@@ -11,6 +11,7 @@ from types import FunctionType
 import numpy as np
 from brian2 import (
     BrianObject,
+    Clock,
     Equations,
     Function,
     NumpyCodeObject,
@@ -21,7 +22,7 @@ from brian2 import (
     get_dimensions,
     second,
 )
-from brian2.core.functions import DEFAULT_FUNCTIONS
+from brian2.core.functions import DEFAULT_CONSTANTS, DEFAULT_FUNCTIONS
 
 # Brian2 exports its units one by one, but not the table that its parser reads.
 from brian2.core.namespace import DEFAULT_UNITS, get_local_namespace
@@ -37,8 +38,10 @@ from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
 from brian2.equations.codestrings import Expression
 from brian2.equations.equations import SingleEquation
 from brian2.groups.group import CodeRunner
+from brian2.groups.neurongroup import SubexpressionUpdater
 from brian2.parsing.expressions import parse_expression_dimensions
 from brian2.parsing.rendering import NumpyNodeRenderer
+from brian2.parsing.statements import parse_statement
 from brian2.parsing.sympytools import str_to_sympy
 from brian2.synapses.synapses import SynapticPathway
 
@@ -46,11 +49,16 @@ from brian2.synapses.synapses import SynapticPathway
 from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension, get_unit, get_unit_for_display
 
 # Renames whole identifiers, by the rule that Brian2's generators use.
-from brian2.utils.stringtools import word_substitute
+from brian2.utils.stringtools import get_identifiers, word_substitute
 
 from ._types import Group, Numbers
 
 __all__ = [
+    "Constant",
+    "DEFAULT_CONSTANTS",
+    "DEFAULT_FUNCTIONS",
+    "Subexpression",
+    "get_identifiers",
     "DEFAULT_UNITS",
     "DIMENSIONLESS",
     "Dimension",
@@ -118,6 +126,46 @@ def scripted_code() -> list[str]:
     # Our own runners skip the check of units, so those that make it are the script's.
     scripted = [runner for runner in runners if getattr(runner, "check_units", False)]
     return pathways + [str(runner.abstract_code) for runner in scripted]
+
+
+def is_scripted(part: BrianObject) -> bool:
+    """Whether ``run_regularly`` has made it."""
+    return type(part) is CodeRunner
+
+
+def runs_regularly(part: BrianObject) -> bool:
+    """Whether it is a ``run_regularly``, or updates what is ``constant over dt``."""
+    return is_scripted(part) or isinstance(part, SubexpressionUpdater)
+
+
+def statements_in(code: str) -> list[tuple[str, str, str]]:
+    """The name, the operator and the expression of each statement, as Brian2 reads them."""
+    lines = (line.strip() for line in re.split(r"[;\n]", re.sub(r"#.*", "", code)))
+    return [parse_statement(line)[:3] for line in lines if line]
+
+
+def behind_proxy(group: Group) -> Group:
+    """The group itself, where Brian2 keeps a weak proxy of it."""
+    return group.__repr__.__self__
+
+
+def is_of_clock(variable: Variable) -> bool:
+    """Whether it is a clock's ``t``, ``dt`` or ``timestep``, under any name."""
+    return isinstance(variable.owner, Clock)
+
+
+def numpy_implementation(function: Function, group: Group) -> Callable[..., Numbers] | None:
+    """A function for numbers in SI units, if it has one for NumPy."""
+    try:
+        return function.implementations[NumpyCodeObject].get_code(group)
+    except KeyError:
+        return None
+
+
+def given_spikes(generator: Group) -> tuple[Numbers, Numbers, float]:
+    """A `SpikeGeneratorGroup`'s times, neurons and period, which it keeps for every device."""
+    period = generator.variables["period"].get_value().item()
+    return np.asarray(generator._spike_time), np.asarray(generator._neuron_index, int), period
 
 
 class SelfContained:

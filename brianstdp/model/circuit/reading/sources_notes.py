@@ -1,0 +1,104 @@
+"""What is doubtful about a script's sources, in sentences. Each function gives none, or a few."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from ...._types import Array, Group
+from ..parts import Source
+from .sources_activity import Trains
+from .sources_spectra import Fluctuations
+from .sources_stages import UNEVEN
+
+_LARGE_CHANCE = 0.05  # of a spike in one step
+_MISSED_SPREAD = 0.2  # of the mean rate
+# The standard deviation of a rate, relative to its mean, below each frequency in hertz. Neurons
+# follow a slow rate in full, so their response bends sooner.
+_SLOW, _LARGE_IF_SLOW = 2.0, 0.25
+_FAST, _LARGE_IF_FAST = 100.0, 0.6
+_F = np.linspace(0, np.sqrt(_FAST), 2001) ** 2
+_LARGE_VOLLEY = 0.1  # spikes for each neuron
+_BY_CHANCE = 2  # times the variance that independent Poisson neurons give their mean
+_EARLY_END = 0.02  # of the duration
+_LONG_SILENCE = 10  # mean intervals between the group's spikes
+
+
+def on_step(name: str, chance: float) -> Iterator[str]:
+    """For Poisson neurons with this ``chance`` of a spike in one step."""
+    if chance > _LARGE_CHANCE:
+        yield (
+            f"In {name} rate*dt reaches {chance:.2g}. An input fires at most once in a step, so "
+            "its spikes vary less than the Poisson spikes of the theory."
+        )
+
+
+def on_classes(name: str, missed: float) -> Iterator[str]:
+    """For a spread of rates that the classes have ``missed``, relative to the mean rate."""
+    if missed > _MISSED_SPREAD:
+        yield (
+            f"The neurons of {name} change their rates slowly, and each in its own way. The theory "
+            f"misses a spread of {missed:.0%} of their mean rate, so the weights will spread more."
+        )
+
+
+def on_stages(name: str, unevenness: float, count: int) -> Iterator[str]:
+    """For the relative spread of the slow rate that is left within one of ``count`` stages."""
+    if unevenness > UNEVEN:
+        yield (
+            f"The rate of {name} changes too often to be followed in {count} stages. Within one it "
+            f"still varies by {unevenness:.0%}, which the theory takes as a weak signal."
+        )
+
+
+def on_trains(name: str, trains: Trains, start: float, duration: float) -> Iterator[str]:
+    """For given spikes that end before the run does."""
+    if trains.repeat:
+        return
+    times = trains.times[trains.times >= start] - start
+    if not len(times):
+        yield f"{name} has no spikes left, and stays silent."
+    elif duration - times[-1] > max(_EARLY_END * duration, _LONG_SILENCE * times[-1] / len(times)):
+        yield f"The spikes of {name} end after {times[-1]:.3g} s of the {duration:.3g} s."
+
+
+def on_measuring(
+    groups: Sequence[Group], recorded: float, duration: float, stages: int
+) -> Iterator[str]:
+    """For ``groups`` whose copy has run for the time ``recorded``."""
+    names = " and ".join(group.name for group in groups)
+    if groups and recorded < duration * (1 - _EARLY_END):
+        yield (
+            f"The spikes of {names} were measured for the first {recorded:.3g} s alone. The theory "
+            "takes them to go on as in the second half of that time."
+        )
+    if groups and stages > 1:
+        yield (
+            f"The course of {names} was measured on a copy with its own random numbers. If its "
+            "slow changes are random, a run will have others."
+        )
+
+
+def on_fluctuations(
+    sources: Sequence[Source], signal: Callable[[Array], Array] | None, fast: Fluctuations
+) -> Iterator[str]:
+    """For what the neurons of a source share in one stage, if it is no weak signal."""
+    spectra = None if signal is None else signal(_F).real
+    for place, source in enumerate(sources):
+        shared = np.zeros(len(_F)) if spectra is None else spectra[:, place, place]
+        lines = [(line.frequency, abs(line.amplitudes[place]) ** 2 / 2) for line in fast.rhythms]
+        rate, is_large = source.rates.mean, []
+        for highest, allowed in (_SLOW, _LARGE_IF_SLOW), (_FAST, _LARGE_IF_FAST):
+            below = highest >= _F
+            variance = 2 * np.trapezoid(shared[below], _F[below])
+            variance += sum(power for frequency, power in lines if frequency <= highest)
+            by_chance = _BY_CHANCE * 2 * highest * rate / source.size
+            is_large.append(variance > max((allowed * rate) ** 2, by_chance))
+        if fast.volleys.get(place, 0) > _LARGE_VOLLEY:
+            yield f"The neurons of {source.name} fire in volleys, too large for linear response."
+        elif is_large[0]:
+            yield (
+                f"The rate of {source.name} swings slowly and strongly, yet too often for stages. "
+                "The theory takes that as a weak signal, and may be far off."
+            )
+        elif is_large[1]:
+            yield f"The shared rate of {source.name} fluctuates too much for linear response."
