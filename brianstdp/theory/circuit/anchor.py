@@ -17,6 +17,8 @@ from .rates import CLASSES, QUIET, Jumps, member_rates, static_response
 from .state import CircuitState, stationary_state
 from .weights import PlasticWeights
 
+_REACH_MARGIN = 0.6  # of the largest weight
+
 #: The weights of each plastic projection, by its place in the circuit.
 AllWeights = Mapping[int, PlasticWeights]
 
@@ -27,7 +29,14 @@ def kind_rates(
     """[kind]: ``nu`` and ``r`` of a projection, at the rates ``x`` [population, class]."""
     projection, rates = circuit.projections[index], member_rates(circuit, x)
     nu = rates[projection.source].values[weights.kinds.source]
-    return nu, x[projection.target, weights.kinds.target]
+    return nu, rates[projection.target].values[weights.kinds.target]
+
+
+def _reach(weights: PlasticWeights, earlier_span: Array) -> Array:
+    """The weights that an anchor must serve: since the last anchor, and until the next."""
+    both = np.append(weights.span, earlier_span)
+    margin = _REACH_MARGIN * max(abs(both).max(), weights.size)
+    return np.clip([both.min() - margin, both.max() + margin], *weights.bounds)
 
 
 class Anchor:
@@ -35,50 +44,72 @@ class Anchor:
 
     def __init__(self, circuit: Circuit, weights: AllWeights, earlier: "Anchor | None") -> None:
         self._circuit = circuit
+        count = len(circuit.populations)
+        #: The weights that transmit, and so decide the state.
+        self.felt = {index: own for index, own in weights.items() if np.isfinite(own.crossing)}
+        #: For each plastic projection, the lowest and the highest weight of this state.
+        self.spans = {index: own.span for index, own in weights.items()}
+        self._reaches = {
+            index: _reach(own, earlier.spans[index] if earlier else own.span)
+            for index, own in weights.items()
+        }
         jumps = [Jumps.static(projection) for projection in circuit.projections]
         # At the start all kinds have the same weights, so their rates do not matter.
-        guess = (
-            earlier.rates if earlier else np.ones((len(circuit.populations), len(CLASSES.shares)))
-        )
+        guess = earlier.rates if earlier else np.ones((count, len(CLASSES.shares)))
         self._arrivals = {}
         for index, own in weights.items():
-            nu = kind_rates(circuit, index, own, guess)[0]
-            jumps[index], self._arrivals[index] = own.jumps(nu), own.by_class(nu)
+            if index in self.felt:
+                nu = kind_rates(circuit, index, own, guess)[0]
+                jumps[index] = own.jumps(nu, self._reaches[index])
+                self._arrivals[index] = own.by_class(nu)
         self.state: CircuitState = stationary_state(
             circuit, jumps, earlier.state if earlier else None
         )
         #: [population, class]
         self.rates: Array = self.state.firing.class_rates
         self.correlations = {
-            index: ConnectedPairs(self.state, index).correlations() for index in weights
+            index: ConnectedPairs(self.state, index, reach).correlations()
+            for index, reach in self._reaches.items()
         }
-
-        neurons, members = self.state.firing.neurons, member_rates(circuit, self.rates)
-        loop = np.zeros(self.rates.shape * 2)
-        #: For each plastic projection, [power of the jump, class]: the direct change of rate.
-        self._gains = {}
-        for index, projection in enumerate(circuit.projections):
-            a, b, K = projection.target, projection.source, projection.in_degree
-            if b < len(circuit.populations):
-                loop[a, :, b] += K * np.outer(
-                    static_response(neurons[a], jumps[index]), CLASSES.shares
-                )
-            responses = [[cell.static.to_drive, cell.static.to_noise] for cell in neurons[a]]
-            self._gains[index] = K * members[b].mean * np.transpose(responses)
-        size = self.rates.size
-        self._spreading = np.linalg.inv(np.eye(size) - loop.reshape(size, size))
+        #: For each of `felt`, [power of the jump, class]: the direct change of rate.
+        self._gains = {index: self._direct_gains(index) for index in self._arrivals}
+        self._spreading = np.linalg.inv(np.eye(self.rates.size) - self._loop())
         self._at_anchor = self._direct(weights)
+
+    def _direct_gains(self, index: int) -> Array:
+        """``K r_b alpha`` and ``K r_b beta``."""
+        projection = self._circuit.projections[index]
+        rate = member_rates(self._circuit, self.rates)[projection.source].mean
+        neurons = self.state.firing.neurons[projection.target]
+        responses = [[neuron.static.to_drive, neuron.static.to_noise] for neuron in neurons]
+        return projection.in_degree * rate * np.transpose(responses)
+
+    def _loop(self) -> Array:
+        """``sum K <h>``, between all classes of all populations."""
+        loop, neurons = np.zeros(self.rates.shape * 2), self.state.firing.neurons
+        for projection, jumps in zip(self._circuit.projections, self.state.jumps, strict=True):
+            a, b, K = projection.target, projection.source, projection.in_degree
+            if max(a, b) < len(neurons):
+                loop[a, :, b] += K * np.outer(static_response(neurons[a], jumps), CLASSES.shares)
+        return loop.reshape(self.rates.size, self.rates.size)
+
+    def overreach(self, weights: AllWeights) -> float:
+        """How much of the way from the anchor's span to the end of its reach a weight has gone."""
+        used = [0.0]
+        for index in self._gains:
+            span, reach = self.spans[index], self._reaches[index]
+            open_ends = reach != weights[index].bounds
+            used.extend((weights[index].span - span)[open_ends] / (reach - span)[open_ends])
+        return max(used)
 
     def _direct(self, weights: AllWeights) -> Array:
         """[population, class]: ``sum K r_b (alpha <w> + beta <w^2>)``."""
         direct = np.zeros(self.rates.shape)
-        for index, own in weights.items():
-            densities, jump = own.densities, own.plasticity.jump
+        for index, gains in self._gains.items():
+            densities, jump = weights[index].densities, weights[index].plasticity.jump
             moments = [jump * densities.means, jump**2 * (densities.means**2 + densities.variances)]
             by_class = np.array(moments) @ self._arrivals[index].T
-            direct[self._circuit.projections[index].target] += (self._gains[index] * by_class).sum(
-                0
-            )
+            direct[self._circuit.projections[index].target] += (gains * by_class).sum(axis=0)
         return direct
 
     def rates_at(self, weights: AllWeights) -> Array:
@@ -88,10 +119,14 @@ class Anchor:
 
     def own_gain(self, index: int, weights: PlasticWeights) -> Array:
         """[kind]: how one neuron's rate follows the mean of its weights in this projection."""
+        if index not in self._gains:
+            return np.zeros(len(weights.kinds.shares))
         return weights.plasticity.jump * self._gains[index][0, weights.kinds.target]
 
     def amplification(self, index: int, weights: PlasticWeights) -> float:
         """The largest relative change of a population's rate, for one of the projection's mean."""
+        if index not in self._gains:
+            return 0.0
         direct = np.zeros(self.rates.shape)
         target = self._circuit.projections[index].target
         direct[target] = weights.plasticity.jump * weights.mean * self._gains[index][0]

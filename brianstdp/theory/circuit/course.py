@@ -5,8 +5,9 @@ That state is costly, and is solved at a few `Anchor`s. From one anchor the weig
 no longer serves, which places the next. They then go the same way again, with a blend of the two.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,11 @@ from ..._errors import ConvergenceError, OutOfRange
 from ..._types import Array
 from ...model.circuit.parts import Circuit, Distribution
 from .anchor import AllWeights, Anchor, kind_rates
+from .blend import Blend
+from .forces import DriftParts, Forces
 from .rates import CLASSES, QUIET, member_rates
-from .stepping import Blend, step
-from .weights import DriftParts, Forces, PlasticWeights
+from .stepping import step
+from .weights import PlasticWeights
 
 # The relative changes of a rate and of a weight in one step, and between two anchors.
 _STEP_CHANGE, _ANCHOR_CHANGE = 0.04, 0.12
@@ -25,8 +28,11 @@ _MOST_WIDENING = 0.4  # in one step, of the logarithm of a window's width
 # The next step aims at _SAFETY of the change allowed, within these factors of the last one.
 _SAFETY, _SHRINKAGE, _GROWTH = 0.8, 0.05, 2
 _STRETCH = 1.1  # a step grows by up to this factor, rather than leave a sliver
-_MOST_STEPS, _MOST_ANCHORS = 3000, 200
-_RUNAWAY = 1e3  # weights that have grown by this factor have run away
+_LEAST_STEPS = 30  # in the whole course, so that the moments between them can be interpolated
+_OVERSHOOT = 0.2  # of the distance between anchors
+_OVERREACH = 0.7  # `Anchor.overreach` that calls for the next anchor
+_MOST_STEPS, _MOST_ANCHORS = 1000, 100  # between two anchors, and in a stage
+_RUNAWAY = 1e3  # weights without a bound that have grown by this factor have run away
 
 
 class Stage(NamedTuple):
@@ -93,7 +99,7 @@ class Course(NamedTuple):
 def _rate_change(before: Array, after: Array) -> float:
     """The largest relative change of a population's rates, as a root mean square over classes."""
     size = np.sqrt(before**2 @ CLASSES.shares) + QUIET
-    return float((np.sqrt((after - before) ** 2 @ CLASSES.shares) / size).max())
+    return float((np.sqrt((after - before) ** 2 @ CLASSES.shares) / size).max(initial=0))
 
 
 def _weight_change(before: AllWeights, after: AllWeights) -> float:
@@ -114,81 +120,136 @@ def _widening(before: AllWeights, after: AllWeights) -> float:
 
 
 def _moment(blend: Blend, weights: AllWeights, t: float) -> Moment:
-    rates, drifts = np.maximum(blend.rates(weights, t), 0), {}
+    share = blend.share(weights)
+    # A line through a rate near 0 may end below it.
+    rates, drifts = np.maximum(blend.rates(weights, share), 0), {}
     for index, own in weights.items():
         nu, r = kind_rates(blend.first.state.circuit, index, own, rates)
-        drifts[index] = Forces(own, blend.correlations(index, t), nu, r, kappa=0 * r).parts()
-    return Moment(t, weights, rates, drifts, (blend.first, blend.second), blend.share(t))
+        drifts[index] = Forces(own, blend.correlations(index, share), nu, r).parts()
+    return Moment(t, weights, rates, drifts, (blend.first, blend.second), share)
+
+
+class _Point(NamedTuple):
+    """The weights at a time, and the length of the step to try from there."""
+
+    t: float
+    weights: AllWeights
+    h: float
+
+
+def _between(start: _Point, end: _Point, t: float) -> AllWeights:
+    share = (t - start.t) / (end.t - start.t)
+    return {i: own.blended(end.weights[i], share) for i, own in start.weights.items()}
+
+
+def _strain(anchor: Anchor, before: AllWeights, after: AllWeights) -> float:
+    """The largest change in a step, as a share of what is allowed."""
+    rates_moved = _rate_change(anchor.rates_at(before), anchor.rates_at(after))
+    changes = np.array([rates_moved, _weight_change(before, after)]) / _STEP_CHANGE
+    strain = np.append(changes, _widening(before, after) / _MOST_WIDENING).max()
+    return float(strain) if np.isfinite(strain) else np.inf
+
+
+def _steps(blend: Blend, point: _Point, stop: float, longest: float) -> Iterator[_Point]:
+    """The ends of steps that change little enough, from a point to the time ``stop``."""
+    t, weights, h = point
+    for _ in range(_MOST_STEPS):
+        if t >= stop:
+            return
+        h = min(h, longest)
+        end = stop if t + _STRETCH * h >= stop else t + h
+        if end == t:
+            break
+        with np.errstate(all="ignore"):  # a step that is far too long may overflow
+            after = step(blend, weights, end - t)
+            strain = _strain(blend.first, weights, after)
+        # A step that the stop cut short says little about a longer one.
+        aim = (end - t) * max(_SAFETY / max(strain, 1e-9), _SHRINKAGE)
+        h = min(aim, max(h, _GROWTH * (end - t)))
+        if strain <= 1:
+            t, weights = end, after
+            yield _Point(t, weights, h)
+    raise ConvergenceError("The weights change too fast to be followed.")
+
+
+def _distance(anchor: Anchor, weights: AllWeights) -> float:
+    """From the weights of an anchor, as a share of that for which it serves."""
+    rates_moved = _rate_change(anchor.rates, anchor.rates_at(weights))
+    moved = max(rates_moved, _weight_change(anchor.felt, weights))
+    return max(moved / _ANCHOR_CHANGE, anchor.overreach(weights) / _OVERREACH)
+
+
+def _scout(anchor: Anchor, start: _Point, stop: float) -> _Point:
+    """Where the weights go for as long as one anchor serves."""
+    for point in _steps(Blend(anchor, anchor), start, stop, np.inf):
+        if _distance(anchor, point.weights) > 1 or _run_away(anchor, point.weights):
+            break
+    return point
+
+
+def _run_away(anchor: Anchor, weights: AllWeights) -> str:
+    """Says so if weights with no bound ahead have grown beyond all use."""
+    for index, own in weights.items():
+        typical = max(own.scale, own.typical)
+        limit = min(_RUNAWAY * typical, max(own.crossing, 2 * typical))
+        if abs(own.mean) > limit and np.isinf(own.bounds[int(own.mean > 0)]):
+            name = anchor.state.circuit.projections[index].name
+            return f"The weights of {name} have run away."
+    return ""
 
 
 class _Follower:
     """Follows the weights through the ``times``, and keeps a moment for each."""
 
     def __init__(self, times: Array, weights: AllWeights, report: Callable[[], object]) -> None:
-        self._times, self._weights, self._report = times, weights, report
-        self._t, self._h, self._steps = 0.0, times[-1], 0
+        self._times, self._report = times, report
+        self._point = _Point(0.0, weights, times[-1])
         self._anchor: Anchor | None = None
         self.moments: list[Moment] = []
 
     def through(self, stage: Stage) -> None:
         """Go to the end of a stage."""
-        self._anchor = Anchor(stage.circuit, self._weights, self._anchor)
-        self._record(Blend(self._anchor, self._anchor))
-        if not self._weights:
-            self._t = stage.end
-            self._record(Blend(self._anchor, self._anchor))
+        t, weights, h = self._point
+        anchor = Anchor(stage.circuit, weights, self._anchor)
+        still = all(own.stuck for own in weights.values())
+        self._record(Blend(anchor, anchor), t, lambda _: weights)
+        if t == 0 < stage.end and any(own.plasticity.mean_weight for own in weights.values()):
+            weights = {index: own.rescaled() for index, own in weights.items()}
+            anchor = Anchor(stage.circuit, weights, anchor)
+        if still:
+            t = stage.end
+            self._record(Blend(anchor, anchor), t, lambda _: weights)
+        self._point = _Point(t, weights, h)
         for _ in range(_MOST_ANCHORS):
-            if self._t >= stage.end:
+            if self._point.t >= stage.end:
+                self._anchor = anchor
                 return
-            self._anchor = self._to_next_anchor(self._anchor, stage)
-            if any(abs(own.mean) > _RUNAWAY * own.scale for own in self._weights.values()):
-                raise ConvergenceError(f"The weights have grown {_RUNAWAY:g} times.")
+            if reason := _run_away(anchor, self._point.weights):
+                raise ConvergenceError(reason)
+            anchor = self._to_next_anchor(anchor, stage)
         raise ConvergenceError(f"The circuit keeps changing, over {_MOST_ANCHORS} states.")
 
-    def _to_next_anchor(self, anchor: Anchor, stage: Stage) -> Anchor:
-        ends, ahead = self._scout(anchor, stage.end)
-        blend = Blend(anchor, Anchor(stage.circuit, ahead, anchor), self._t, ends[-1])
-        for end in ends:
-            self._weights, self._t = step(blend, self._weights, self._t, end - self._t), end
-            self._record(blend)
-        return blend.second
-
-    def _record(self, blend: Blend) -> None:
-        for t in self._times[len(self.moments) :]:
-            if t <= self._t:
-                self.moments.append(_moment(blend, self._weights, t))
-                self._report()
-
-    def _scout(self, anchor: Anchor, last: float) -> tuple[list[float], AllWeights]:
-        """The ends of the steps for which one anchor serves, and the weights after them."""
-        weights, t, ends = self._weights, self._t, []
-        while t < last:
-            stop = min(self._times[np.searchsorted(self._times, t, "right")], last)
-            weights, t = self._gentle_step(anchor, weights, t, stop)
-            ends.append(t)
-            rates_moved = _rate_change(anchor.rates, anchor.rates_at(weights))
-            if max(rates_moved, _weight_change(self._weights, weights)) > _ANCHOR_CHANGE:
+    def _to_next_anchor(self, first: Anchor, stage: Stage) -> Anchor:
+        """Follow the weights until they pass the scouted anchor, or stray from both."""
+        ahead = _scout(first, self._point, stage.end)
+        second = Anchor(stage.circuit, ahead.weights, first)
+        blend = Blend(first, second)
+        # Near the end, a small overshoot is not worth another anchor.
+        overshoot = _OVERSHOOT if ahead.t == stage.end else 0.0
+        for point in _steps(blend, self._point, stage.end, self._times[-1] / _LEAST_STEPS):
+            self._record(blend, point.t, partial(_between, self._point, point))
+            self._point, weights = point, point.weights
+            if min(_distance(first, weights), _distance(second, weights)) > 1:
+                return Anchor(stage.circuit, weights, first)
+            passed = blend.share(weights) == 1 and _distance(second, weights) >= overshoot
+            if passed or _run_away(first, weights):
                 break
-        return ends, weights
+        return second
 
-    def _gentle_step(
-        self, anchor: Anchor, weights: AllWeights, t: float, stop: float
-    ) -> tuple[AllWeights, float]:
-        """The weights and the time after a step toward ``stop`` that changes little enough."""
-        while self._steps < _MOST_STEPS:
-            self._steps += 1
-            end = stop if t + _STRETCH * self._h >= stop else t + self._h
-            after = step(Blend(anchor, anchor), weights, t, end - t)
-            rates_moved = _rate_change(anchor.rates_at(weights), anchor.rates_at(after))
-            strains = np.array([rates_moved, _weight_change(weights, after)]) / _STEP_CHANGE
-            strain = np.append(strains, _widening(weights, after) / _MOST_WIDENING).max()
-            strain = np.nan_to_num(strain, nan=np.inf, posinf=np.inf)
-            # A step that the next time cut short says little about a longer one.
-            longest = max(self._h, _GROWTH * (end - t))
-            self._h = min((end - t) * max(_SAFETY / max(strain, 1e-9), _SHRINKAGE), longest)
-            if strain <= 1:
-                return after, end
-        raise ConvergenceError("The weights change too fast to be followed.")
+    def _record(self, blend: Blend, until: float, weights: Callable[[float], AllWeights]) -> None:
+        for t in self._times[len(self.moments) : np.searchsorted(self._times, until, "right")]:
+            self.moments.append(_moment(blend, weights(t), float(t)))
+            self._report()
 
 
 def follow(

@@ -27,6 +27,7 @@ _TAIL = 1e-5  # the mass that may lie in the margin of a window
 _MARGIN = 1.15  # the window is this much wider than the mass within those tails
 _MOST_NARROWING = 0.1  # of a window in one step, by the drift
 _REACH = 5.0  # standard deviations
+_THIN = 1e-3  # in cells; keeps a regression defined where one cell holds all the mass
 _LEAST_NOISE = 1e-300  # keeps the Peclet number defined without diffusion
 _LARGEST_PECLET = 700  # exprel overflows beyond
 
@@ -87,9 +88,12 @@ class Densities:
 
     def relaxation(self, drift: Array) -> Array:
         """[kind]: ``-dD1/dw``, by the regression of ``drift`` [kind, cell] on the weight."""
-        return -self.average(drift * (self.centres - self.means[:, None])) / self.variances
+        variances = self.variances + (_THIN * np.diff(self.ends)[:, 0] / CELLS) ** 2
+        return -self.average(drift * (self.centres - self.means[:, None])) / variances
 
-    def ends_after(self, motion: Motion, duration: float, bounds: tuple[float, float]) -> Array:
+    def ends_after(
+        self, motion: Motion, duration: float, bounds: tuple[float, float], least_width: float
+    ) -> Array:
         """Where the cells should end after this time, if drift is linear and diffusion constant."""
         decay = np.maximum(self.relaxation(motion.drift) * duration, -1)
         mean = self.means + self.average(motion.drift) * duration * exprel(-decay)
@@ -101,24 +105,26 @@ class Densities:
         relaxed = (offsets * np.exp(-decay)[:, None]) ** 2 + _REACH**2 * added[:, None]
         # A density may be far from Gaussian, so the window shrinks only after it has.
         least = abs(offsets) * np.exp(-decay.clip(0, _MOST_NARROWING))[:, None]
-        reach = _MARGIN * np.maximum(np.sqrt(relaxed), least)
+        reach = _MARGIN * np.maximum(np.sqrt(relaxed), least).clip(least_width)
         # A bound stops the density, which then needs its present width behind it.
         mean = np.clip(mean, *bounds)
         stopped = (self.ends == bounds) & (np.sign(mean - self.means)[:, None] == [-1, 1])
         mean = np.where(stopped.any(axis=1), self.means, mean)
         return np.clip(mean[:, None] + reach * [-1, 1], *bounds)
 
-    def stage_centres(self, ends: Array) -> list[Array]:
-        """The cells' centres at each of `STAGES`, on the way to these ``ends``."""
-        return [_centres(self.ends + stage * (ends - self.ends)) for stage in STAGES]
+    def stage_centres(self, ends: Array) -> Array:
+        """The cells' centres at each of `STAGES` side by side, on the way to these ``ends``."""
+        return np.hstack([_centres(self.ends + stage * (ends - self.ends)) for stage in STAGES])
 
-    def after(self, motions: list[Motion], ends: Array, duration: float) -> "Densities":
-        """One step, with the ``motions`` at the `stage_centres`."""
+    def after(self, motion: Motion, ends: Array, duration: float) -> "Densities":
+        """One step, with the ``motion`` at the `stage_centres`."""
+        halves = slice(CELLS), slice(CELLS, None)
+        motions = [Motion(motion.drift[:, half], motion.diffusion[:, half]) for half in halves]
         velocity = _on((ends - self.ends) / duration, _EDGES[1:-1])
         widths = [np.diff(self.ends + stage * (ends - self.ends)) / CELLS for stage in STAGES]
         first, second = (
-            _implicit(motion, velocity, width, STAGES[0] * duration)
-            for motion, width in zip(motions, widths, strict=True)
+            _implicit(each, velocity, width, STAGES[0] * duration)
+            for each, width in zip(motions, widths, strict=True)
         )
         early = first(self.masses)
         masses = second(self.masses + (early - self.masses) * (1 - STAGES[0]) / STAGES[0])
@@ -142,10 +148,9 @@ def _implicit(motion: Motion, velocity: Array, width: Array, h: float) -> Callab
     peclet = np.minimum(abs(flow) * width / (diffusion + _LEAST_NOISE), _LARGEST_PECLET)
     diffusive = diffusion / width / exprel(peclet)
     # [kind, cell], with 0 at each kind's last edge, so that all kinds make one tridiagonal system.
-    up, down = (
-        np.pad(h * (np.maximum(sign * flow, 0) + diffusive) / width, [(0, 0), (0, 1)]).ravel()
-        for sign in (1, -1)
-    )
+    hops = np.zeros((2, len(flow), CELLS))
+    hops[..., :-1] = h * (np.maximum([flow, -flow], 0) + diffusive) / width
+    up, down = hops.reshape(2, -1)
     diagonal = 1 + up + np.roll(down, 1)
 
     def solve(masses: Array) -> Array:

@@ -55,6 +55,7 @@ def _of_weights(moments: list[Moment]) -> Iterator[str]:
     for index in moments[0].weights:
         views = [(moment.t, weight_doubts.Learning(moment, index)) for moment in chosen]
         yield weight_doubts.outside_bounds(views[0][1])
+        yield weight_doubts.unmoved(views[0][1])
         for check in weight_doubts.ALONG_COURSE:
             yield _first(check, views)
         yield weight_doubts.running_away(views[-1][1])

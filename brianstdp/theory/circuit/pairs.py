@@ -15,7 +15,8 @@ with the window ``W`` and the drift's derivatives by the two rates, corrected to
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import polynomial
+from numpy.polynomial.chebyshev import chebpts2
+from numpy.polynomial.polynomial import polyvander
 from scipy.interpolate import CubicSpline
 
 from ..._types import Array
@@ -43,19 +44,21 @@ class Kinds(NamedTuple):
     shares: Array
 
     @classmethod
-    def between(cls, source: Distribution) -> "Kinds":
-        """Every class of the target with every class of a source."""
-        target, sender = np.indices((len(CLASSES.shares), len(source.shares))).reshape(2, -1)
-        return cls(target, sender, CLASSES.shares[target] * source.shares[sender])
+    def between(cls, source: Distribution, target: Distribution) -> "Kinds":
+        """Every class of a source with every class of a target."""
+        receiver, sender = np.indices((len(target.shares), len(source.shares))).reshape(2, -1)
+        return cls(receiver, sender, target.shares[receiver] * source.shares[sender])
 
 
 class Correlations(NamedTuple):
     """What the spike trains add to the statistics of Poisson spikes, for each ``nu r``.
 
-    The sums are [kind, term]. Those that depend on the weight have a leading axis of coefficients
-    of a polynomial in it. The covariances are [kind, term, term].
+    The sums are [kind, term]. Those that depend on the weight are polynomials in it, as
+    [kind, power, term]. The covariances are [kind, term, term].
     """
 
+    #: The lowest and the highest weight for which the polynomials hold.
+    reach: Array
     #: Of the chance part, what the synapse adds to the rate, and the rest.
     own_rate: Array
     chance: Array
@@ -87,9 +90,13 @@ def _outer(values: Array) -> Array:
 
 
 class ConnectedPairs:
-    """The pairs of neurons that projection number ``index`` joins, in a circuit's ``state``."""
+    """The pairs of neurons that projection number ``index`` joins, in a circuit's ``state``.
 
-    def __init__(self, state: CircuitState, index: int) -> None:
+    Their weights lie within ``reach``.
+    """
+
+    def __init__(self, state: CircuitState, index: int, reach: Array) -> None:
+        self._reach = reach
         self._state, self._index, self._spectra = state, index, state.spectra
         self._projection: Projection = state.circuit.projections[index]
         assert self._projection.plasticity is not None
@@ -99,17 +106,17 @@ class ConnectedPairs:
         self._integral = state.spectra.frequencies.integral
 
         rates = member_rates(state.circuit, state.firing.class_rates)
-        self._kinds = kinds = Kinds.between(rates[self._b])
-        self._mean_rates = [max(each.mean, LEAST_RATE) for each in rates]
+        self._kinds = kinds = Kinds.between(rates[self._b], rates[self._a])
+        self._mean_rates = np.maximum(state.spectra.rates, LEAST_RATE)
         self._nu = np.maximum(rates[self._b].values[kinds.source], LEAST_RATE)
         self._r = np.maximum(rates[self._a].values[kinds.target], LEAST_RATE)
         self._terms = terms_of(self._plasticity.kinetics)
         self._windows = pair_windows(self._terms, self._nu, self._r)
         self._by_nu, self._by_r = rate_slopes(self._terms, self._nu, self._r)
 
-        # Jumps at which the response is fitted: Chebyshev's points.
-        low, high = state.jumps[index].reach
-        self._probes = low + (high - low) * (1 + np.cos(np.linspace(0, np.pi, _DEGREE + 1))) / 2
+        # The weights at which the response is fitted are Chebyshev's points.
+        self._fitted_at = reach.mean() + np.ptp(reach) / 2 * chebpts2(_DEGREE + 1)
+        self._probes = self._plasticity.jump * self._fitted_at
         #: [kind, term, f]: the window between the target's soma and the synapse, or the source's.
         window = self._windows.cross(self._s, self._dt) + self._same_step()[..., None]
         self._from_synapse = window * delay_factor(self._plasticity.post_delays, self._s)
@@ -119,10 +126,14 @@ class ConnectedPairs:
         """All that the drift and the diffusion need."""
         pairs = (self._nu * self._r)[:, None]
         covariances, by_count = self._noise()
+        own_rate = causal = np.zeros((len(pairs), _DEGREE + 1, len(self._terms.means)))
+        if self._probes.any() and self._a < len(self._state.circuit.populations):
+            own_rate, causal = self._own_rate(), self._causal()
         return Correlations(
-            self._own_rate() / pairs,
+            self._reach,
+            own_rate / pairs[..., None],
             self._regularity() / pairs + self._same_step(),
-            self._causal() / pairs,
+            causal / pairs[..., None],
             self._shared() / pairs,
             covariances / pairs[..., None],
             by_count / pairs[..., None],
@@ -135,11 +146,10 @@ class ConnectedPairs:
         return (self._dt or 0.0) / 2 * (lag_zero if self._plasticity.pre_first else -lag_zero)
 
     def _fitted(self, values: Array) -> Array:
-        """A polynomial in ``w`` [power, kind, term] through ``values`` [kind, term, probe]."""
-        weights = self._probes / (self._plasticity.jump or 1.0)
-        size = abs(weights).max() or 1.0
-        inverse = np.linalg.pinv(polynomial.polyvander(weights / size, _DEGREE))
-        return np.einsum("np,kjp->nkj", inverse / size ** np.arange(_DEGREE + 1)[:, None], values)
+        """A polynomial in ``w`` [kind, power, term] through ``values`` [kind, term, probe]."""
+        size = abs(self._reach).max()
+        inverse = np.linalg.pinv(polyvander(self._fitted_at / size, _DEGREE))
+        return inverse / size ** np.arange(_DEGREE + 1)[:, None] @ values.transpose(0, 2, 1)
 
     def _own_rate(self) -> Array:
         """The synapse's own spikes raise its target's rate, in place of an average synapse's.
@@ -149,7 +159,7 @@ class ConnectedPairs:
         projection, neurons = self._projection, self._state.firing.neurons[self._a]
         own = np.array([neuron.static.to(self._probes) for neuron in neurons])[self._kinds.target]
         average = static_response(neurons, self._state.jumps[self._index])[self._kinds.target]
-        replaced = 1 - projection.in_degree_variance / projection.in_degree
+        replaced = 1 - projection.in_degree_variance / (projection.in_degree or 1)
         change = self._nu[:, None] * own - (replaced * self._mean_rates[self._b] * average)[:, None]
         return self._fitted(self._by_r[..., None] * change[:, None])
 
@@ -184,7 +194,7 @@ class ConnectedPairs:
             # The integral of the Poisson part converges slowly, but is h at the window's decays.
             sums += self._after_own_spike(max(lags, 0.0))
             private = private - self._spectra.frequencies.continuous
-        sums += self._integral(np.einsum("kjf,kfp->kjpf", window * private, h))
+        sums += 2 * ((window * private * self._spectra.frequencies.widths) @ h).real
         return self._fitted(self._nu[:, None, None] * sums)
 
     def _after_own_spike(self, lag: float) -> Array:

@@ -84,7 +84,9 @@ class Firing:
     @property
     def class_rates(self) -> Array:
         """[population, class]."""
-        return np.array([[neuron.rate for neuron in classes] for classes in self.neurons])
+        return np.array([[neuron.rate for neuron in classes] for classes in self.neurons]).reshape(
+            -1, len(CLASSES.shares)
+        )
 
 
 def member_rates(circuit: Circuit, class_rates: Array) -> list[Distribution]:
@@ -102,6 +104,8 @@ class RateEquations:
 
     def solve(self, start: Array, near: bool = False) -> Firing:
         """The state to which the rates relax from ``start``, which may be known to be ``near``."""
+        if not self._count:
+            return self._answer(start, None)
         start = start if near else self.rough_rates(start)
         cells = [self._cells(population, start) for population in range(self._count)]
         return relax(partial(self._answer, cells=cells), start, "newton", _NEWTON_STEP, _TOLERANCE)

@@ -16,18 +16,22 @@ This is the linear response of Trousdale et al. (2012), for jumps of finite size
 
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import get_lapack_funcs
+from scipy.sparse.linalg import SuperLU, splu
 
 from ..._types import Array
 from ...model.circuit.parts import Membrane
 from .voltage import Bombardment, VoltageCells, on_three_cells, transitions
 
 LEAST_RATE = 1e-7  # in hertz; every cell fires at this rate, which keeps the solves regular
-_MOST_PAUSE_STEPS = 2000  # for the free voltage of a refractory neuron, in the limit of small steps
+# A refractory neuron's free voltage is followed over so many ticks in the limit of small steps, and
+# its response to jumps is summed over about so many times.
+_PAUSE_TICKS, _PAUSE_SAMPLES = 40, 20
+_STAGE = 1 - math.sqrt(0.5)  # of an implicit step of second order that damps all fast modes
 
 
 class JumpResponse(NamedTuple):
@@ -88,10 +92,8 @@ class _Banded:
         bands[self._diagonal] += z + LEAST_RATE
         factorise, substitute = get_lapack_funcs(("gbtrf", "gbtrs"), (bands,))
         factors, pivots, _ = factorise(bands, self._lower, self._upper, overwrite_ab=True)
-        sources = sources.astype(bands.dtype)
-        return substitute(factors, self._lower, self._upper, sources, pivots, int(not transposed))[
-            0
-        ]
+        bandwidths, sources = (self._lower, self._upper), sources.astype(bands.dtype)
+        return substitute(factors, *bandwidths, sources, pivots, int(not transposed))[0]
 
 
 class Renewal:
@@ -114,7 +116,9 @@ class Renewal:
         self._pause = membrane.refractory
         if dt is not None:
             self._pause = max(math.floor(membrane.refractory / dt + 1e-3), 1) * dt
-        self._tick, self._while_refractory = self._refractory_course(membrane)
+        self._tick, self._while_refractory = 0.0, [self._moves.restart]
+        if not membrane.held and self._pause > self._dt:
+            self._follow_pause()
         self._restart = self._while_refractory[-1]
 
         self._mean_time = self._extended(self._solver.solve(0.0, np.ones((cells.below, 1))).T)
@@ -124,21 +128,28 @@ class Renewal:
         #: ``P``, after the step's other jumps.
         self._density = self.rate * self._extended(sojourn.T)[0] @ self._moves.jump
 
-    def _refractory_course(self, membrane: Membrane) -> tuple[float, list[Array]]:
-        """The density at even times from the reset to the first test, and the time between them."""
-        course = [self._moves.restart]
+    def _follow_pause(self) -> None:
+        """The free density at even ticks, from the reset to the first test of the threshold."""
         duration = self._pause - self._dt
-        if membrane.held or duration <= 0:
-            return 0.0, course
-        if self._dt:
-            ticks = round(duration / self._dt)
-        else:  # an explicit step is stable while it is short against the fastest move
-            fastest = abs(self._moves.free.diagonal()).max()
-            ticks = min(math.ceil(4 * duration * fastest), _MOST_PAUSE_STEPS)
-        forward = self._moves.free.T.tocsr()
+        ticks = round(duration / self._dt) if self._dt else _PAUSE_TICKS
+        self._tick = duration / ticks
         for _ in range(ticks):
-            course.append(course[-1] + duration / ticks * (forward @ course[-1]))
-        return duration / ticks, course
+            self._while_refractory.append(self._ticked(self._while_refractory[-1], "T"))
+
+    @cached_property
+    def _implicit(self) -> SuperLU:
+        identity = sparse.eye_array(self._cells.count)
+        return splu((identity - _STAGE * self._tick * self._moves.free).tocsc(), "NATURAL")
+
+    def _ticked(self, values: Array, transposed: Literal["N", "T"] = "N") -> Array:
+        """``exp(tick free) values``: a step of the script, or else Alexander's implicit one."""
+        if self._dt:
+            free = self._moves.free
+            return values + self._tick * (values @ free if transposed == "T" else free @ values)
+        if np.iscomplexobj(values):
+            return self._ticked(values.real) + 1j * self._ticked(values.imag)
+        early = self._implicit.solve(values, transposed)
+        return self._implicit.solve(values + (early - values) * (1 - _STAGE) / _STAGE, transposed)
 
     def _extended(self, values: Array) -> Array:
         """[row, cell] with zeros above the threshold."""
@@ -159,13 +170,13 @@ class Renewal:
         """``h`` [s, shift], from ``W`` [s, cell] and ``(1 - rho)/z`` [s]."""
         change = self._after_jump(self._density, times)
         # A voltage that is not held also takes jumps while it is refractory.
-        stride = max(len(self._while_refractory) // 20, 1)
-        for tick, density in enumerate(self._while_refractory[-2::-1]):
+        earlier = self._while_refractory[-2::-1]
+        stride = max(len(earlier) // _PAUSE_SAMPLES, 1)
+        for tick, density in enumerate(earlier):
             if tick % stride == 0:
-                taking = self.rate * self._tick * stride * density @ self._moves.jump
-                change += self._after_jump(taking, times)
-            moved = times + self._tick * (self._moves.free @ times.T).T
-            times = np.exp(-s * self._tick)[:, None] * moved
+                duration = self._tick * min(stride, len(earlier) - tick)
+                change += self._after_jump(self.rate * duration * density @ self._moves.jump, times)
+            times = np.exp(-s * self._tick)[:, None] * self._ticked(times.T).T
         table = -(np.exp(-s * self._dt) / lost)[:, None] * change
         return JumpResponse(table, self._shifts[0], self._cells.width)
 

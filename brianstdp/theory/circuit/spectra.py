@@ -44,7 +44,8 @@ class Spectra:
         self.frequencies = frequencies = Frequencies.of(circuit)
         #: [population][class]
         self.transforms = [class_transforms(neurons, frequencies) for neurons in firing.neurons]
-        self._rates = np.array([rates.mean for rates in member_rates(circuit, firing.class_rates)])
+        #: [member]: the mean rates.
+        self.rates = np.array([rates.mean for rates in member_rates(circuit, firing.class_rates)])
         self._sizes = np.array([member.size for member in circuit.members], float)
 
         members = len(circuit.members)
@@ -61,7 +62,7 @@ class Spectra:
             self.per_spike.append(delayed)
             self.coupling[:, a, b] += K * delayed
             passed_on[:, a, b] += K * (square - circuit.chance(projection) * abs(delayed) ** 2)
-            own[:, a] -= K * square * self._rates[b]
+            own[:, a] -= K * square * self.rates[b]
         own *= frequencies.continuous[:, None]
         #: ``U``.
         self.private = np.linalg.solve(np.eye(members) - passed_on, own[..., None])[..., 0]
@@ -92,10 +93,12 @@ class Spectra:
             spectra.append(source.private(f) if source.private else source.rates.mean + 0 * f)
         return np.column_stack(spectra)
 
-    def _mean_response(self, population: int, jumps: Jumps) -> tuple[Array, Array]:
-        """``<h>`` and ``<|h|^2>`` over a projection's synapses."""
+    def _mean_response(self, target: int, jumps: Jumps) -> tuple[Array, Array]:
+        """``<h>`` and ``<|h|^2>`` over a projection's synapses. A source does not respond."""
+        if target >= len(self.transforms):
+            return 0 * self.frequencies.f, 0 * self.frequencies.f
         means, squares = [], []
-        for transforms, sizes in zip(self.transforms[population], jumps.by_class, strict=True):
+        for transforms, sizes in zip(self.transforms[target], jumps.by_class, strict=True):
             h = transforms.response.to(sizes.values)
             means.append(h @ sizes.shares)
             squares.append(abs(h) ** 2 @ sizes.shares)
@@ -141,7 +144,7 @@ class Spectra:
 
     def fano(self, member: int) -> float:
         """``S(0)/r``, the Fano factor of a neuron's count in a long window."""
-        rate = self._rates[member]
+        rate = self.rates[member]
         return float(self.of_neuron(member)[0] / rate) if rate else 1.0
 
     @cached_property
@@ -193,7 +196,7 @@ class Spectra:
             return self._growing_mode()
         count, populations = self.frequencies.lines, range(len(self._circuit.populations))
         # In units of the spectrum of independent Poisson neurons.
-        floors = self._rates[populations] / self._sizes[populations]
+        floors = self.rates[populations] / self._sizes[populations]
         power = (self.shared[:, populations, populations].real / floors).sum(axis=1)
         if power[count:].any():
             return float(self.frequencies.f[count + power[count:].argmax()])
@@ -222,7 +225,7 @@ class Spectra:
             excess += (
                 K * (square - circuit.chance(projection) * abs(delayed) ** 2) * self.private[:, b]
             )
-            excess -= K * square * self._rates[b] * frequencies.continuous
+            excess -= K * square * self.rates[b] * frequencies.continuous
             filters[:, b] += K * delayed
         return excess + self._passed_through(filters)
 

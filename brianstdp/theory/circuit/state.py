@@ -39,9 +39,11 @@ def stationary_state(
     if jumps is None:
         jumps = [Jumps.static(projection) for projection in circuit.projections]
     white = Colour(np.zeros(count), np.zeros(count))
-    colour = near.colour if near else white
+    # The last state of another stage is only a place to start from.
+    same_sources = near is not None and near.circuit is circuit
+    colour = near.colour if near and same_sources else white
     start = near.firing.rates if near else np.zeros(2 * count)
-    firing = RateEquations(circuit, jumps, colour).solve(start, near=near is not None)
+    firing = RateEquations(circuit, jumps, colour).solve(start, near=same_sources)
     for _ in range(_MOST_ROUNDS):
         spectra = Spectra(circuit, jumps, firing, colour)
         colour = spectra.colour() if spectra.stable and spectra.margin > LEAST_MARGIN else white

@@ -58,7 +58,7 @@ class Bombardment(NamedTuple):
         deficit = -(own_noise + self.noise)
         if deficit <= 0 or not self.variance:
             return self
-        shrinkage = math.sqrt(1 - deficit / self.variance)
+        shrinkage = math.sqrt(max(1 - deficit / self.variance, 0))
         drive = self.drive + (1 - shrinkage) * self.mean
         return Bombardment(shrinkage * self.jumps, self.rates, drive, -own_noise)
 
@@ -90,10 +90,10 @@ class VoltageCells:
 
     def spread(self, places: Array, shares: Array) -> sparse.csr_array:
         """[row, cell] from ``places`` and ``shares`` [row, entry]. The ends take the excess."""
-        rows = np.broadcast_to(np.arange(len(places))[:, None], places.shape)
-        columns = np.clip(places, 0, self.count - 1).astype(int)
-        entries = np.broadcast_to(shares, places.shape).ravel(), (rows.ravel(), columns.ravel())
-        return sparse.csr_array(entries, (len(places), self.count))
+        columns = np.clip(places, 0, self.count - 1).astype(np.int32).ravel()
+        row_starts = np.arange(0, places.size + 1, places.shape[1], dtype=np.int32)
+        entries = np.broadcast_to(shares, places.shape).flatten()
+        return sparse.csr_array((entries, columns, row_starts), (len(places), self.count))
 
 
 def on_three_cells(place: Array, variance: Array | float = 0.0) -> tuple[Array, Array]:

@@ -11,12 +11,12 @@ from ..synapse.validity import SLOW_CHANGE
 from .anchor import kind_rates
 from .course import Moment
 from .densities import Densities
-from .stepping import Blend
-from .weights import Forces
+from .forces import Forces
 
 _LARGE_STEP = 0.25  # of the weights' size, by one spike
 _AMPLIFIED = 8.0  # `Anchor.amplification`; an error of 1% in a weight then spoils a rate
 _MOVED = 0.02  # of the weights' size; a mean that has moved less has no such error
+_FEW = 0.01  # a share of the synapses that does not matter
 _OUTSIDE = 1e-3  # of the weights' size; a mean excess over the bounds that is no rounding
 _NUDGE = 0.01  # of the weights' size, by which all are shifted to find the drift's slope
 _NO_BOUND = 0.5  # a bound holds nothing back if its jump is this share of the way to threshold
@@ -30,14 +30,14 @@ class Learning:
         self.moment, self.index, self.weights = moment, index, moment.weights[index]
         self.projection = moment.circuit.projections[index]
         self.nu, self.r = kind_rates(moment.circuit, index, self.weights, moment.rates)
-        self._correlations = Blend(*moment.anchors, 0, 1).correlations(index, moment.share)
+        self._correlations = moment.nearest.correlations[index]
         self.forces = self._forces(moment.rates)
         self.motion = self.forces.at(self.weights.densities.centres)
         self.drift = self.mean(self.motion.drift)
 
     def _forces(self, rates: Array) -> Forces:
         nu, r = kind_rates(self.moment.circuit, self.index, self.weights, rates)
-        return Forces(self.weights, self._correlations, nu, r, kappa=0 * r)
+        return Forces(self.weights, self._correlations, nu, r)
 
     def mean(self, values: Array) -> float:
         """Over all synapses, of ``values`` [kind, cell]."""
@@ -55,7 +55,7 @@ class Learning:
             self.weights, densities=Densities(densities.ends + shift, densities.masses)
         )
         change = anchor.rates_at({**weights, self.index: shifted}) - anchor.rates_at(weights)
-        drift = self._forces(self.moment.rates + change).at(densities.centres).drift
+        drift = self._forces(self.moment.rates + change).drift(densities.centres)
         return (self.mean(drift) - self.drift) / shift
 
 
@@ -69,6 +69,16 @@ def outside_bounds(learning: Learning) -> str:
         f"{start.shares @ (excess > 0):.0%} of the weights of {learning.projection.name} lie "
         "outside the rule's bounds. The prediction starts them at the bound, where a simulation "
         "puts them at their first spike."
+    )
+
+
+def unmoved(learning: Learning) -> str:
+    """All weights move, or none."""
+    if (share := learning.weights.unmoved) < _FEW or learning.weights.stuck:
+        return ""
+    return (
+        f"{share:.0%} of the weights of {learning.projection.name} start where the rule does not "
+        "change them. They stay there in a simulation, but in the prediction they may leave."
     )
 
 
@@ -89,7 +99,9 @@ def _fast_weights(learning: Learning) -> str:
 def _large_steps(learning: Learning) -> str:
     """One spike changes a weight little."""
     spikes = learning.weights.kinds.shares @ (learning.nu + learning.r)
-    square = 2 * learning.mean(learning.forces.diffusion_by_steps())
+    square = 2 * learning.mean(
+        learning.forces.diffusion_by_steps(learning.weights.densities.centres)
+    )
     if square <= spikes * (_LARGE_STEP * learning.weights.size) ** 2:
         return ""
     return (
@@ -116,15 +128,13 @@ def _amplified_errors(learning: Learning) -> str:
 def running_away(learning: Learning) -> str:
     """A bound, the rule or the rates will stop the weights, on the way that they now take."""
     weights, direction = learning.weights, np.sign(learning.drift)
-    if not direction or weights.plasticity.mean_weight is not None:
+    if not direction or weights.stuck or weights.plasticity.mean_weight is not None:
         return ""
-    membrane = learning.moment.circuit.populations[learning.projection.target].membrane
-    bound, gap = weights.bounds[int(direction > 0)], membrane.threshold - membrane.reset
-    if np.isfinite(bound) and abs(bound * weights.plasticity.jump) < _NO_BOUND * gap:
+    if abs(weights.bounds[int(direction > 0)]) < _NO_BOUND * weights.crossing:
         return ""
     far = np.clip(weights.mean + direction * weights.size * _FAR, *weights.bounds)
     try:
-        drifts = learning.forces.at(np.tile(far, (len(learning.r), 1))).drift
+        drifts = learning.forces.drift(np.tile(far, (len(learning.r), 1)))
     except OutOfRange:  # the rule has no value there, so it ends before
         return ""
     if (direction * weights.kinds.shares @ drifts <= 0).any() or learning.feedback() < 0:

@@ -1,36 +1,25 @@
-"""The weights of one plastic projection: how they move, and the jumps that they make."""
+"""The weights of one plastic projection, and the jumps that they make."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import polynomial
 from scipy.special import exprel
 
-from ..._errors import OutOfRange
+from ..._errors import NotCovered, OutOfRange
 from ..._types import Array
 from ...model.circuit.parts import Circuit, Distribution, Plasticity
 from ..synapse.chance import by_chance, spread_by_chance
-from ..synapse.statistics import Spread, TermStatistics
 from ..synapse.terms import Terms, terms_of
-from .densities import CELLS, Densities, Motion
-from .pairs import LEAST_RATE, Correlations, Kinds
+from .densities import CELLS, Densities
+from .pairs import LEAST_RATE, Kinds
 from .rates import CLASSES, JUMP_SIZES, Jumps
 
 _TYPICAL_JUMP = 0.005  # of the way from reset to threshold: the scale of weights that start at 0
 _BLUR = 1e-4  # of that scale, or of the weights: the width that stands for a single value
 _SMALL_WEIGHT = 0.25  # of that scale; weights nearer to 0 count as this large
-_REACH_MARGIN = 0.3  # of the largest jump; the weights may move this far before a new state
-_RARE = 1e-4  # the share of a kind's synapses that may lie beyond the reach
-
-
-class DriftParts(NamedTuple):
-    """The mean drift, split as in `pairs`."""
-
-    chance: float
-    causal: float
-    shared: float
+_RARE = 1e-4  # the share of a kind's synapses that may lie beyond their span
+_RESCALINGS = 100  # each makes up for what the bounds took from the last
 
 
 class Ages(NamedTuple):
@@ -47,12 +36,18 @@ class Ages(NamedTuple):
 
 @dataclass(frozen=True)
 class PlasticWeights:
-    """The ``densities`` of a projection's kinds of synapse. ``scale`` is a typical weight."""
+    """The ``densities`` of a projection's kinds of synapse. ``scale`` is a typical weight.
+
+    A weight of ``crossing`` takes a neuron from the reset to the threshold. The share ``unmoved``
+    started at weights that the rule does not change.
+    """
 
     plasticity: Plasticity
     kinds: Kinds
     bounds: tuple[float, float]
     scale: float
+    crossing: float
+    unmoved: float
     in_degree: float
     densities: Densities
     ages: Ages
@@ -63,17 +58,51 @@ class PlasticWeights:
         projection = circuit.projections[index]
         plasticity, count = projection.plasticity, len(circuit.populations)
         assert plasticity is not None
-        source = projection.source - count
-        kinds = Kinds.between(CLASSES if source < 0 else circuit.sources[source].rates)
-        membrane = circuit.populations[projection.target].membrane
-        scale = abs(plasticity.weights.values).max()
-        if not scale:
-            gap = membrane.threshold - membrane.reset
-            scale = _TYPICAL_JUMP * gap / abs(plasticity.jump) if plasticity.jump else 1.0
+        classes = [CLASSES] * count + [source.rates for source in circuit.sources]
+        kinds = Kinds.between(classes[projection.source], classes[projection.target])
+        crossing = np.inf
+        if projection.target < count and plasticity.jump:
+            membrane = circuit.populations[projection.target].membrane
+            crossing = (membrane.threshold - membrane.reset) / abs(plasticity.jump)
+        scale = _scale(plasticity, crossing)
         bounds = _domain(plasticity, scale)
+        if bounds[0] >= bounds[1]:
+            raise NotCovered(f"The bounds of {projection.name} leave its weights no room.")
+        if (held := plasticity.mean_weight) is not None and held * plasticity.weights.mean <= 0:
+            raise NotCovered(
+                f"Homeostasis cannot scale the weights of {projection.name} to its mean_weight, "
+                "since one of the two means is 0 or they differ in sign."
+            )
         densities = Densities.of(plasticity.weights, _BLUR * scale, bounds, len(kinds.shares))
         ages = Ages(*np.zeros((len(Ages._fields), len(kinds.shares))))
-        return cls(plasticity, kinds, bounds, scale, max(projection.in_degree, 1), densities, ages)
+        unmoved, in_degree = _unmoved_share(plasticity, bounds), max(projection.in_degree, 1)
+        return cls(plasticity, kinds, bounds, scale, crossing, unmoved, in_degree, densities, ages)
+
+    def rescaled(self) -> "PlasticWeights":
+        """The weights of the start, once homeostasis has brought them to its mean."""
+        if (held := self.plasticity.mean_weight) is None:
+            return self
+        values, shares = self.plasticity.weights
+        for _ in range(_RESCALINGS):
+            values = np.clip(values * held / (shares @ values), *self.bounds)
+        scale, kinds = abs(values).max(), len(self.kinds.shares)
+        densities = Densities.of(Distribution(values, shares), _BLUR * scale, self.bounds, kinds)
+        return replace(self, scale=scale, densities=densities)
+
+    @property
+    def stuck(self) -> bool:
+        """Whether the rule changes none of the weights."""
+        return self.unmoved == 1
+
+    @property
+    def typical(self) -> float:
+        """A weight that makes an ordinary jump, or 0 if none makes any."""
+        return _TYPICAL_JUMP * self.crossing if np.isfinite(self.crossing) else 0.0
+
+    @property
+    def least_width(self) -> float:
+        """Of a density's cells together."""
+        return _BLUR * self.scale
 
     @property
     def terms(self) -> Terms:
@@ -96,41 +125,46 @@ class PlasticWeights:
         """What a change of the weights counts against."""
         return float(np.sqrt(self.mean**2 + self.variance + (_SMALL_WEIGHT * self.scale) ** 2))
 
+    @property
+    def span(self) -> Array:
+        """The lowest and the highest weight, but for rare ones."""
+        occupied = self.densities.centres[self.densities.masses > _RARE / CELLS]
+        return np.array([occupied.min(), occupied.max()])
+
     def below(self, w: Array) -> Array:
         """The share of the weights that lie below each of ``w``."""
         return self.kinds.shares @ self.densities.below(w)
 
     def by_class(self, nu: Array) -> Array:
         """[class, kind]: each kind's share of the spikes that reach a class of the target."""
-        own = self.kinds.target == np.arange(len(CLASSES.shares))[:, None]
+        own = self.kinds.target == np.arange(self.kinds.target[-1] + 1)[:, None]
         arriving = own * self.kinds.shares * np.maximum(nu, LEAST_RATE)
         return arriving / arriving.sum(axis=1, keepdims=True)
 
-    def jumps(self, nu: Array) -> Jumps:
-        """What the projection transmits, where the kinds' sources fire at ``nu``."""
+    def jumps(self, nu: Array, reach: Array) -> Jumps:
+        """What is transmitted where the kinds' sources fire at ``nu``, for weights in ``reach``."""
         sizes, masses = self.plasticity.jump * self.densities.centres, self.densities.masses
         by_class = [
             Distribution(sizes.ravel(), (shares[:, None] * masses).ravel()).condensed(JUMP_SIZES)
             for shares in self.by_class(nu)
         ]
         variance = CLASSES.shares @ [jumps.variance for jumps in by_class]
-        occupied = sizes[masses > _RARE / CELLS]
-        margin = _REACH_MARGIN * max(abs(occupied).max(), self.scale * abs(self.plasticity.jump))
-        return Jumps(by_class, float(variance), (occupied.min() - margin, occupied.max() + margin))
+        low, high = np.sort(self.plasticity.jump * reach)
+        return Jumps(by_class, float(variance), (low, high))
 
     def moved(self, densities: Densities, decay: Array, kappa: Array, h: float) -> "PlasticWeights":
         """With these densities, a time ``h`` later. ``decay`` is ``lambda`` of `Ages`."""
         rates = np.maximum([decay, 2 * decay, 2 * (decay + kappa)], 0) * h
         ages = np.array(self.ages) * np.exp(-rates) + h * exprel(-rates)
-        return replace(self, densities=self._rescaled(densities), ages=Ages(*ages))
+        return replace(self, densities=densities, ages=Ages(*ages))
 
-    def _rescaled(self, densities: Densities) -> Densities:
-        """Homeostasis brings each neuron's weights back to their mean."""
-        if self.plasticity.mean_weight is None:
-            return densities
-        factor = self.plasticity.mean_weight / self.class_means(densities.means)
-        ends = np.clip(densities.ends * np.where(factor > 0, factor, 1)[:, None], *self.bounds)
-        return Densities(ends, densities.masses)
+    def blended(self, other: "PlasticWeights", share: float) -> "PlasticWeights":
+        """The weights this ``share`` of the way through a step to ``other``."""
+        before, after = self.densities, other.densities
+        ends = before.ends + share * (after.ends - before.ends)
+        masses = before.masses + share * (after.masses - before.masses)
+        ages = Ages(*(a + share * (b - a) for a, b in zip(self.ages, other.ages, strict=True)))
+        return replace(self, densities=Densities(ends, masses), ages=ages)
 
     def own_share(self) -> Array:
         """[kind]: how much of a weight's effect on its target's rate the other weights leave.
@@ -149,6 +183,15 @@ class PlasticWeights:
         return (shares @ values)[self.kinds.target]
 
 
+def _scale(plasticity: Plasticity, crossing: float) -> float:
+    """The largest weight. If all are 0, a typical jump or the bounds give a scale."""
+    low, high = plasticity.kinetics.bounds
+    if largest := abs(np.clip(plasticity.weights.values, low, high)).max():
+        return float(largest)
+    typical = min(_TYPICAL_JUMP * crossing, _SMALL_WEIGHT * (high - low))
+    return typical if 0 < typical < np.inf else 1.0
+
+
 def _domain(plasticity: Plasticity, scale: float) -> tuple[float, float]:
     """The rule's bounds. One with a root of the weight, and no bound, cannot cross 0 either."""
     low, high = plasticity.kinetics.bounds
@@ -161,88 +204,10 @@ def _domain(plasticity: Plasticity, scale: float) -> tuple[float, float]:
     return low, high
 
 
-def _at(coefficients: Array, w: Array) -> Array:
-    """[kind, place, term]: polynomials [power, kind, term] at the weights [kind, place]."""
-    return polynomial.polyval(w[..., None], coefficients[:, :, None], tensor=False)
-
-
-class Forces:
-    """Drift and diffusion of ``weights`` whose kinds have the rates ``nu`` and ``r``.
-
-    ``kappa`` is as in `Ages`. Where it is 0, a weight is taken to act on no rate but by its spikes.
-    """
-
-    def __init__(
-        self, weights: PlasticWeights, correlations: Correlations, nu: Array, r: Array, kappa: Array
-    ) -> None:
-        self._weights, self._terms, self._correlations = weights, weights.terms, correlations
-        nu, r = np.maximum(nu, LEAST_RATE), np.maximum(r, LEAST_RATE)
-        self._r, self._pairs = r, (nu * r)[:, None]
-        self._poisson = by_chance(self._terms, nu, r).sums
-        spread = spread_by_chance(self._terms, nu, r)
-        self._squares = spread.squares
-        # A neuron's synapses share its count, and feedback undoes part of what that adds.
-        self._own_share = weights.own_share() * (kappa != 0)
-        feedback = kappa * (1 - self._own_share / weights.in_degree)
-        surviving = np.maximum(1 - 2 * feedback * weights.ages.of_variance_of_mean, 0)
-        surviving *= weights.plasticity.mean_weight is None
-        # A drift that differs between the synapses spreads them like a diffusion that grows.
-        pairs, age = self._pairs[..., None], weights.ages.of_weight[:, None, None]
-        added = correlations.covariances + surviving[:, None, None] * correlations.by_count
-        added = added + age * pairs * correlations.by_wiring
-        self._covariances = spread.covariances + pairs * added
-
-    def _sums(self, w: Array) -> list[Array]:
-        """[kind, place, term] for each of the three parts."""
-        correlations, pairs = self._correlations, self._pairs[..., None]
-        at_mean = _at(correlations.own_rate, self._weights.densities.means[:, None])
-        deviation = _at(correlations.own_rate, w) - at_mean
-        chance = correlations.chance[:, None] + at_mean + self._own_share[:, None, None] * deviation
-        causal = _at(correlations.causal, w)
-        shared = np.broadcast_to(correlations.shared[:, None], causal.shape)
-        return [self._poisson[:, None] + pairs * chance, pairs * causal, pairs * shared]
-
-    def _statistics(self, sums: Array) -> TermStatistics:
-        kinds, places, terms = sums.shape
-        return TermStatistics.of_drift(self._r.repeat(places), sums.reshape(kinds * places, terms))
-
-    def at(self, w: Array) -> Motion:
-        """At the weights [kind, place]."""
-        sums, places = np.sum(self._sums(w), axis=0), w.shape[1]
-        # More pairs than by chance also bring more noise.
-        squares = np.repeat(self._squares[:, None], places, axis=1)
-        poisson = np.broadcast_to(self._poisson[:, None], sums.shape)
-        more = np.divide(sums, poisson, out=np.ones(sums.shape), where=poisson != 0)
-        squares[..., : sums.shape[2]] *= np.clip(more, 0, None)
-        spread = Spread(squares.reshape(w.size, -1), self._covariances.repeat(places, axis=0))
-        statistics = self._statistics(sums).with_spread(spread)
-        drift = self._terms.drift(w.ravel(), statistics).reshape(w.shape)
-        diffusion = self._terms.diffusion(w.ravel(), statistics).reshape(w.shape)
-        if self._weights.plasticity.mean_weight is not None:  # homeostasis cancels the mean drift
-            average, per_class = self._weights.densities.average, self._weights.class_means
-            growth = per_class(average(drift)) / per_class(average(w))
-            drift = drift - growth[:, None] * w
-        return Motion(drift, diffusion)
-
-    def diffusion_by_steps(self) -> Array:
-        """[kind, cell]: the part of ``D2`` that the single changes at Poisson spikes make."""
-        w = self._weights.densities.centres
-        squares = self._squares.repeat(CELLS, axis=0)
-        uncorrelated = Spread(squares, 0 * self._covariances.repeat(CELLS, axis=0))
-        sums = self._poisson[:, None].repeat(CELLS, axis=1)
-        statistics = self._statistics(sums).with_spread(uncorrelated)
-        without = statistics.like(0 * statistics.table)
-        diffusion = partial(self._terms.diffusion, w.ravel())
-        return (diffusion(statistics) - diffusion(without)).reshape(w.shape)
-
-    def parts(self) -> DriftParts:
-        """The rule's mean drift of the present weights. A ``dw/dt`` counts as chance."""
-        densities = self._weights.densities
-        w = densities.centres
-        shares = (self._weights.kinds.shares[:, None] * densities.masses).ravel()
-        chance, causal, shared = map(self._statistics, self._sums(w))
-        return DriftParts(
-            float(shares @ self._terms.drift(w.ravel(), chance)),
-            float(shares @ self._terms.change(w.ravel(), causal)),
-            float(shares @ self._terms.change(w.ravel(), shared)),
-        )
+def _unmoved_share(plasticity: Plasticity, bounds: tuple[float, float]) -> float:
+    """The share of the weights that start where the rule changes nothing, as at 0 in a power."""
+    terms, w = terms_of(plasticity.kinetics), np.clip(plasticity.weights.values, *bounds)
+    rates = np.ones(len(w))
+    statistics = by_chance(terms, rates, rates).with_spread(spread_by_chance(terms, rates, rates))
+    unmoved = (terms.drift(w, statistics) == 0) & (terms.diffusion(w, statistics) == 0)
+    return 1.0 if unmoved.all() else float(plasticity.weights.shares @ unmoved)
