@@ -44,18 +44,9 @@ def analyse(text: NeuronText, inputs: Inputs, units: Units, t_ref: float) -> Ana
         fault = reason.__cause__ if isinstance(reason.__cause__, Improper) else None
         return Analysis(None, None, cast(Dynamics, outline), fault)
 
-    obstacle = inputs.missing_unit or _own_noise(dynamics)
+    obstacle = inputs.missing_unit
     theory = Outline.of_dynamics(obstacle, dynamics) if obstacle else dynamics
     return Analysis(equations, dynamics, cast(Dynamics, theory))
-
-
-def _own_noise(dynamics: Dynamics) -> str | None:
-    if not dynamics.own_D:
-        return None
-    return (
-        f"The theory takes all noise from D, and this neuron has its own, as of D = "
-        f"{dynamics.own_D:g}. Pass table = brianstdp.measure_response(neuron) as the neuron."
-    )
 
 
 def _voltage_scale(text: NeuronText, inputs: Inputs, units: Units) -> float:

@@ -274,6 +274,11 @@ def has_crossing_scheme(neuron: Neuron) -> bool:
     return neuron._analysis.scheme is not None
 
 
+def has_exact_theory(neuron: Neuron) -> bool:
+    """Whether a theory follows from the neuron's equations, without a response table."""
+    return isinstance(neuron._dynamics, Dynamics) and len(neuron._dynamics.variables) == 1
+
+
 def scheme_dynamics(neuron: Neuron) -> Dynamics:
     """The whole `Dynamics` of a neuron that has the crossing scheme."""
     assert neuron._analysis.scheme is not None

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from brian2 import Quantity
 
-from ..._brian import Dimension
 from ..._errors import NotCovered
 from ..expressions import names_in, tree_of
 from ..names import is_noise
@@ -23,7 +22,6 @@ class NeuronEquations:
 
     derivatives: dict[str, str]  # without their noise; v comes first
     noise: str | None  # the squared amplitude of the neuron's own white noise on v
-    dimensions: dict[str, Dimension]  # of all that the neuron declares
     held: frozenset[str]  # variables that stand still while the neuron is refractory
     threshold: str  # the level that v must exceed
     reset: list[tuple[str, str]]  # assignments, in order
@@ -56,7 +54,6 @@ def integrate_and_fire(text: NeuronText, refractory: bool) -> NeuronEquations:
     return NeuronEquations(
         derivatives=derivatives,
         noise=noise,
-        dimensions={text.common_name(name): x.dimension for name, x in text.lines.items()},
         held=frozenset({"v", *map(text.common_name, text.held)}),
         threshold=level,
         reset=reset,

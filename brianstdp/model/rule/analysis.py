@@ -9,7 +9,7 @@ from brian2 import Quantity
 from ..._brian import DIMENSIONLESS
 from ..._errors import NotCovered, ParameterError
 from .. import expressions
-from ..neuron.base import Neuron, dynamics_of, equations_of, units_of, voltage_of
+from ..neuron.base import Neuron, dynamics_of, neuron_text, units_of, voltage_of
 from ..units import Units
 from .base import Rule, text_of
 from .clipping import as_clipped, constant_value, multiple_of, with_int
@@ -141,8 +141,8 @@ def _closing_clip(pathway: Pathway, symbols: RuleSymbols) -> tuple[float, float]
 
 def _variables_of(neuron: Neuron) -> Mapping[str, Quantity]:
     """The unit of each variable of a neuron, under both names that a synapse has for it."""
-    dimensions = dict(equations_of(neuron).dimensions)
-    dimensions[voltage_of(neuron)] = dimensions["v"]
+    dimensions = {name: line.dimension for name, line in neuron_text(neuron).lines.items()}
+    dimensions["v"] = dimensions[voltage_of(neuron)]
     return {
         name + suffix: Quantity(1.0, dim=dimension)
         for name, dimension in dimensions.items()

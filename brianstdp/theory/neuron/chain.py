@@ -58,6 +58,11 @@ class Driven:
         """The distance from reset to threshold."""
         return self.dynamics.v_t - self.dynamics.v_r
 
+    @property
+    def white_noise(self) -> float:
+        """``D`` together with the neuron's own noise."""
+        return self.D + self.dynamics.own_D
+
     def flow(self, v: Numbers) -> Array:
         """``dv/dt`` between jumps. Rounding must not carry a voltage over a fixed point."""
         flow = np.clip(self.dynamics.f(v) + self.mu, -_FASTEST_FLOW, _FASTEST_FLOW)
@@ -74,11 +79,16 @@ class Driven:
         sizes, rates = np.array([(w, self.nu), *self.others]).T
         largest_fall = max(-sizes.min(), 0)
         pull = flow + rates @ sizes
-        noise = self.D + rates @ sizes**2 / 2 + largest_fall * np.maximum(pull, 0) + _LEAST_NOISE
+        noise = (
+            self.white_noise
+            + rates @ sizes**2 / 2
+            + largest_fall * np.maximum(pull, 0)
+            + _LEAST_NOISE
+        )
         depth = np.cumsum(pull[1:] / noise[1:] * -np.diff(v))  # -log of the density
         at_peak = np.minimum.accumulate(np.minimum(depth, 0))
         unreached = depth - at_peak > _TAIL
-        if self.D == 0 and not largest_fall:
+        if self.white_noise == 0 and not largest_fall:
             unreached |= flow[1:] >= 0
         if unreached.any():
             return float(v[1 + unreached.argmax()])
@@ -95,7 +105,7 @@ class Driven:
         overshoots, resets = self._resets(max(*weights, *other_sizes, 0), cells=len(edges) - 1)
 
         # All but the synapse. Noise fires without overshoot; other jumps may have any.
-        free, spontaneous = by_flow_and_noise(edges, self.flow(edges[1:]), self.D)
+        free, spontaneous = by_flow_and_noise(edges, self.flow(edges[1:]), self.white_noise)
         if self.others:
             others = [by_jumps(edges, overshoots, size, rate) for size, rate in self.others]
             free = Moves.joined(free, *(other.moves for other in others))
@@ -145,7 +155,9 @@ class Driven:
             if len(floors) < len(weights):
                 values, _ = measure([Chain.silent(self.nu)] * len(weights))
                 return values
-            mesh = GradedMesh(self.flow, self.D, min(floors), self.dynamics.v_r, self.dynamics.v_t)
+            mesh = GradedMesh(
+                self.flow, self.white_noise, min(floors), self.dynamics.v_r, self.dynamics.v_t
+            )
             edges = mesh.edges(weights)
             if self.rough:
                 values, _ = measure(self.chains(halved(edges), weights))

@@ -10,11 +10,12 @@ from ..._checks import check_type
 from ..._errors import ConvergenceError, NotCovered, warn_of
 from ..._types import Array, Complexes, Numbers, Rates, Variances, Voltages
 from ...model import LIF, Neuron, ResponseTable, dynamics_of, units_of
+from ...model.neuron.dynamics import Dynamics
 from ..arrays import broadcast, shaped
 from .general import GeneralResponse
 from .leaky import LeakyResponse
 from .perfect import PerfectResponse
-from .response import Response
+from .response import Response, WithOwnNoise
 from .table import TableResponse
 from .validity import coarse_table, noisy_table
 
@@ -35,6 +36,11 @@ def response_of(neuron: Neuron) -> Response:
             "table = brianstdp.measure_response(neuron, mu=..., D=...), and pass the table as "
             "the neuron."
         )
+    response = _under_D_alone(dynamics)
+    return WithOwnNoise(response, dynamics.own_D) if dynamics.own_D else response
+
+
+def _under_D_alone(dynamics: Dynamics) -> Response:
     if dynamics.linear is None:
         return _general_response(dynamics)
     slope, offset = dynamics.linear  # f(v) = slope v + offset

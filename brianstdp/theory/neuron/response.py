@@ -52,6 +52,30 @@ class Response(ABC):
         return Linearisation(self.rate(mu, D), by_mu.real, by_D.real, alpha.real, beta.real)
 
 
+class WithOwnNoise(Response):
+    """The ``response`` of a neuron whose equation adds white noise of the intensity ``own_D``."""
+
+    def __init__(self, response: Response, own_D: float) -> None:
+        self._response, self._own_D = response, own_D
+        self.span = response.span
+
+    def rate(self, mu: Array, D: Array) -> Array:
+        """The stationary rate."""
+        return self._response.rate(mu, D + self._own_D)
+
+    def cv(self, mu: Array, D: Array) -> Array:
+        """The coefficient of variation of the intervals."""
+        return self._response.cv(mu, D + self._own_D)
+
+    def susceptibility(self, s: Array, mu: Array, D: Array) -> tuple[Array, Array]:
+        """``alpha`` and ``beta`` at complex ``s``."""
+        return self._response.susceptibility(s, mu, D + self._own_D)
+
+    def linearise(self, s: float, mu: Array, D: Array) -> Linearisation:
+        """All five values at once."""
+        return self._response.linearise(s, mu, D + self._own_D)
+
+
 def decay_integral(s: Numbers, length: float) -> Array:
     """``(1 - exp(-s length))/s``, the integral of ``exp(-s x)`` up to ``length``; also at 0."""
     exponent = s * length + _NEAR_ZERO

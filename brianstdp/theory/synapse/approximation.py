@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._types import Numbers
-from ...model import ResponseTable, dynamics_of, measured_in
+from ...model import ResponseTable, has_exact_theory, measured_in
 from ..neuron.firing import response_of
 from ..neuron.validity import between_points, coarse_table, noisy_table
 from .base import Synapse
@@ -120,7 +120,7 @@ def _far_off(comparisons: Sequence[Comparison], quantity: str, method: str) -> s
 
 def _compare(synapse: Synapse, point: SynapsePoint, spread: bool = False) -> Comparison | None:
     """The `Comparison` at this point, if the neuron has an exact theory that answers there."""
-    if len(dynamics_of(synapse.neuron).variables) == 1:
+    if has_exact_theory(synapse.neuron):
         with suppress(*UNCOMPUTABLE):
             return Comparison(synapse, point, spread)
     return None

@@ -20,6 +20,7 @@ from ...model import (
     check_weights,
     dynamics_of,
     gain_of,
+    has_exact_theory,
     require_one_input,
     units_of,
     wide_kinetics_of,
@@ -109,13 +110,12 @@ class Synapse:
         check_type("rule", rule, Rule, "STDP()")
         check_names_exist(rule, neuron)
         units = units_of(neuron)
-        several_variables = len(dynamics_of(neuron).variables) > 1
         kinetics = wide_kinetics_of(rule, units)
         terms = terms_of(kinetics)
         delay = units.scalar("dendritic_delay", dendritic_delay, "time", minimum=0)
         by_paper = by_paper and kinetics.pair is not None
         if method is None:
-            method = "diffusion" if by_paper or several_variables else "exact"
+            method = "diffusion" if by_paper or not has_exact_theory(neuron) else "exact"
         _check_method(method, terms, neuron)
         if delay and method != "rate":
             _check_delayed_traces(kinetics)

@@ -96,7 +96,6 @@ def test_a_constant_refractory_string_follows_its_namespace():
 NOISY = HELD.replace("-v/tau_m", "(0.3*xi_1*tau_m**0.5 - v)/tau_m - xi_2*0.1/sqrt(tau_m)")
 
 
-@pytest.mark.xfail(strict=True, raises=NotCovered, reason="the theory does not read own_D")
 @pytest.mark.parametrize("method", ["diffusion", "exact"])
 def test_own_additive_noise_adds_to_D(method):
     noisy, quiet = bs.Neuron(**LEAKY | {"equations": NOISY}), bs.Neuron(**LEAKY)
@@ -104,6 +103,15 @@ def test_own_additive_noise_adds_to_D(method):
         got = bs.theory.drift(0.1, 0.8, D, 0.1, neuron=noisy, method=method)
         right = bs.theory.drift(0.1, 0.8, D + 0.05, 0.1, neuron=quiet, method=method)
         assert got == pytest.approx(right, rel=1e-8)
+
+
+@pytest.mark.parametrize("method", ["diffusion", "refined"])
+def test_own_additive_noise_adds_to_D_in_a_network(method):
+    noisy, quiet = bs.Neuron(**LEAKY | {"equations": NOISY}), bs.Neuron(**LEAKY)
+    model = bs.Model(neuron=quiet)
+    shared = model.replace(neuron=noisy, D_E=model.D_E - 0.05, D_I=model.D_I - 0.05)
+    got, right = (bs.theory.memory(x, method, max_age=20).accuracy for x in (shared, model))
+    assert np.asarray(got) == pytest.approx(np.asarray(right), rel=1e-4)
 
 
 def test_a_threshold_below_the_reset_at_rest_is_only_beyond_the_scheme():
