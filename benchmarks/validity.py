@@ -6,6 +6,7 @@ exact theory, which leaves the checks that a neuron with several variables gets.
 
 import warnings
 from collections import Counter
+from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from unittest.mock import patch
 
@@ -20,7 +21,7 @@ NEURONS = [bs.LIF(), bs.LIF(refractory=0.2), bs.EIF(), bs.PIF(), bs.QIF()]
 RULES = [bs.STDP(), bs.STDP(3e-4, 3.15e-4, 1, 1, depression="r_ac"), bs.STDP(2e-3, 8e-3, 0.25, 0.5)]
 
 
-def random_point(rng):
+def random_point(rng: np.random.Generator) -> dict:
     """Weights of 0.006 to 0.4, D of 0.0005 to 0.4, and input and output rates up to 2."""
     w, D, nu, rate = 10 ** rng.uniform([-2.2, -3.3, -1.5, -2], [-0.4, -0.4, 0.3, 0.3])
     neuron, rule = NEURONS[rng.integers(len(NEURONS))], RULES[rng.integers(len(RULES))]
@@ -28,7 +29,7 @@ def random_point(rng):
     return {"w": w, "mu": mu, "D": D, "nu": nu, "neuron": neuron, "rule": rule}
 
 
-def called(function, point):
+def called(function: Callable, point: dict) -> tuple[float, bool]:
     """The value, and whether it came with a warning."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -36,7 +37,7 @@ def called(function, point):
     return value, any(warning.category is bs.ValidityWarning for warning in caught)
 
 
-def verdict(function, point):
+def verdict(function: Callable, point: dict) -> str:
     """How far off the default method is."""
     given, _ = called(function, point)
     exact, _ = called(function, point | {"method": "exact"})

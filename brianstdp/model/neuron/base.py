@@ -13,6 +13,7 @@ from brian2 import Equations, Function, NeuronGroup, Quantity, Subgroup, get_dim
 from ..._brian import get_local_namespace
 from ..._errors import NotCovered, ParameterError
 from ..._types import Time, Voltage
+from ..brian_arguments import checked_method
 from ..expressions import Language, functions_in, tree_of
 from ..numeric import OPERATIONS
 from ..part import Part
@@ -124,7 +125,7 @@ class Neuron(Part):
     ) -> None:
         if isinstance(refractory, UserString):  # from a parameter file
             refractory = str(refractory)
-        offered = values.mapping_of("namespace", namespace)
+        offered = values.checked_mapping("namespace", namespace)
         language = Language(values.callable_names(offered))
         syntax = reader.read_syntax(equations, threshold, reset, refractory, language)
         kept = values.kept_namespace(offered, syntax.names(), syntax.lines)
@@ -151,7 +152,7 @@ class Neuron(Part):
             "input": inputs.excitatory,
             "inhibitory_input": inputs.inhibitory,
             "w_unit": w_unit if w_unit is None or has_units(w_unit) else float(w_unit),
-            "method": values.kept_method(method),
+            "method": checked_method(method),
         }
         arguments = shown | {
             "namespace": kept,

@@ -10,8 +10,8 @@ from brian2 import NeuronGroup, Quantity, Subgroup, defaultclock
 from ..._brian import refractoriness_of, scripted_operations, word_substitute
 from ..._checks import brief
 from ..._errors import ParameterError
+from ..brian_arguments import checked_mapping
 from ..statements import equations_as_text
-from .values import mapping_of
 
 
 def arguments_of(
@@ -39,8 +39,8 @@ def arguments_of(
 
     # Its name marks the namespace as one that may hold anything.
     namespace = {"__name__": source.name, **scope, **(source.namespace or {})}
-    namespace |= mapping_of("namespace", changes.get("namespace"))
-    given = mapping_of("initial", changes.get("initial"))
+    namespace |= checked_mapping("namespace", changes.get("namespace"))
+    given = checked_mapping("initial", changes.get("initial"))
     initial = {**_present_values(source, cells, given), **given}
     return {**read, **changes, "namespace": namespace, "initial": initial}
 

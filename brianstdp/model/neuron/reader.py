@@ -9,11 +9,12 @@ from brian2 import Function, Quantity, second
 from ..._brian import Dimension
 from ..._errors import ParameterError
 from .. import expressions
+from ..brian_arguments import BUILT_IN
 from ..expressions import Language, names_in, tree_of
 from ..names import check_identifier, check_known, is_noise
 from ..statements import Definition, checked_dimension, model_lines, statements
 from .text import NeuronText, level_of
-from .values import BUILT_IN, RESERVED, functions_in, si_initial
+from .values import RESERVED, functions_in, si_initial
 
 _FLAGS = {
     "differential": {"unless refractory"},

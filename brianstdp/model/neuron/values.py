@@ -5,13 +5,14 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
-from brian2 import Function, Quantity, StateUpdateMethod, TimedArray, get_dimensions, second
+from brian2 import Function, Quantity, TimedArray, get_dimensions, second
 
-from ..._brian import DEFAULT_UNITS, get_unit_for_display, is_function, values_of
+from ..._brian import get_unit_for_display, is_function, values_of
 from ..._checks import brief, check_names, nearest
 from ..._errors import ParameterError
 from ..._types import Numbers
-from ..expressions import BRIAN2_FUNCTIONS, CONSTANTS, base_unit
+from ..brian_arguments import BUILT_IN, checked_mapping
+from ..expressions import BRIAN2_FUNCTIONS, base_unit
 from ..names import check_identifier, parse_unit
 from ..part import checked_constants
 from ..quantities import format_quantity, parse_quantity
@@ -21,7 +22,6 @@ from .text import SUPPLIED
 
 #: What a `Population` adds to a neuron under a fixed name, and what Brian2 does.
 RESERVED = {"v_input", "spike_count", *SUPPLIED}
-BUILT_IN = {**DEFAULT_UNITS, **CONSTANTS}
 TYPES: dict[str, type] = {"float": float, "integer": int, "boolean": bool}
 
 
@@ -64,26 +64,10 @@ class Series(dict[str, Any]):
         return f"<{np.size(self['values'])} values in {self['unit']}>"
 
 
-def mapping_of(what: str, given: object) -> Mapping[str, object]:
-    """The argument ``what``, which may be None."""
-    if given is not None and not isinstance(given, Mapping):
-        raise ParameterError(f"{what} must map names to values, got {brief(given)}.")
-    return given or {}
-
-
 def _one_value(name: str, value: object) -> bool | float | Quantity:
     if isinstance(value, bool | np.bool_):
         return bool(value)
     return checked_constants({name: value})[name]
-
-
-def kept_method(method: object) -> str | tuple[str, ...] | None:
-    """One of Brian2's methods by name, or several, of which it takes the first that applies."""
-    if isinstance(method, list | tuple) and method:
-        return tuple(str(kept_method(str(name))) for name in method)
-    if method is not None:
-        check_names("method", [method], StateUpdateMethod.stateupdaters)
-    return None if method is None else str(method)
 
 
 def callable_names(namespace: Mapping[str, object]) -> set[str]:
@@ -149,7 +133,7 @@ def functions_in(kept: Mapping[str, Any]) -> dict[str, Function]:
 def kept_initial(initial: object) -> dict[str, Any]:
     """``initial``, with a `Series` wherever it gives a value for each cell."""
     kept: dict[str, Any] = {}
-    for name, given in mapping_of("initial", initial).items():
+    for name, given in checked_mapping("initial", initial).items():
         value: Any = values_of(given)
         if isinstance(value, str):
             raise ParameterError(

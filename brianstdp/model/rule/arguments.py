@@ -4,19 +4,18 @@ from collections.abc import Collection, Mapping
 from typing import TypeAlias
 
 import numpy as np
-from brian2 import Function, Quantity, StateUpdateMethod, TimedArray, get_dimensions, second
+from brian2 import Function, Quantity, TimedArray, get_dimensions, second
 
-from ..._brian import DEFAULT_UNITS, is_function, values_of
-from ..._checks import brief, check_names
+from ..._brian import is_function, values_of
+from ..._checks import brief
 from ..._errors import ParameterError, warn_user
-from ..expressions import BRIAN2_FUNCTIONS, CONSTANTS
+from ..brian_arguments import BUILT_IN, checked_mapping
+from ..expressions import BRIAN2_FUNCTIONS
 from ..names import check_identifier, check_spelling, is_noise
 from ..units import has_units, si_value
 from .parsed import SPECIAL, Value
 
 Namespace: TypeAlias = dict[str, Value | Function]
-#: Brian2's units and mathematical constants.
-BUILT_IN: dict[str, Value] = {**DEFAULT_UNITS, **CONSTANTS}
 _LARGEST_ORDER = 10**6
 
 
@@ -28,15 +27,6 @@ def checked_value(name: str, value: object) -> Value:
     is_infinite = isinstance(value, float | Quantity) and np.ndim(value) == 0 and np.isinf(value)
     number = float(np.asarray(value)) if is_infinite else si_value(name, value)
     return Quantity(number, dim=value.dim) if has_units(value) else number
-
-
-def checked_mapping(what: str, mapping: object) -> Mapping[str, object]:
-    """``mapping``, or an empty one for None."""
-    if mapping is None:
-        return {}
-    if not isinstance(mapping, Mapping):
-        raise ParameterError(f"{what} must map names to values, got {brief(mapping)}.")
-    return mapping
 
 
 def copied(value: object) -> object:
@@ -132,16 +122,6 @@ def picklable(namespace: Namespace) -> dict[str, object]:
     """What must be pickled in place of ``namespace``."""
     items = namespace.items()
     return {name: _PickledArray(x) if isinstance(x, TimedArray) else x for name, x in items}
-
-
-def checked_method(method: object) -> str | tuple[str, ...] | None:
-    """The name of one of Brian2's methods of integration, or several to try in turn."""
-    if method is None:
-        return None
-    several = isinstance(method, list | tuple) and len(method) > 0
-    names = tuple(method) if several else (method,)  # type: ignore[arg-type]
-    check_names("method", names, StateUpdateMethod.stateupdaters)
-    return tuple(map(str, names)) if several else str(method)
 
 
 def checked_delays(delay: object) -> dict[str, Quantity]:

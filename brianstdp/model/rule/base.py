@@ -12,6 +12,7 @@ from ..._brian import DIMENSIONLESS, get_local_namespace
 from ..._checks import check_type
 from ..._errors import ParameterError
 from ..._types import Voltage
+from ..brian_arguments import checked_method
 from ..part import Part, checked_constants
 from ..statements import equations_as_text
 from ..units import Units
@@ -111,7 +112,7 @@ class Rule(Part):
             "w_max": bounds.get("w_max"),
             "weight": weight,
             "initial": {name: checked.checked_value(name, x) for name, x in starts} or None,
-            "method": checked.checked_method(method),
+            "method": checked_method(method),
             "delay": checked.checked_delays(delay) or None,
             "pathway_order": checked.checked_orders(pathway_order) or None,
             "on_event": checked.checked_events(on_event),

@@ -8,8 +8,8 @@ from brian2 import Quantity, Synapses, second
 
 from ..._brian import SynapticPathway, connected, model_of, pathways_of, scripted_operations
 from ..._errors import ParameterError, warn_user
+from ..brian_arguments import checked_mapping
 from ..statements import definition_of
-from .arguments import checked_mapping
 from .parsed import RuleText, Value
 from .syntax import USUAL_ORDER
 

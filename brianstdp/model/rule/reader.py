@@ -10,11 +10,12 @@ from ..._brian import DIMENSIONLESS, Dimension
 from ..._checks import brief
 from ..._errors import ParameterError
 from .. import expressions
+from ..brian_arguments import BUILT_IN
 from ..expressions import Language, functions_in, tree_of
 from ..names import check_identifier, check_known, is_noise
 from ..statements import Definition
 from . import checks, syntax
-from .arguments import BUILT_IN, Namespace
+from .arguments import Namespace
 from .parsed import SPECIAL, Assignment, Pathway, RuleText, Value, names_of, subject_of
 from .weight import weight_of
 

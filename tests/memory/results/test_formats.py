@@ -52,9 +52,11 @@ def test_a_simulated_sweep_keeps_its_values_and_binds_a_rerun(tmp_path):
 
 
 def test_the_folders_of_points_keep_their_names():
+    with pytest.warns(UserWarning, match="unless refractory"):
+        cubic = bs.Model.load(SAMPLES / "cubic_neuron.toml")
     models = {
         "a19f36349314fd53": bs.Model(neuron=bs.EIF(t_ref=0.1)),
-        "6628dd16c08a589c": bs.Model.load(Path(__file__).parents[3] / "models/cubic_neuron.toml"),
+        "6628dd16c08a589c": cubic,
     }
     for key, model in models.items():
         assert bs.sweep(model, {"T": [17]}).point == key

@@ -11,7 +11,7 @@ from .... import _brian
 from ...._errors import ParameterError
 from ...._types import Group
 from ....model import Rule, RuleText, bounds_of, text_of, trace_rule, weight_unit
-from ....model.rule.arguments import BUILT_IN
+from ....model.brian_arguments import BUILT_IN
 from ....model.rule.parsed import Value
 from ....model.units import Units, has_units
 from ..groups import INPUT, Transmission, group_units, neuron_of, transmission, whole
