@@ -7,6 +7,7 @@ import inspect
 import re
 from collections.abc import Callable, Collection, Mapping
 from types import FunctionType
+from typing import Any
 
 import numpy as np
 from brian2 import (
@@ -212,7 +213,7 @@ def assign(
 def refresh_monitors(group: Group, names: Collection[str]) -> None:
     """Let monitors follow variables that may have been replaced. Brian2 looks them up only once."""
     for monitor in (reference() for reference in list(StateMonitor.__instances__())):
-        if getattr(monitor, "source", None) is not group:
+        if monitor is None or getattr(monitor, "source", None) is not group:
             continue
         for name in set(monitor.record_variables).intersection(names):
             variable, recorded = group.variables[name], f"_source_{name}"
@@ -251,6 +252,8 @@ class Pathway(SynapticPathway):
     ``delay_view`` gives what they see as its delay, with or without units.
     """
 
+    code: str
+    abstract_code: str
     prologue = ""
     stands_aside = False
     delay_view: Callable[[bool], VariableView] | None = None
@@ -322,7 +325,7 @@ def spike_space(group: Group) -> Variable:
     return group.variables["_spikespace"]
 
 
-def values_of(value: object) -> object:
+def values_of(value: object) -> Any:  # noqa: ANN401 (whatever a user assigns)
     """The values of a group's variable, such as ``synapses.w``. All else stays as it is."""
     return value[:] if isinstance(value, VariableView) else value
 

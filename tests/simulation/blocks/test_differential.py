@@ -22,7 +22,8 @@ def compare(seeds, standalone=False):
         b2.device.build(**b2.device.build_options)
     for case in cases:
         plain, ours = case.results(0), case.results(1)
-        assert np.ptp(plain[f"recorded {case.weight}"], axis=1).max() > 0, case.description
+        has_learnt = np.ptp(plain[f"recorded {case.weight}"], axis=1).max() > 0
+        assert has_learnt or "inactive" in case.edits, case.description
         for name, values in plain.items():
             message = f"{name}, {case.description}"
             least = 1e-12 * np.abs(values).max()  # for a sum that happens to cancel

@@ -77,6 +77,18 @@ def halve_regularly(synapses, _):
     synapses.run_regularly("x *= 0.5", dt=10 * ms)
 
 
+def link_gain(synapses, network):
+    modulator = b2.NeuronGroup(1, "dlevel/dt = 1/second : 1", method="euler")
+    synapses.gain = b2.linked_var(modulator, "level")
+    network.add(modulator)
+
+
+def reward_from_outside(synapses, network):
+    reward = b2.Synapses(synapses.source, synapses, on_pre="d_post += 0.1")
+    reward.connect()
+    network.add(reward)
+
+
 SCRIPTS = {
     "Equations": ({"model": b2.Equations(PAIRS["model"])}, setting()),
     "a clip on one side": ({"on_pre": "x += 1; w = clip(w - 0.01*y, 0, 0.5)"}, setting()),
@@ -135,6 +147,32 @@ SCRIPTS = {
             "on_post": "y += 1; w = clip(w + 0.02*x, 0, 1)",
         },
         setting(w=[0.9, 1.1]),
+    ),
+    "a variable named learning": (
+        {"model": PAIRS["model"] + "learning : 1", "on_post": "y += 1; w += learning*x"},
+        setting(learning=[0, 0.1]),
+    ),
+    "a function of time": (
+        {
+            "on_post": "y += 1; w += reward(t)*x",
+            "namespace": {"reward": b2.TimedArray([0.1, -0.2, 0.3], dt=20 * ms)},
+        },
+        setting(),
+    ),
+    "a delay in the text": (
+        {"on_pre": "x += delay/ms; w -= 0.01*y", "delay": 2 * ms},
+        setting(),
+    ),
+    "a linked variable": (
+        {"model": PAIRS["model"] + "gain : 1 (linked)", "on_post": "y += 1; w += gain*x"},
+        link_gain,
+    ),
+    "synapses onto the synapses": (
+        {
+            "model": PAIRS["model"] + "dd/dt = -d/(9*ms) : 1 (clock-driven)",
+            "on_post": "y += 1; w += d*x",
+        },
+        reward_from_outside,
     ),
     "store and restore": ({}, restore_across_a_change),
     "run_regularly": ({}, halve_regularly),
@@ -418,6 +456,44 @@ def test_late_jumps_are_found_by_each_cells_own_threshold_under_any_name_of_the_
     synapses.w = 0.1
     b2.Network(source, cells, synapses).run(2 * b2.defaultclock.dt)
     assert synapses.w[:, 0].min() < 0.1 < synapses.w[:, 1].min()
+
+
+def test_groups_need_only_the_events_that_the_rule_waits_for(on):
+    on("runtime")
+    source = b2.NeuronGroup(2, "v : 1", events={"even": "t_in_timesteps % 2 == 0"})
+    cells = b2.NeuronGroup(3, "current : 1")
+    model = "w : 1\ncurrent_post = w*v_pre : 1 (summed)"
+    synapses = bs.STDPSynapses(source, cells[1:], bs.Rule(model, "w += 1", on_event="even"))
+    synapses.connect()
+    source.v = [1, 2]
+    b2.Network(source, cells, synapses).run(4 * b2.defaultclock.dt)
+    assert list(cells.current[:]) == [0, 6, 6]
+    with pytest.raises(bs.ParameterError, match="source must be a Brian2 group that spikes"):
+        bs.STDPSynapses(source, cells, target_var="current")
+
+
+def test_depression_that_has_lost_its_transmission_is_pointed_out(on):
+    on("runtime")
+    model = PAIRS["model"] + "dz/dt = -z/(200*ms) : 1 (event-driven)"
+    rule = bs.Rule(model, "z += 0.5*(1 - z); x += 1; w -= 0.01*y", PAIRS["on_post"])
+    with pytest.warns(UserWarning, match="z has no effect") as caught:
+        bs.STDPSynapses(trains()[0], bs.Population(1), rule)
+    assert sum("no effect" in str(warning.message) for warning in caught) == 1
+
+
+def test_an_inhibitory_rule_with_positive_weights_reaches_the_variable_that_it_names(on):
+    on("runtime")
+    equations = """dv/dt = (-v + g*(5 - v) + h*(-1 - v))/(20*ms) : 1
+        dg/dt = -g/(4*ms) : 1
+        dh/dt = -h/(8*ms) : 1"""
+    cell = bs.Population(1, bs.Neuron(equations, "v > 1", "v = 0", input="g", inhibitory_input="h"))
+    source = b2.SpikeGeneratorGroup(1, [0], [0] * ms)
+    rule = bs.Rule(TRACES, "x += 1; w += 0.01*(y - 0.2); h += 0.1*w", "y += 1; w += 0.01*x")
+    synapses = bs.STDPSynapses(source, cell, rule)
+    synapses.connect()
+    synapses.w = 2
+    b2.Network(source, cell, synapses).run(b2.defaultclock.dt)
+    assert (cell.g[0], cell.h[0]) == (0, pytest.approx(0.1 * 1.998))
 
 
 def test_homeostasis_scales_a_weight_of_any_name_within_its_clip(on):

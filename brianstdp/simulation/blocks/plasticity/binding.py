@@ -15,8 +15,9 @@ from ....model.brian_arguments import BUILT_IN
 from ....model.rule.parsed import Value
 from ....model.units import Units, has_units
 from ..groups import INPUT, Transmission, group_units, neuron_of, transmission, whole
-from .checks import warn_if_no_copy_in_brian2, warn_if_stale_in_brian2
+from .checks import warn_if_no_copy_in_brian2, warn_if_stale_in_brian2, warn_if_unread
 from .code import FOUND, Code
+from .delays import DENDRITIC
 from .delivery import CARRIED
 from .reading import SIDES, Reading
 from .synchrony import timing_of
@@ -31,12 +32,14 @@ _STARTED = "_started"
 class Weight(NamedTuple):
     """The ``name`` of a weight's variable, and its ``size`` there for a plain weight of 1.
 
-    ``bounds`` are the values of that variable between which the rule keeps it.
+    ``bounds`` are the values of that variable between which the rule keeps it, and ``learning``
+    names the variable that scales its changes.
     """
 
     name: str
     size: float
     bounds: tuple[float, float]
+    learning: str
 
 
 class Binding:
@@ -64,6 +67,8 @@ class Binding:
         self._given = rule.namespace if type(rule) is Rule else {}
         self.units = self._units(target, target_var, tau_m, v_unit)
         text = text_of(rule, self.units, self._neurons)
+        if DENDRITIC in text.definitions:
+            raise ParameterError(f"STDPSynapses has a {DENDRITIC} of its own; rename the rule's.")
         warn_if_stale_in_brian2(text)
         warn_if_no_copy_in_brian2(text)
         delivers = target_var is not None and not text.transmits
@@ -94,6 +99,7 @@ class Binding:
 
         self.added: Transmission | None = None
         if delivers and target_var is not None:
+            warn_if_unread(text)
             added = transmission(target, target_var, self.units, CARRIED, self.reading.bounds)
             self.added = added._replace(constants={"_weight_scale": added.scale / self._size})
 
@@ -126,7 +132,7 @@ class Binding:
     @property
     def weight(self) -> Weight:
         """The weight as the synapses store it."""
-        return Weight(self.reading.weight, self._size, self.reading.bounds)
+        return Weight(self.reading.weight, self._size, self.reading.bounds, self.reading.learning)
 
     # The arguments of brian2.Synapses
 
@@ -162,9 +168,9 @@ class Binding:
         text = self.reading.text
         self.units.attach(synapses)
         temporaries = {x.name for x in text.statements if not x.transmits} - set(text.definitions)
-        _brian.forget(synapses, *temporaries, "learning")
-        synapses.variables.add_array("learning", size=1, scalar=True, index="0")
-        synapses.variables["learning"].set_value(1.0)
+        _brian.forget(synapses, *temporaries, self.reading.learning)
+        synapses.variables.add_array(self.reading.learning, size=1, scalar=True, index="0")
+        synapses.variables[self.reading.learning].set_value(1.0)
         self.reading.give_constants(synapses)
         for constant, value in (self.added.constants if self.added else {}).items():
             synapses.variables.add_constant(constant, value)

@@ -9,7 +9,7 @@ from brian2 import PoissonGroup
 from .... import _brian
 from ...._errors import ParameterError
 from ...._types import Array, Group
-from ....model.rule.parsed import RuleText, names_of
+from ....model.rule.parsed import Assignment, RuleText, names_of
 
 #: The most spikes that a Poisson source may give in a step on average. It gives at most one, so
 #: the variance of its count is low by this share.
@@ -67,7 +67,7 @@ def warn_if_stale_in_brian2(text: RuleText) -> None:
 def warn_if_no_copy_in_brian2(text: RuleText) -> None:
     """Warn of ``old = y`` before ``y += 1``, which changes both on Brian2's numpy target."""
     for pathway in text.pathways:
-        copies = {}
+        copies: dict[str, Assignment] = {}
         for step in pathway.statements:
             in_place = step.name in names_of(step.result)
             if in_place and step.name in copies and _brian.runs_on_numpy():
@@ -81,6 +81,23 @@ def warn_if_no_copy_in_brian2(text: RuleText) -> None:
                 return
             if step.name in text.variables and not step.operator:
                 copies[step.value] = step
+
+
+def warn_if_unread(text: RuleText) -> None:
+    """Warn of dynamics that do not act on the weight, in a rule whose weight alone is sent."""
+    values = [*text.derivatives.items(), *((step.name, step.result) for step in text.statements)]
+    values += [
+        (name, value) for name, value in text.written_out.items() if name not in text.variables
+    ]
+    acting = {text.weight}
+    for _ in values:
+        acting = acting.union(*(names_of(value) for name, value in values if name in acting))
+    for name in sorted(text.derivatives.keys() - acting):
+        warnings.warn(
+            f"{name} has no effect: the weight does not depend on it, and the library transmits "
+            "the weight alone. If a transmission such as v_post += ... read it, keep that too.",
+            stacklevel=4,
+        )
 
 
 def warn_if_outside(group: str, bounds: tuple[float, float], w: Array) -> None:

@@ -125,7 +125,7 @@ class Code:
         if not self._held:
             self.lines.append(f"{self.rule.weight} = {self._typed(self._moved(old, new, share))}")
             return
-        self.lines.append(f"{SUMMED_CHANGE} += learning*({share})*({new} - {old})")
+        self.lines.append(f"{SUMMED_CHANGE} += {self.rule.learning}*({share})*({new} - {old})")
         if self._found == FOUND:
             self.lines.append(f"{self.rule.weight} = {FOUND}")
 
@@ -147,9 +147,9 @@ class Code:
         """The weight that `store` would leave."""
         w = self._found
         if not self._bounded:  # in this form a share of 1 gives ``new`` to the last bit
-            share = self.let(f"learning*({share})")
+            share = self.let(f"{self.rule.learning}*({share})")
             return f"{share}*{new} + (1 - {share})*{w}"
-        share = self.let(f"learning*({share})*int({w} == {old})")
+        share = self.let(f"{self.rule.learning}*({share})*int({w} == {old})")
         return f"clip({w} + {share}*({new} - {w}), clip({w}, -inf, _low), clip({w}, _high, inf))"
 
     def _carried(self, first: str, w: str) -> str:

@@ -15,8 +15,8 @@ def idle_if_zero(rule: Reading, pathway: Pathway) -> list[str]:
         return []
     for trace, owner in sorted(rule.owners().items()):
         if owner == "pre" and _needs(trace, pathway, rule.weight):
-            return ["learning", f"_stored_{trace}"]
-    return ["learning"]
+            return [rule.learning, f"_stored_{trace}"]
+    return [rule.learning]
 
 
 def _needs(trace: str, pathway: Pathway, weight: str) -> bool:

@@ -43,6 +43,8 @@ class Reading:
         self.constants: dict[str, Value] = dict(text.constants)
         # Under these names no constant can meet a variable of a neuron or of the script.
         self.renamed = {name: f"_c_{name}" for name in text.constants}
+        #: The variable that scales every change of the weight, unless the rule has one of its name.
+        self.learning = "_learning" if "learning" in text.definitions else "learning"
         self.pathways = text.pathways
         self.traces: tuple[str, ...] = ()
         self.flow: str | None = None

@@ -159,7 +159,7 @@ class STDPSynapses(_brian.SelfContained, _brian.OwnVariables, Synapses):
         for name, pathway in self._plastic.by_name.items():
             if hasattr(type(self), name) or name in vars(self) or name in self.variables:
                 raise ParameterError(f"A pathway is named {name!r}, which the synapses have too.")
-            vars(self)[name] = pathway
+            object.__setattr__(self, name, pathway)
             pathway.delay_view = partial(self._delay_view, [name])
 
     def connect(self, *args: Any, **options: Any) -> None:

@@ -222,13 +222,13 @@ class Traces:
     def _set(self, name: str, item: object, value: object, namespace: Mapping[str, object]) -> None:
         """A user's ``name[item] = value``. The neurons can take one value for all synapses."""
         self._synapses.check_variable_write(self._synapses.variables[name])
-        value = _brian.values_of(value)
+        given = _brian.values_of(value)
         everywhere = isinstance(item, slice) and item == slice(None)
-        is_one_value = everywhere and not isinstance(value, str) and np.ndim(value) == 0
+        is_one_value = everywhere and not isinstance(given, str) and np.ndim(given) == 0
         # An event-driven value counts from each synapse's own last update.
         fits = is_one_value and name != _LASTUPDATE
-        if self.shared and fits and not (self._rule.is_event_driven(name) and np.any(value)):
-            self._with_neurons.set_all(name, float(np.asarray(value)))
+        if self.shared and fits and not (self._rule.is_event_driven(name) and np.any(given)):
+            self._with_neurons.set_all(name, float(np.asarray(given)))
         else:
-            self.unshare().set(name, item, value, namespace)
+            self.unshare().set(name, item, given, namespace)
         self.blank = False
