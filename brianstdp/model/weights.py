@@ -4,17 +4,34 @@ Mostly it is the neuron's ``v_unit`` or ``w_unit``. But a rule that transmits fo
 weight in another unit, which is then a plain number in SI units, or in none, as in ``g += w*nS``.
 """
 
-from brian2 import Quantity
+from brian2 import Quantity, second
 
 from .._errors import ParameterError
-from .neuron.base import Neuron, dynamics_of, units_of
+from .neuron.base import Neuron, dynamics_of, neuron_text, units_of
 from .rule.base import Rule, text_of, weight_unit
 from .units import Units, has_units
 
 
+def _declares_weight(rule: Rule) -> bool:
+    return rule.weight in rule._syntax.definitions
+
+
+def weight_unit_on(rule: Rule, neuron: Neuron) -> Quantity | None:
+    """`weight_unit`, which for an undeclared ``w`` may follow from the variable that it reaches."""
+    unit, units = weight_unit(rule), units_of(neuron)
+    if unit is not None or not text_of(rule, units).transmits or _declares_weight(rule):
+        return unit
+    lines = neuron_text(neuron).lines
+    variables = {name: Quantity(1.0, dim=line.dimension) for name, line in lines.items()}
+    variables |= {"lastspike": second, "not_refractory": 1.0}
+    variables |= {f"{name}_post": one for name, one in variables.items()}
+    unit = Quantity(1.0, dim=text_of(rule, units, variables).dimensions[rule.weight])
+    return unit if has_units(unit) else None
+
+
 def own_weight_unit(rule: Rule, neuron: Neuron) -> Quantity | None:
     """The SI unit of the weight, which may be 1, or None if it is in the neuron's unit."""
-    units, unit = units_of(neuron), weight_unit(rule)
+    units, unit = units_of(neuron), weight_unit_on(rule, neuron)
     if unit is None:
         is_scaled = dynamics_of(neuron).inputs.scale != 1
         return Quantity(1.0) if is_scaled and text_of(rule, units).transmits else None

@@ -17,11 +17,11 @@ from ..model import (
     inhibitory_sign_of,
     text_of,
     voltage_of,
-    weight_unit,
     weight_units,
 )
 from ..model.expressions import tree_of
 from ..model.numeric import formula
+from ..model.weights import weight_unit_on
 
 _NUDGE = 1e-6  # of a variable's SI value, for a finite difference
 # A small uniform number lets an unreliable synapse transmit, and the mean suits a random size.
@@ -59,7 +59,7 @@ def arrival(rule: Rule, neuron: Neuron, w: Numbers) -> Arrival:
     if not text.transmits:
         return Arrival(w, w if neuron.input == "v" else np.zeros_like(w))
 
-    unit = weight_unit(rule)
+    unit = weight_unit_on(rule, neuron)
     in_text = w if unit is None else w / units.scalar("The rule's weight", unit, "voltage")
     with np.errstate(all="ignore"):
         outcomes = [_changes(text, neuron, in_text, uniform) for uniform in _UNIFORM_DRAWS]

@@ -29,6 +29,7 @@ RESOURCES = "dx/dt = (1 - x)/(200*ms) : 1\ndu/dt = -u/(50*ms) : 1\nw : 1"
         (IN_VOLT, "w : 1", "v += w*mV", 0.05, 0.05),
         (IN_VOLT, "strength : volt", "v += 2*strength", 2, 2),
         (CONDUCTANCES, "w : 1", "g += w*nS", 0.5, 0),
+        (CONDUCTANCES, "", "g += w", 1, 0),
         (CONDUCTANCES, "w : siemens", "h_post += w", -1, 0),
         (CONDUCTANCES, "w : 1", "v += w*(70*mV - v)", 0, 3.5),
     ],

@@ -1,9 +1,11 @@
 """What the neurons of a model's network can expect, estimated without a theory of the neuron."""
 
+import contextlib
+
 import numpy as np
 
 from ..._errors import NotCovered
-from ...model import bounds_of, dynamics_of, weight_units
+from ...model import bounds_of, dynamics_of, units_of, weight_units
 from ...model.circuit import total_inputs
 from ...simulation.arrivals import arrival
 from ...theory.synapse.reach import TAUGHT_RATE, learned_weight
@@ -31,15 +33,12 @@ def expected_inputs(model: Model) -> list[tuple[float, float]]:
 
 def _learned(model: Model, rate: float) -> float:
     """The weight from the cue that an episode leaves on a neuron of this ``rate``."""
-    try:
-        return learned_weight(model, rate)
-    except NotCovered:
-        growth = 1 + _USUAL_GROWTH * rate / TAUGHT_RATE
-        return float(
-            np.clip(
-                growth * model.m_0, *bounds_of(model.rule, weight_units(model.rule, model.neuron))
-            )
-        )
+    units = weight_units(model.rule, model.neuron)
+    if units == units_of(model.neuron):  # in which the theory reads a rule
+        with contextlib.suppress(NotCovered):
+            return learned_weight(model, rate)
+    growth = 1 + _USUAL_GROWTH * rate / TAUGHT_RATE
+    return float(np.clip(growth * model.m_0, *bounds_of(model.rule, units)))
 
 
 def _size_of_spikes(model: Model, w: float) -> float:

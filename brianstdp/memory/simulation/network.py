@@ -11,9 +11,11 @@ from brian2 import Hz, Network, PoissonGroup, Quantity, Subgroup, TimedArray, ge
 from ..._checks import check_type, count, resolve_seed
 from ..._errors import ParameterError
 from ..._machine import check_memory
-from ..._types import Group, Variance
+from ..._types import Group, Numbers, Variance
 from ...device.periodic import Periodic, set_constant
-from ...model import units_of, weight_units
+from ...model import neuron_text, units_of, weight_units
+from ...simulation.arrivals import variables_reached
+from ...simulation.blocks.cell_values import initial_values
 from ...simulation.blocks.homeostasis import Homeostasis
 from ...simulation.blocks.inputs import StaticSynapses, Supervision
 from ...simulation.blocks.plasticity import (
@@ -228,7 +230,7 @@ class TrainingNetwork(Network):
 
     def _restart(self) -> Periodic:
         """Freeze the weights, and put the neurons at rest."""
-        rest = resting_state(self.neurons)
+        rest = self._starting_state()
         lines = ["_learning = 0"]
         for name, value in rest.items():
             if isinstance(value, int):
@@ -238,8 +240,25 @@ class TrainingNetwork(Network):
         restart = self._each_episode(self.neurons, "\n".join(lines), "restart")
         restart.variables.add_constant("_zero", 0.0)
         for name, value in rest.items():
-            restart.variables.add_constant(f"_rest_{name}", value)
+            if np.ndim(value):
+                each = np.asarray(value, float)
+                self.neurons.variables.add_array(f"_rest_{name}", len(each), values=each)
+            else:
+                restart.variables.add_constant(f"_rest_{name}", value)
         return restart
+
+    def _starting_state(self) -> dict[str, Numbers]:
+        """Of all that the neurons or the rule change in them, as one value or one for each."""
+        neuron = self.model.neuron
+        text, initial = neuron_text(neuron), initial_values(neuron, len(self.neurons))
+        state: dict[str, Numbers] = dict(resting_state(self.neurons))
+        for name in sorted(map(text.own_name, variables_reached(self.model.rule, neuron))):
+            if name in text.parameters:
+                state.setdefault(name, initial.get(name, 0.0))
+        for name, value in initial.items():
+            if name in state and np.ndim(value):
+                state[name] = value
+        return state
 
     def pair(self, episode: int) -> tuple[np.ndarray, np.ndarray]:
         """The patterns that an episode shows.

@@ -116,6 +116,26 @@ def test_such_a_run_stores_its_pairs_opens_and_resumes(calcium, tmp_path):
     assert ax.get_legend_handles_labels()[1] == ["simulation"]
 
 
+def test_an_episode_restores_what_the_rule_changed_in_the_neurons():
+    """Each cell has its own start, and the rule's spikes count up a parameter."""
+    start = np.linspace(0, 0.5, 25)
+    neuron = bs.Neuron(
+        "dv/dt = 0/second : 1\ncount : 1", "v > 1", "v = 0", initial={"v": start, "count": 3}
+    )
+    rule = bs.Rule("w : 1", "count_post += 1")
+    sizes = {"N_E": 20, "N_I": 5, "C_E": 4, "C_I": 1, "M": 10, "f_c": 0.5}
+    silent = {"mu_I": 0, "D_E": 0, "D_I": 0, "J_s": 0}
+    model = bs.Model(neuron=neuron, rule=rule, T=0.1, T_warm=0, nu_hi=20, **sizes, **silent)
+    network = bs.TrainingNetwork(model, seed=1)
+    network.run(network.episode_duration)
+    assert network.excitatory.count[:].min() > 3
+    network.neurons.v = 0.9
+    network.synapses.active = False
+    network.run(0.1 * ms)
+    np.testing.assert_allclose(network.neurons.v[:], start)
+    np.testing.assert_array_equal(network.neurons.count[:], 3)
+
+
 def test_the_other_studies_take_such_a_rule(calcium):
     episode = bs.sample_episode(calcium, repeats=1, samples=2, dt=0.4 * ms, **QUIET)
     first = bs.train(calcium, 1, dt=0.4 * ms, **QUIET)
