@@ -3,7 +3,6 @@
 Check this file, and that package, against each new release of Brian2.
 """
 
-import inspect
 import re
 from collections.abc import Callable, Collection, Mapping
 from types import FunctionType
@@ -244,7 +243,7 @@ class _StandIn(BrianObject):
         """Nothing, since the pathway prepares them."""
 
 
-class Pathway(SynapticPathway):
+class GeneratedPathway(SynapticPathway):
     """A pathway for generated ``code``, which Brian2 offers in the constructor of synapses alone.
 
     It costs nothing while it has no code. A ``prologue`` comes before Brian2's event-driven update.
@@ -467,13 +466,6 @@ def is_standalone() -> bool:
 def refractoriness_of(group: Group) -> Quantity | str | bool:
     """The ``refractory`` that a `NeuronGroup` was made with."""
     return group._refractory
-
-
-def is_function(value: object) -> bool:
-    """Whether Brian2's code can call it: a `Function`, or a Python function with declared units."""
-    return isinstance(value, Function) or (
-        inspect.isfunction(value) and hasattr(value, "_arg_units")
-    )
 
 
 def runs_on_numpy() -> bool:

@@ -7,7 +7,14 @@ written by `code`, from the rule's `traces`, the `delays`, the `delivery` and th
 
 from .checks import BUSIEST_SOURCE
 from .code import SUMMED_CHANGE
-from .synapses import HeldSynapses, STDPSynapses, clearing_code, declare_only_jumps, weight_of
+from .synapses import (
+    HeldSynapses,
+    STDPSynapses,
+    clearing_code,
+    declare_only_jumps,
+    learning_of,
+    weight_of,
+)
 
 __all__ = [
     "BUSIEST_SOURCE",
@@ -16,5 +23,6 @@ __all__ = [
     "STDPSynapses",
     "clearing_code",
     "declare_only_jumps",
+    "learning_of",
     "weight_of",
 ]

@@ -32,14 +32,12 @@ _STARTED = "_started"
 class Weight(NamedTuple):
     """The ``name`` of a weight's variable, and its ``size`` there for a plain weight of 1.
 
-    ``bounds`` are the values of that variable between which the rule keeps it, and ``learning``
-    names the variable that scales its changes.
+    ``bounds`` are the values of that variable between which the rule keeps it.
     """
 
     name: str
     size: float
     bounds: tuple[float, float]
-    learning: str
 
 
 class Binding:
@@ -132,7 +130,7 @@ class Binding:
     @property
     def weight(self) -> Weight:
         """The weight as the synapses store it."""
-        return Weight(self.reading.weight, self._size, self.reading.bounds, self.reading.learning)
+        return Weight(self.reading.weight, self._size, self.reading.bounds)
 
     # The arguments of brian2.Synapses
 

@@ -18,7 +18,7 @@ from .jumps import UNSERVED, Jumps, either, exchange, pairing_age
 from .reading import SIDES, USUAL_ORDER, Reading, free_name
 from .sides import Side, add_sides
 from .synchrony import SynchronyWatch
-from .traces import SynapseTraces, Traces
+from .traces import SynapseTraces, TraceKeeper
 
 # The stages of a step, with their orders among Brian2's -1 for "pre" and 1 for "post". A side's
 # traces move before its pathways run.
@@ -48,18 +48,18 @@ class PlasticPathways:
         self.has_run = False
         self.delays = Delays(synapses, {pathway.name: pathway.side for pathway in rule.pathways})
         self._sides: dict[str, Side] = {}
-        self.traces: Traces | None = None
+        self.traces: TraceKeeper | None = None
         if rule.is_traced:
             self._sides = add_sides(synapses, rule, self._dated)
-            self.traces = Traces(synapses, rule, self._sides)
+            self.traces = TraceKeeper(synapses, rule, self._sides)
         #: The rates and the step with which the traces have run.
         self.pace: tuple[dict[str, float], float] | None = None
 
         self._deliveries = {x.name: Delivery(synapses, rule, x, added) for x in rule.pathways}
-        self._delivering: dict[str, _brian.Pathway] = {}
+        self._delivering: dict[str, _brian.GeneratedPathway] = {}
         self._jumps: Jumps | None = None
         self._watch: SynchronyWatch | None = None
-        self.sort: _brian.Pathway | None = None
+        self.sort: _brian.GeneratedPathway | None = None
         self._add_sorting()
         self.by_name = {pathway.name: self._add_pathway(pathway) for pathway in rule.pathways}
         self._flow = None if rule.flow is None else self._add_flow()
@@ -80,8 +80,8 @@ class PlasticPathways:
             self._watch.show_to(self._synapses)
             self._synapses.contained_objects.append(self._watch)
 
-    def _add_pathway(self, pathway: Pathway) -> _brian.Pathway:
-        made = _brian.Pathway(
+    def _add_pathway(self, pathway: Pathway) -> _brian.GeneratedPathway:
+        made = _brian.GeneratedPathway(
             self._synapses, pathway.name, pathway.side, pathway.order, pathway.event
         )
         if self._rule.traces:  # Brian2 has noted them as they are now, but they may move
@@ -93,9 +93,9 @@ class PlasticPathways:
             )
         return made
 
-    def _add_own(self, name: str, stage: str) -> _brian.Pathway:
+    def _add_own(self, name: str, stage: str) -> _brian.GeneratedPathway:
         name = free_name(name, self._deliveries)
-        return _brian.Pathway(self._synapses, name, "pre", self._order(stage))
+        return _brian.GeneratedPathway(self._synapses, name, "pre", self._order(stage))
 
     def _add_flow(self) -> _brian.StatementRunner:
         name = f"{self._synapses.name}_{free_name('flow', self._deliveries)}"
@@ -172,7 +172,7 @@ class PlasticPathways:
         usual = USUAL_ORDER[pathway.side]
         return not pathway.statements or (made.when, made.order) == ("synapses", usual)
 
-    def _choose_home(self, traces: Traces) -> None:
+    def _choose_home(self, traces: TraceKeeper) -> None:
         """Synapses share their neuron's traces while all its spikes reach them, and together."""
         if self.pace is None and not traces.blank:
             traces.home.start_now()
@@ -232,7 +232,7 @@ class PlasticPathways:
         pairs = zip(present, delivery.stores(), strict=True)
         return [f"({near}*{amount} + (1 - {near})*{sent})" for amount, sent in pairs]
 
-    def _write_sort(self, sort: _brian.Pathway, near: str, sorting: bool) -> None:
+    def _write_sort(self, sort: _brian.GeneratedPathway, near: str, sorting: bool) -> None:
         code = Code(self._rule, self._held)
         if sorting and self._jumps is not None and self.traces is not None:
             late = self._jumps.late(code, self._jumping.jump(self._foreseen(code, self._jumping)))
@@ -294,6 +294,6 @@ class PlasticPathways:
             shared = self.traces is not None and self.traces.shared
             skip_if_zero(made, idle_if_zero(rule, pathway) if shared else [])
 
-    def _is_early_in_step(self, pathway: _brian.Pathway) -> bool:
+    def _is_early_in_step(self, pathway: _brian.GeneratedPathway) -> bool:
         stepped = not any(map(self._rule.is_event_driven, self._rule.traces))
         return stepped and pathway.when in _BEFORE_INTEGRATION

@@ -109,8 +109,8 @@ class STDPSynapses(_brian.SelfContained, _brian.OwnVariables, Synapses):
     """
 
     w: _brian.VariableView
-    pre: _brian.Pathway
-    post: _brian.Pathway
+    pre: _brian.GeneratedPathway
+    post: _brian.GeneratedPathway
     _holds_weights = False
 
     def __init__(
@@ -334,6 +334,11 @@ def declare_only_jumps(synapses: STDPSynapses) -> None:
 def weight_of(synapses: STDPSynapses) -> Weight:
     """The variable that holds the weights, and what a plain weight of 1 is there."""
     return synapses._binding.weight
+
+
+def learning_of(synapses: STDPSynapses) -> str:
+    """The variable that scales the weights' changes: ``learning``, unless the rule has one."""
+    return synapses._binding.reading.learning
 
 
 def clearing_code(synapses: STDPSynapses) -> list[tuple[Group, str]]:

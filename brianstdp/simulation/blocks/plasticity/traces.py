@@ -170,7 +170,7 @@ class SynapseTraces:
 TraceHome = NeuronTraces | SynapseTraces
 
 
-class Traces:
+class TraceKeeper:
     """Keeps the traces in their ``home``, and moves them to the synapses when it must."""
 
     home: TraceHome
