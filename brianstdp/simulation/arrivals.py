@@ -99,7 +99,8 @@ def _at_rest(text: RuleText, neuron: Neuron, weight: Array, uniform: float) -> V
     rest = dict(zip(dynamics.variables, dynamics.rest, strict=True))
     rest["v"] *= dynamics.v_scale
     assigned = [statement.name for statement in text.statements if statement.transmits]
-    numbers = {name: rest.get(_in_neuron(name, neuron), 1) for name in (*text.external, *assigned)}
+    of_neurons = (*text.external, *assigned)
+    numbers: Values = {name: rest.get(_in_neuron(name, neuron), 1) for name in of_neurons}
     numbers |= {name: float(not name.startswith("xi")) for name in text.special}
     numbers |= dict.fromkeys(text.definitions, 0.0) | {**text.initial, **text.constants}
 

@@ -54,12 +54,12 @@ class Protocol:
 
     def load(self, weights: np.ndarray) -> None:
         """Replace the plastic weights."""
-        name, size, _ = self._weight
+        name, size = self._weight.name, self._weight.size
         self._session.set(self._network.synapses, name, weights if size == 1 else weights * size)
 
     def weights(self) -> np.ndarray:
         """The current weights, which hold until the next call of this method or of `load`."""
-        name, size, _ = self._weight
+        name, size = self._weight.name, self._weight.size
         stored = self._session.view(self._network.synapses, name).reshape(self.model.M, -1)
         return stored if size == 1 else stored / size  # a copy would slow the paper's episode
 
@@ -70,7 +70,7 @@ class Protocol:
 
     def statistics(self, pair: Pair) -> SampleMoments:
         """Mean and variance of the four populations of weights, each indexed [target, cue]."""
-        name, size, _ = self._weight
+        name, size = self._weight.name, self._weight.size
         sums = partial(self._session.column_sums, self._network.synapses, name, self.model.N_E)
         mean, variance = population_statistics(sums, self.model.M, pair)
         return SampleMoments(mean / size, variance / size**2)

@@ -103,8 +103,9 @@ def settle(
 
 def _forecast(model: Model) -> _Forecast:
     """From the paper's theory, which answers at once. No run waits for a slower one."""
-    kinetics = trace_rule(model.rule, weight_units(model.rule, model.neuron))
-    if kinetics is None or kinetics.pair is None:
+    units = weight_units(model.rule, model.neuron)
+    kinetics = trace_rule(model.rule, units)
+    if kinetics is None or kinetics.pair is None or units != units_of(model.neuron):
         return _Forecast(_AGES_WITHOUT_THEORY, stationary_variance=0.0)
     try:
         memory = predict_memory(rounded(model), "diffusion", max_age=0)
