@@ -11,7 +11,7 @@ import numpy as np
 from ..._checks import count, resolve_seed
 from ..._errors import OutOfRange, ParameterError
 from ..._types import Time, Variance
-from ...model import trace_rule, weight_units
+from ...model import trace_rule, units_of, weight_units
 from ..model import Model, rounded
 from ..results.report import NO_PREDICTION
 from ..simulation.timing import timing
