@@ -211,8 +211,9 @@ def assign(
 
 def refresh_monitors(group: Group, names: Collection[str]) -> None:
     """Let monitors follow variables that may have been replaced. Brian2 looks them up only once."""
-    for monitor in (reference() for reference in list(StateMonitor.__instances__())):
-        if monitor is None or getattr(monitor, "source", None) is not group:
+    monitors: list[Any] = [reference() for reference in list(StateMonitor.__instances__())]
+    for monitor in monitors:
+        if monitor is None or not hasattr(monitor, "source") or monitor.source is not group:
             continue
         for name in set(monitor.record_variables).intersection(names):
             variable, recorded = group.variables[name], f"_source_{name}"
