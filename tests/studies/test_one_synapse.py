@@ -97,7 +97,8 @@ def test_a_neuron_in_millivolts_gives_the_same_numbers():
         ({"duration": 25}, "duration = 25 must be a whole number"),
         ({"bins": [0.2, 0.1]}, "increasing edges"),
         ({"trajectories": 3}, "exceeds the 2 synapses"),
-        ({"trajectories": 2, "duration": 1e13}, "needs about"),
+        ({"trajectories": 2, "duration": 1e13}, "the limit is"),
+        ({"w_0": [0.1] * 1000, "trajectories": 1000, "duration": 1e8, "lag": 0.02}, "needs about"),
     ],
 )
 def test_mistakes_are_refused(changes, message):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from brian2 import ms, mV
+from brian2 import ms, mV, nS
 from matplotlib.figure import Figure
 
 import brianstdp as bs
@@ -152,3 +152,15 @@ def test_the_command_line_takes_such_a_rule(calcium, tmp_path, capsys):
     (file := tmp_path / "calcium.toml").write_text(str(calcium))
     assert main(["run", str(file), "--episodes", "4", "--dt", "0.02", "--out", str(tmp_path)]) == 0
     assert "No theory" in capsys.readouterr().out
+
+
+def test_the_mean_weight_may_have_another_unit_than_the_neurons_input():
+    equations = """dv/dt = (-v + g*(70*mV - v)/(10*nS))/(20*ms) : volt
+    dg/dt = -g/(5*ms) : siemens"""
+    neuron = bs.Neuron(equations, "v > 20*mV", "v = 0*mV", v_unit=20 * mV)
+    rule = bs.Rule("g_max : siemens", "g += g_max; g_max += 0.1*nS")
+    sizes = {"N_E": 20, "N_I": 5, "C_E": 4, "C_I": 1, "M": 10, "f_c": 0.5}
+    model = bs.Model(neuron=neuron, rule=rule, m_0=2 * nS, T=1, T_warm=0, mu_E=2, **sizes)
+    result = bs.train(model, 1, device="runtime", **QUIET)
+    assert result.weights.mean().item() == pytest.approx(2e-9, rel=1e-9, abs=0)
+    assert result.weights.max() > 2e-9
