@@ -11,8 +11,9 @@ from brian2 import Quantity, get_dimensions, second
 from .._brian import get_unit
 from .._checks import brief, check_type
 from .._errors import ParameterError
-from ..model import Neuron, files, toml, units_of
+from ..model import Neuron, Rule, files, toml, units_of
 from ..model.units import Units, has_units
+from ..model.weights import own_weight_unit
 from .provenance import PHYSICAL
 
 #: The attribute of a converted variable that holds the size of its plain unit.
@@ -74,6 +75,9 @@ def to_physical(
     if PHYSICAL in result.attrs:
         raise ParameterError("This result is in physical units already; convert the original.")
     units = _plain_units(result, neuron)
+    if "model" in result.attrs:
+        own_neuron, rule = files.build_parts(toml.loads(result.attrs["model"]))
+        result = with_weight_unit(result.copy(), rule, own_neuron)
     scales = {"tau_m": _scale("time_unit", time_unit, units.tau_m * second)}
     if units.v_unit is not None:
         v_unit = Quantity(units.v_unit, dim=units.dim)
@@ -84,6 +88,18 @@ def to_physical(
     coords = {name: _converted(x.variable, scales) for name, x in result.coords.items()}
     variables = {name: _converted(x.variable, scales) for name, x in result.data_vars.items()}
     return xr.Dataset(variables, coords, result.attrs | {PHYSICAL: 1})
+
+
+def with_weight_unit(result: xr.Dataset, rule: Rule, neuron: Neuron) -> xr.Dataset:
+    """``result`` with the weight's own unit in the place of ``v_unit``, if it has one."""
+    own = own_weight_unit(rule, neuron)
+    if own is None:
+        return result
+    name = "1" if own.is_dimensionless else rf"{get_unit(own.dim)}\1"
+    for values in result.variables.values():
+        if "units" in values.attrs:
+            values.attrs["units"] = re.sub(r"v_unit(\*\*\d)?", name, values.attrs["units"])
+    return result
 
 
 def _plain_units(result: xr.Dataset, neuron: Neuron | None) -> Units:

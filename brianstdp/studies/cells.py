@@ -1,12 +1,10 @@
 """The arguments that `simulate_synapses` and `simulate_neuron` share, checked."""
 
 import math
-import re
 
 import numpy as np
 import xarray as xr
 
-from .._brian import get_unit
 from .._checks import check_type
 from .._errors import ParameterError
 from .._types import Array, Numbers, Rates, Time, Variance, Voltage, Voltages
@@ -22,7 +20,7 @@ from ..model import (
     units_of,
     weight_units,
 )
-from ..model.weights import check_weight_unit, own_weight_unit
+from ..model.weights import check_weight_unit
 from ..results.provenance import attributes
 from ..simulation.arrivals import arrival
 from ..simulation.blocks.stepsize import STEP_ROUNDING, good_step
@@ -127,18 +125,6 @@ def _dividing_step(exactly: float, nearly: float, longest: float) -> float:
 def variable(dims: str | tuple[str, ...], values: Numbers, units: str) -> xr.Variable:
     """A variable or coordinate of a result, with its ``units`` in ``tau_m`` and ``v_unit``."""
     return xr.Variable(dims, values, {"units": units})
-
-
-def with_weight_unit(result: xr.Dataset, cell: Cell) -> xr.Dataset:
-    """``result`` with the weight's own unit in the place of ``v_unit``, if it has one."""
-    own = own_weight_unit(cell.rule, cell.neuron)
-    if own is None:
-        return result
-    name = "1" if own.is_dimensionless else rf"{get_unit(own.dim)}\1"
-    for values in result.variables.values():
-        if "units" in values.attrs:
-            values.attrs["units"] = re.sub(r"v_unit(\*\*\d)?", name, values.attrs["units"])
-    return result
 
 
 def cell_attributes(kind: str, cell: Cell, **settings: float) -> dict[str, object]:

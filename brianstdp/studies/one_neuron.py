@@ -16,6 +16,7 @@ from .._spellings import STARTING_WEIGHT, also_accepts
 from .._types import Array, Rates, Time, Variance, Voltage, Voltages
 from ..device.session import open_session
 from ..model import LIF, STDP, Neuron, Rule, bounds_of, dynamics_of, units_of, weight_units
+from ..results.physical import with_weight_unit
 from ..simulation.arrivals import arrival, makes_jumps
 from ..simulation.ensemble import Cell, Ensemble, check_activity, finite_weights
 from ..simulation.timing import whole_steps
@@ -31,7 +32,6 @@ from .cells import (
     checked_weights,
     needed_step,
     variable,
-    with_weight_unit,
 )
 
 _LIF = LIF()
@@ -150,7 +150,7 @@ def simulate_neuron(
         "synapse": variable("synapse", np.arange(inputs), "1"),
     }
     attributes = cell_attributes("simulate_neuron", cell, seed=seed, dt=step)
-    return with_weight_unit(xr.Dataset(variables, coordinates, attributes), cell)
+    return with_weight_unit(xr.Dataset(variables, coordinates, attributes), cell.rule, cell.neuron)
 
 
 def _starting_weights(w_0: Array, trials: int, cell: Cell) -> Array:

@@ -16,6 +16,7 @@ from ..model import LIF, STDP, Neuron, Rule, time_scales_of, trace_rule, units_o
 from ..model.units import Units
 from ..model.weights import check_weight_unit
 from ..results.increments import bin_edges
+from ..results.physical import with_weight_unit
 from ..results.spike_statistics import CrossCorrelation
 from ..simulation.blocks.stepsize import STEP_ROUNDING
 from ..simulation.ensemble import Cell
@@ -28,7 +29,6 @@ from .cells import (
     cell_step,
     checked_cell,
     checked_weights,
-    with_weight_unit,
 )
 from .windows import STEPS_PER_PIECE, EnsembleRecord, Windows, run_windows
 
@@ -183,7 +183,7 @@ def simulate_synapses(
         seed=seed,
         dt=windows.dt,
     )
-    return with_weight_unit(record.dataset().assign_attrs(attributes), cell)
+    return with_weight_unit(record.dataset().assign_attrs(attributes), cell.rule, cell.neuron)
 
 
 def _plan_windows(

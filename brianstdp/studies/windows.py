@@ -11,6 +11,7 @@ from ..device.session import Session, open_session
 from ..model import bounds_of, weight_units
 from ..results.increments import Increments
 from ..results.spike_statistics import CrossCorrelation, Intervals
+from ..simulation.blocks.plasticity import learning_of
 from ..simulation.ensemble import (
     Cell,
     Ensemble,
@@ -172,7 +173,8 @@ def _advance(
     session: Session[Ensemble], record: EnsembleRecord, first: int, steps: int, learning: bool
 ) -> None:
     """Run ``steps`` from step ``first``. Spikes are measured only while the synapses learn."""
-    session.set(session.network.synapses, "learning", float(learning))
+    synapses = session.network.synapses
+    session.set(synapses, learning_of(synapses), float(learning))
     end = first + steps
     for piece_start in range(first, end, STEPS_PER_PIECE):
         piece_end = min(piece_start + STEPS_PER_PIECE, end)

@@ -22,6 +22,7 @@ from ...simulation.blocks.plasticity import (
     STDPSynapses,
     clearing_code,
     declare_only_jumps,
+    learning_of,
 )
 from ...simulation.blocks.population import Population, resting_state
 from ...simulation.blocks.scheme import single_precision_suffices
@@ -223,7 +224,9 @@ class TrainingNetwork(Network):
         )
         operations = [restart, learn]
         for operation in operations:
-            operation.variables.add_reference("_learning", self.synapses, "learning")
+            operation.variables.add_reference(
+                "_learning", self.synapses, learning_of(self.synapses)
+            )
         for number, (group, code) in enumerate(clearing_code(self.synapses)):
             operations.append(self._each_episode(group, code, f"forget{number}"))
         return operations

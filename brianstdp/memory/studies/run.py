@@ -11,6 +11,7 @@ import xarray as xr
 from ..._errors import ParameterError
 from ...results import storage
 from ...results.migration import numbering
+from ...results.physical import with_weight_unit
 from ...results.provenance import attributes, provenance
 from ...workers.scheduler import Chain
 from ..results import layout
@@ -238,7 +239,11 @@ class Run:
             patterns="given" if self._patterns_given else "random",
             threads=self._threads,
         )
-        return with_additions(xr.Dataset(variables, coords, attrs | self._provenance), self._added)
+        dataset, model = (
+            xr.Dataset(variables, coords, attrs | self._provenance),
+            self.settings.model,
+        )
+        return with_additions(with_weight_unit(dataset, model.rule, model.neuron), self._added)
 
     def _last_weights(self) -> np.ndarray:
         """As [trial, post, pre], and NaN for a trial that has not begun."""

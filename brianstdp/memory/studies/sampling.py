@@ -9,6 +9,7 @@ from ..._checks import check_type, count
 from ..._errors import ParameterError
 from ..._machine import check_memory
 from ..._types import Time, Variance
+from ...results.physical import with_weight_unit
 from ...results.provenance import attributes
 from ...workers.progress import progress_bar
 from ...workers.signals import stoppable
@@ -128,4 +129,4 @@ def sample_episode(
         "cue": [0, 1],
     }
     attrs = attributes("sample_episode", model, seed=seed, dt=dt, initial_variance=initial_variance)
-    return xr.Dataset(variables, coords, attrs)
+    return with_weight_unit(xr.Dataset(variables, coords, attrs), model.rule, model.neuron)

@@ -78,11 +78,11 @@ def train(
         ``"euler"`` is the paper's scheme, with its step of 1e-4 by default.
     max_age : int, optional
         For how many episodes a pair is followed: by default three times the predicted capacity,
-        within 100 to 5000.
+        within 100 to 5000. It is 1000 for a rule that the paper's theory does not cover.
     initial_variance : float or Quantity, optional
-        Of the Gaussian initial weights, in ``v_unit**2``. By default the theory's stationary
-        variance, or 0 where there is none. If the rule cannot raise a weight of 0, it is small
-        enough that none starts there.
+        Of the Gaussian initial weights, in ``v_unit**2``. By default the stationary variance of the
+        paper's theory, or 0 where that has none. If the rule cannot raise a weight of 0, it is
+        small enough that none starts there.
     patterns : (cues, targets), optional
         Arrays of 0 and 1 with shapes ``(episodes, M)`` and ``(episodes, N_E)``, with or without a
         leading axis of trials. By default they are drawn at random.
@@ -208,6 +208,7 @@ def prepare(
         dt=dt,
         max_age=max_age,
         initial_variance=initial_variance,
+        episodes=episodes,
     )
 
     result_bytes = layout.result_bytes(model, trials, episodes, settings.max_age)

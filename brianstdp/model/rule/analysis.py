@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from brian2 import Quantity
 
-from ..._brian import DIMENSIONLESS
+from ..._brian import DIMENSIONLESS, get_unit
 from ..._errors import NotCovered, ParameterError
 from .. import expressions
 from ..neuron.base import Neuron, dynamics_of, neuron_text, units_of, voltage_of
@@ -24,6 +24,11 @@ def _scale(text: RuleText, units: Units) -> float:
     dimension = text.dimensions[text.weight]
     if dimension is DIMENSIONLESS:
         return 1.0
+    if text.transmits and (dimension is not units.dim or units.v_unit is None):
+        raise NotCovered(
+            f"The rule's {text.weight} is in {get_unit(dimension)!r}, and the theory needs the "
+            "neuron's v_unit or w_unit in that unit. simulate_synapses measures it as it is."
+        )
     return 1 / units.scalar("The rule's w", Quantity(1.0, dim=dimension), "voltage")
 
 
