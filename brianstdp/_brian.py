@@ -3,10 +3,10 @@
 Check this file, and that package, against each new release of Brian2.
 """
 
-import inspect
 import re
 from collections.abc import Callable, Collection, Mapping
 from types import FunctionType
+from typing import Any
 
 import numpy as np
 from brian2 import (
@@ -259,8 +259,9 @@ def assign(
 
 def refresh_monitors(group: Group, names: Collection[str]) -> None:
     """Let monitors follow variables that may have been replaced. Brian2 looks them up only once."""
-    for monitor in (reference() for reference in list(StateMonitor.__instances__())):
-        if getattr(monitor, "source", None) is not group:
+    monitors: list[Any] = [reference() for reference in list(StateMonitor.__instances__())]
+    for monitor in monitors:
+        if monitor is None or not hasattr(monitor, "source") or monitor.source is not group:
             continue
         for name in set(monitor.record_variables).intersection(names):
             variable, recorded = group.variables[name], f"_source_{name}"
@@ -291,7 +292,7 @@ class _StandIn(BrianObject):
         """Nothing, since the pathway prepares them."""
 
 
-class Pathway(SynapticPathway):
+class GeneratedPathway(SynapticPathway):
     """A pathway for generated ``code``, which Brian2 offers in the constructor of synapses alone.
 
     It costs nothing while it has no code. A ``prologue`` comes before Brian2's event-driven update.
@@ -299,6 +300,8 @@ class Pathway(SynapticPathway):
     ``delay_view`` gives what they see as its delay, with or without units.
     """
 
+    code: str
+    abstract_code: str
     prologue = ""
     stands_aside = False
     delay_view: Callable[[bool], VariableView] | None = None
@@ -370,7 +373,7 @@ def spike_space(group: Group) -> Variable:
     return group.variables["_spikespace"]
 
 
-def values_of(value: object) -> object:
+def values_of(value: object) -> Any:  # noqa: ANN401 (whatever a user assigns)
     """The values of a group's variable, such as ``synapses.w``. All else stays as it is."""
     return value[:] if isinstance(value, VariableView) else value
 
@@ -512,13 +515,6 @@ def is_standalone() -> bool:
 def refractoriness_of(group: Group) -> Quantity | str | bool:
     """The ``refractory`` that a `NeuronGroup` was made with."""
     return group._refractory
-
-
-def is_function(value: object) -> bool:
-    """Whether Brian2's code can call it: a `Function`, or a Python function with declared units."""
-    return isinstance(value, Function) or (
-        inspect.isfunction(value) and hasattr(value, "_arg_units")
-    )
 
 
 def runs_on_numpy() -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from ..._checks import count, resolve_seed
 from ..._errors import OutOfRange, ParameterError
 from ..._types import Time, Variance
-from ...model import trace_rule, weight_units
+from ...model import trace_rule, units_of, weight_units
 from ..model import Model, rounded
 from ..results.report import NO_PREDICTION
 from ..simulation.timing import timing
@@ -103,8 +103,9 @@ def settle(
 
 def _forecast(model: Model) -> _Forecast:
     """From the paper's theory, which answers at once. No run waits for a slower one."""
-    kinetics = trace_rule(model.rule, weight_units(model.rule, model.neuron))
-    if kinetics is None or kinetics.pair is None:
+    units = weight_units(model.rule, model.neuron)
+    kinetics = trace_rule(model.rule, units)
+    if kinetics is None or kinetics.pair is None or units != units_of(model.neuron):
         return _Forecast(_AGES_WITHOUT_THEORY, stationary_variance=0.0)
     try:
         memory = predict_memory(rounded(model), "diffusion", max_age=0)

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 
 from brian2 import Quantity
 
-from ..._brian import DIMENSIONLESS
+from ..._brian import DIMENSIONLESS, get_unit
 from ..._errors import NotCovered, ParameterError
 from .. import expressions
-from ..neuron.base import Neuron, dynamics_of, equations_of, units_of, voltage_of
+from ..neuron.base import Neuron, dynamics_of, neuron_text, units_of, voltage_of
 from ..units import Units
 from .base import Rule, text_of
 from .clipping import as_clipped, constant_value, multiple_of, with_int
@@ -24,6 +24,11 @@ def _scale(text: RuleText, units: Units) -> float:
     dimension = text.dimensions[text.weight]
     if dimension is DIMENSIONLESS:
         return 1.0
+    if text.transmits and (dimension is not units.dim or units.v_unit is None):
+        raise NotCovered(
+            f"The rule's {text.weight} is in {get_unit(dimension)!r}, and the theory needs the "
+            "neuron's v_unit or w_unit in that unit. simulate_synapses measures it as it is."
+        )
     return 1 / units.scalar("The rule's w", Quantity(1.0, dim=dimension), "voltage")
 
 
@@ -141,8 +146,8 @@ def _closing_clip(pathway: Pathway, symbols: RuleSymbols) -> tuple[float, float]
 
 def _variables_of(neuron: Neuron) -> Mapping[str, Quantity]:
     """The unit of each variable of a neuron, under both names that a synapse has for it."""
-    dimensions = dict(equations_of(neuron).dimensions)
-    dimensions[voltage_of(neuron)] = dimensions["v"]
+    dimensions = {name: line.dimension for name, line in neuron_text(neuron).lines.items()}
+    dimensions["v"] = dimensions[voltage_of(neuron)]
     return {
         name + suffix: Quantity(1.0, dim=dimension)
         for name, dimension in dimensions.items()

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from brian2 import ms, mV
+from brian2 import ms, mV, nS
 from matplotlib.figure import Figure
 
 import brianstdp as bs
@@ -116,6 +116,26 @@ def test_such_a_run_stores_its_pairs_opens_and_resumes(calcium, tmp_path):
     assert ax.get_legend_handles_labels()[1] == ["simulation"]
 
 
+def test_an_episode_restores_what_the_rule_changed_in_the_neurons():
+    """Each cell has its own start, and the rule's spikes count up a parameter."""
+    start = np.linspace(0, 0.5, 25)
+    neuron = bs.Neuron(
+        "dv/dt = 0/second : 1\ncount : 1", "v > 1", "v = 0", initial={"v": start, "count": 3}
+    )
+    rule = bs.Rule("w : 1", "count_post += 1")
+    sizes = {"N_E": 20, "N_I": 5, "C_E": 4, "C_I": 1, "M": 10, "f_c": 0.5}
+    silent = {"mu_I": 0, "D_E": 0, "D_I": 0, "J_s": 0}
+    model = bs.Model(neuron=neuron, rule=rule, T=0.1, T_warm=0, nu_hi=20, **sizes, **silent)
+    network = bs.TrainingNetwork(model, seed=1)
+    network.run(network.episode_duration)
+    assert network.excitatory.count[:].min() > 3
+    network.neurons.v = 0.9
+    network.synapses.active = False
+    network.run(0.1 * ms)
+    np.testing.assert_allclose(network.neurons.v[:], start)
+    np.testing.assert_array_equal(network.neurons.count[:], 3)
+
+
 def test_the_other_studies_take_such_a_rule(calcium):
     episode = bs.sample_episode(calcium, repeats=1, samples=2, dt=0.4 * ms, **QUIET)
     first = bs.train(calcium, 1, dt=0.4 * ms, **QUIET)
@@ -132,3 +152,15 @@ def test_the_command_line_takes_such_a_rule(calcium, tmp_path, capsys):
     (file := tmp_path / "calcium.toml").write_text(str(calcium))
     assert main(["run", str(file), "--episodes", "4", "--dt", "0.02", "--out", str(tmp_path)]) == 0
     assert "No theory" in capsys.readouterr().out
+
+
+def test_the_mean_weight_may_have_another_unit_than_the_neurons_input():
+    equations = """dv/dt = (-v + g*(70*mV - v)/(10*nS))/(20*ms) : volt
+    dg/dt = -g/(5*ms) : siemens"""
+    neuron = bs.Neuron(equations, "v > 20*mV", "v = 0*mV", v_unit=20 * mV)
+    rule = bs.Rule("g_max : siemens", "g += g_max; g_max += 0.1*nS")
+    sizes = {"N_E": 20, "N_I": 5, "C_E": 4, "C_I": 1, "M": 10, "f_c": 0.5}
+    model = bs.Model(neuron=neuron, rule=rule, m_0=2 * nS, T=1, T_warm=0, mu_E=2, **sizes)
+    result = bs.train(model, 1, device="runtime", **QUIET)
+    assert result.weights.mean().item() == pytest.approx(2e-9, rel=1e-9, abs=0)
+    assert result.weights.max() > 2e-9

@@ -11,12 +11,13 @@ from .... import _brian
 from ...._errors import ParameterError
 from ...._types import Group
 from ....model import Rule, RuleText, bounds_of, text_of, trace_rule, weight_unit
-from ....model.rule.arguments import BUILT_IN
+from ....model.brian_arguments import BUILT_IN
 from ....model.rule.parsed import Value
 from ....model.units import Units, has_units
 from ..groups import INPUT, Transmission, group_units, neuron_of, transmission, whole
-from .checks import warn_if_no_copy_in_brian2, warn_if_stale_in_brian2
+from .checks import warn_if_no_copy_in_brian2, warn_if_stale_in_brian2, warn_if_unread
 from .code import FOUND, Code
+from .delays import DENDRITIC
 from .delivery import CARRIED
 from .reading import SIDES, Reading
 from .synchrony import timing_of
@@ -64,6 +65,8 @@ class Binding:
         self._given = rule.namespace if type(rule) is Rule else {}
         self.units = self._units(target, target_var, tau_m, v_unit)
         text = text_of(rule, self.units, self._neurons)
+        if DENDRITIC in text.definitions:
+            raise ParameterError(f"STDPSynapses has a {DENDRITIC} of its own; rename the rule's.")
         warn_if_stale_in_brian2(text)
         warn_if_no_copy_in_brian2(text)
         delivers = target_var is not None and not text.transmits
@@ -94,6 +97,7 @@ class Binding:
 
         self.added: Transmission | None = None
         if delivers and target_var is not None:
+            warn_if_unread(text)
             added = transmission(target, target_var, self.units, CARRIED, self.reading.bounds)
             self.added = added._replace(constants={"_weight_scale": added.scale / self._size})
 
@@ -162,9 +166,9 @@ class Binding:
         text = self.reading.text
         self.units.attach(synapses)
         temporaries = {x.name for x in text.statements if not x.transmits} - set(text.definitions)
-        _brian.forget(synapses, *temporaries, "learning")
-        synapses.variables.add_array("learning", size=1, scalar=True, index="0")
-        synapses.variables["learning"].set_value(1.0)
+        _brian.forget(synapses, *temporaries, self.reading.learning)
+        synapses.variables.add_array(self.reading.learning, size=1, scalar=True, index="0")
+        synapses.variables[self.reading.learning].set_value(1.0)
         self.reading.give_constants(synapses)
         for constant, value in (self.added.constants if self.added else {}).items():
             synapses.variables.add_constant(constant, value)
