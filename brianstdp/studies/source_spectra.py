@@ -39,7 +39,7 @@ from ..model.circuit.reading.sources_code import (
 # A copy runs for at most so many steps of one neuron, which take a few seconds, and so many spikes.
 _MOST_UPDATES, _MOST_SPIKES = 6e8, 5e6
 _STEP_OVERHEAD = 10  # a step itself costs as much as so many neurons
-_STRETCHES = 50  # after each of which the spikes are counted
+_STRETCH = 10_000  # steps, after which the spikes are counted
 _WHOLE_STEPS = 1e-6  # relative
 
 
@@ -186,7 +186,7 @@ def _record(session: Session[_SourceCopies], first: int, steps: int) -> Recordin
     spikes: dict[str, list[list[np.ndarray]]] = {name: [] for name in monitors}
     done = count = 0
     while done < steps and count < _MOST_SPIKES:
-        length = min(math.ceil(steps / _STRETCHES), steps - done)
+        length = min(_STRETCH, steps - done)
         session.run(first + done, length)
         done += length
         for name, monitor in monitors.items():

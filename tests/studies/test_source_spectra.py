@@ -45,10 +45,11 @@ def tangle():
                fixed = extra/2 : volt (constant over dt)"""
     options = {"threshold": "v > 1*mV + fixed", "reset": "v = 0*mV; gain *= 0.99"}
     cells = NeuronGroup(4, model, refractory="(1 + i)*ms", method="euler", **options)
+    signal[1:].run_regularly("z += 0.2", dt=3 * ms)
+    cells.run_regularly("more = 0.1*mV; extra += more", dt=7 * ms)
     cells.z = linked_var(signal[1:], "z", index=np.array([1, 0, 0, 1]))
     cells.bent = linked_var(signal, "bent", index=np.array([2, 1, 0, 0]))
     cells.gain = [1, 2, 3, 4]
-    cells[2:].run_regularly("more = 0.1*mV; extra += more", dt=7 * ms)
     return signal, cells, {"tau": 4 * ms, "table": TimedArray([0.2, 1.5, 0.7], 20 * ms)}
 
 

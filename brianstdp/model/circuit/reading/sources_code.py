@@ -175,6 +175,8 @@ class WrittenOut:
         self.timed = _TIME in names
         self.opaque = bool(names & self._opaque)
         self.evolving = {name: each for name, each in self._evolving.items() if name in names}
+        #: [neuron, k]: every constant that went into it and differs between the neurons.
+        self.ingredients = self.constants
         self._values = {name: value for name, value in self._values.items() if name in names}
 
     @property

@@ -124,7 +124,7 @@ def _by_code(group: Group, namespace: Namespace) -> Array:
     for text in texts:
         text = _brian.word_substitute(text, dict.fromkeys(unknown, "rand()"))
         code = WrittenOut(group, text, everyone, namespace)
-        columns += [each.places[:, None] for each in code.evolving.values()] + [code.constants]
+        columns += [each.places[:, None] for each in code.evolving.values()] + [code.ingredients]
     for part in {line.group.name: line.group for line in lines}.values():
         columns.append(((everyone >= part.start) & (everyone < part.stop))[:, None])
     return _few(np.hstack(columns))

@@ -75,8 +75,9 @@ def _banded(power: Array, steps: int, dt: float) -> Banded:
 def _hann(transforms: Array) -> Array:
     """The transforms [source, f] as under a Hann window, at the same power of noise."""
     padded = np.pad(transforms, ((0, 0), (1, 1)), "reflect")
+    padded[:, 1] = transforms[:, 1].real  # which takes away the mean under the window
     padded[:, 0] = padded[:, 0].conj()
-    return (transforms - (padded[:, :-2] + padded[:, 2:]) / 2) / np.sqrt(1.5)
+    return (padded[:, 1:-1] - (padded[:, :-2] + padded[:, 2:]) / 2) / np.sqrt(1.5)
 
 
 def _line_places(power: Array, weakest: float) -> Array:
