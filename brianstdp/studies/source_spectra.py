@@ -121,8 +121,8 @@ class _SourceCopies(Network):
         self, groups: Sequence[Group], recorded: Sequence[Group], namespace: Namespace, dt: float
     ) -> None:
         super().__init__(name="source_copies")
-        # Objects run in the order of their names, and so must their copies.
-        groups = sorted(groups, key=lambda group: group.name)
+        # Groups are updated in the order of their updaters' names, and so must their copies be.
+        groups = sorted(groups, key=lambda group: f"{group.name}_stateupdater")
         self.copies = {
             group.name: _bare_copy(group, namespace, f"source_copy_{number:03}")
             for number, group in enumerate(groups)
