@@ -3,8 +3,11 @@
 Check this file, and that package, against each new release of Brian2.
 """
 
+import contextlib
+import copy
 import re
-from collections.abc import Callable, Collection, Mapping
+import tempfile
+from collections.abc import Callable, Collection, Iterator, Mapping
 from types import FunctionType
 from typing import Any
 
@@ -60,6 +63,7 @@ __all__ = [
     "Subexpression",
     "get_identifiers",
     "DEFAULT_UNITS",
+    "CodeRunner",
     "DIMENSIONLESS",
     "Dimension",
     "DynamicArrayVariable",
@@ -510,6 +514,32 @@ def model_of(synapses: Synapses) -> list[SingleEquation]:
 def is_standalone() -> bool:
     """Whether the active device builds one program for all runs."""
     return isinstance(get_device(), CPPStandaloneDevice)
+
+
+@contextlib.contextmanager
+def values_known() -> Iterator[None]:
+    """Within it, every variable has its present values, on any device.
+
+    Before its build, a standalone device holds connections and string assignments only as code. So
+    this builds and runs a copy of the project as it stands, and then puts the device back.
+    """
+    device = get_device()
+    is_pending = is_standalone() and not device.has_been_run
+    if not is_pending or all(device.array_cache.get(x) is not None for x in device.arrays):
+        yield
+        return
+    before, sizes = dict(vars(device)), {variable: variable.size for variable in device.arrays}
+    vars(device).update({k: x.copy() for k, x in before.items() if type(x) in (dict, list, set)})
+    device.timers = copy.deepcopy(device.timers)
+    try:
+        with tempfile.TemporaryDirectory(prefix="brianstdp_") as folder:
+            device.build(directory=folder, with_output=False, direct_call=False)
+            yield
+    finally:
+        vars(device).clear()
+        vars(device).update(before)
+        for variable, size in sizes.items():
+            variable.size = size
 
 
 def refractoriness_of(group: Group) -> Quantity | str | bool:

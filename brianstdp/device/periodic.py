@@ -119,3 +119,8 @@ class Rescale(Periodic):
         factor[factor < 0] = 1
         inside = np.clip(values, *self._bounds) == values
         values[inside] = np.clip(values * factor[targets], *self._bounds)[inside]
+
+
+def scaling_of(operation: Rescale) -> tuple[float, float]:
+    """The mean that an operation restores, and its period in seconds."""
+    return operation._mean, operation._every

@@ -67,6 +67,7 @@ class Supervision(NeuronGroup):
             name=name,
         )
         self.add_dependency(target)
+        self._target, self._inlet = target, delivery.variables[0]
         for constant, value in (delivery.constants | {"_weight": weight}).items():
             self.variables.add_constant(constant, value)
         self.variables.add_arange("_target_idx", size=len(target), start=target.start)
