@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -84,6 +85,9 @@ class Assembly:
         sources = read_sources(groups, inputs, self._inventory.namespace, start, duration, measure)
         dt, stages = self._circuit_step(), []
         for end, own, signal, rhythms in sources.stages:
+            names = [each.name for group in roles.sources for each in self._ends[group]]
+            named = [replace(x, name=name) for x, name in zip(own, names, strict=False)]
+            own = (*named, *own[len(named) :])
             if supervising:
                 signal = signal and partial(_padded, signal, len(supervising))
                 more = (0, len(supervising))

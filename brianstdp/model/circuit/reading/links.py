@@ -170,16 +170,11 @@ def _likeliest_weight(synapses: Synapses, names: set[str]) -> str | None:
 
 def _increment(what: str, scope: Scope, name: str, operator: str, value: str) -> str:
     """What the statement ``name operator= value`` adds to the voltage ``name``."""
-    variables = scope.group.variables
-    aliases = {x for x in scope.names(value) if variables.get(x) is variables[name]}
-    own = {x for x in aliases if variables.indices[x] == variables.indices[name]}
-    if operator in ("+", "-") and not own:
+    if operator in ("+", "-") and name not in scope.names(value):
         return f"{operator}({value})"
-    if not operator:
-        after = _brian.str_to_sympy(scope.after(dict.fromkeys(own, name), value))
-        voltage = _brian.str_to_sympy(name)
-        if not sympy.expand(after - voltage).has(voltage):
-            return f"({scope.after(dict.fromkeys(own, '0'), value)})"
+    voltage = _brian.str_to_sympy(name)
+    if not operator and not sympy.expand(_brian.str_to_sympy(value) - voltage).has(voltage):
+        return f"({scope.after({name: '0'}, value)})"
     raise NotCovered(f"{what} depends on {name}, and the theory needs one that adds a constant.")
 
 

@@ -69,7 +69,7 @@ class Membranes:
         self._refractory = self._refractory_period()
         if (self._reset >= self._threshold).any():
             raise NotCovered(f"The reset of {group.name} does not lie below its threshold.")
-        if not np.isfinite(self.traits).all():
+        if not np.isfinite(self._probed[1]).all():
             raise NotCovered(f"{what} is not finite up to the threshold. Are its parameters set?")
 
     def _each(self, what: str, text: str) -> Array:
@@ -129,7 +129,7 @@ class Membranes:
             return flow
         h = _DERIVATIVE_STEP * (self._threshold - self._reset)[cells]
         above, below = self._noise(cells, v + h), self._noise(cells, v - h)
-        return flow + np.where(abs(above - below) > _ROUNDING * above, above - below, 0) / (8 * h)
+        return flow + np.where(abs(above - below) <= _ROUNDING * above, 0, above - below) / (8 * h)
 
     @cached_property
     def _probed(self) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -114,8 +115,21 @@ class Scope:
 
     def _function(self, what: str, name: str) -> Callable[..., Numbers]:
         function = meaning_of(self.group, name, self.namespace)
-        if not isinstance(function, Function) or not function.stateless:
-            raise NotCovered(f"{what} calls {name}, which is random. The theory needs a constant.")
+        refusal = f"{what} calls {name}, which is random. The theory needs a constant."
+        if not isinstance(function, Function) or function.auto_vectorise:
+            raise NotCovered(refusal)
         if (implementation := _brian.numpy_implementation(function, self.group)) is None:
             raise NotCovered(f"{what} calls {name}, which Python cannot evaluate.")
-        return implementation
+        return implementation if function.stateless else partial(_undrawn, implementation, refusal)
+
+
+def _undrawn(function: Callable[..., Numbers], refusal: str, *arguments: Numbers) -> Numbers:
+    """The value of a script's function that may be random. NumPy's generator stays as it was."""
+    state = np.random.get_state()
+    try:
+        first, second = function(*arguments), function(*arguments)
+    finally:
+        np.random.set_state(state)
+    if not np.array_equal(first, second, equal_nan=True):
+        raise NotCovered(refusal)
+    return first

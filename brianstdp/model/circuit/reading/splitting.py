@@ -21,7 +21,7 @@ _CHANCE_OF_GAP = 1e-3
 _OUTLIERS = 0.02  # the share of neurons at each end that no gap separates
 _STEP_IN_ERRORS = 6.0
 _STEP_IN_SPREADS = 1.0
-_GAP_IN_POISSON_SPREADS = 3.0
+_GAP_IN_NOISES = 3.0
 
 #: The spread of a parameter, as a share of its size, that one population may ignore.
 TOLERATED_SPREAD = 0.1
@@ -33,12 +33,14 @@ _MOST_SKEW, _MOST_KURTOSIS = 0.5, 0.8  # of drives that count as Gaussian
 class Feature(NamedTuple):
     """[neuron]: ``values``, which are NaN where a neuron has none. Counts have Poisson's noise.
 
-    Differences are measured against ``size``, or without it against the values themselves.
+    Differences are measured against ``size``, or without it against the values themselves. Chance
+    alone may spread the values by ``noise``.
     """
 
     values: Array
     is_count: bool = False
     size: float = 0.0
+    noise: float = 0.0
 
 
 class Parts:
@@ -100,7 +102,8 @@ def _above_gap(values: Array, feature: Feature) -> Array | None:
     low, high = ordered[place : place + 2]
     if not _differ(low, high, feature):
         return None
-    if feature.is_count and high - low < _GAP_IN_POISSON_SPREADS * np.sqrt((low + high) / 2):
+    noise = np.sqrt((low + high) / 2) if feature.is_count else feature.noise
+    if high - low < _GAP_IN_NOISES * noise:
         return None
     share = (high - low) / np.ptp(ordered)
     chance = len(ordered) * (1 - share) ** (len(ordered) - 1)  # among uniform values
@@ -140,12 +143,17 @@ def _wiring_features(link: Link, parts: Mapping[Group, Parts], sending: bool) ->
     yield from (Feature(row.astype(float), is_count=True) for row in counts)
     if np.ndim(link.jumps) == 0:
         return
-    each = np.where(counts, counts, np.nan)
-    if np.min(link.jumps) < 0 < np.max(link.jumps):
-        yield from (Feature(row, size=1.0) for row in summed(link.jumps < 0) / each)
+    # The mean of k values spreads by at most half their range over the root of k.
+    typical = counts.sum(axis=1) / np.count_nonzero(counts, axis=1).clip(1)
+    noises, each = 0.5 / np.sqrt(typical.clip(1)), np.where(counts, counts, np.nan)
+    lowest, highest = np.min(link.jumps), np.max(link.jumps)
+    if lowest < 0 < highest:
+        for shares, noise in zip(summed(link.jumps < 0) / each, noises, strict=True):
+            yield Feature(shares, size=1.0, noise=noise)
     # The density of plastic weights has room for any differences between their sources.
     if link.learning is None or not sending:
-        yield from (Feature(row) for row in summed(link.jumps) / each)
+        for means, noise in zip(summed(link.jumps) / each, noises, strict=True):
+            yield Feature(means, noise=noise * (highest - lowest))
 
 
 def split_by_wiring(parts: Mapping[Group, Parts], links: Sequence[Link]) -> None:

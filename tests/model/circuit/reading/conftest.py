@@ -25,8 +25,7 @@ def read():
     """``read(*objects, **namespace)`` gives the present circuit, and the whole reading."""
 
     def present(*objects, step=True, duration=0.0, **namespace):
-        network = b2.Network(objects)
-        reading = read_circuit(network.objects, namespace, duration, step, measure=None)
+        reading = read_circuit(objects, namespace, duration, step, measure=None)
         return reading.stages[0][1], reading
 
     return present
