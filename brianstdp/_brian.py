@@ -163,7 +163,13 @@ def numpy_implementation(function: Function, group: Group) -> Callable[..., Numb
     try:
         return function.implementations[NumpyCodeObject].get_code(group)
     except KeyError:
-        return None
+        if function.pyfunc is None:
+            return None
+    # A run in NumPy would wrap the Python function, but in the script's own object.
+    units = {"arg_units": function._arg_units, "return_unit": function._return_unit}
+    own = Function(function.pyfunc, arg_names=function._arg_names, **units)
+    own.implementations.add_numpy_implementation(own.pyfunc)
+    return own.implementations[NumpyCodeObject].get_code(group)
 
 
 def given_spikes(generator: Group) -> tuple[Numbers, Numbers, float]:
