@@ -30,6 +30,7 @@ from ..model.circuit.reading.sources_code import (
     borrowed_names,
     links_of,
     meaning_of,
+    names_in_code,
     parts_of,
     places_of,
     stored_values,
@@ -76,13 +77,8 @@ def _regular_code(runner: Group, dt: float) -> str:
 
 def _constants(group: Group, namespace: Namespace) -> Iterator[tuple[str, object]]:
     """What the names in a group's code stand for, other than its variables."""
-    lines = list(assignments_of(group))
-    texts = [*group.events.values(), *(line.expression for line in lines)]
-    texts += [v.expr for v in group.variables.values() if isinstance(v, _brian.Subexpression)]
-    if isinstance(refractory := _brian.refractoriness_of(group), str):
-        texts.append(refractory)
-    names = set().union(*map(_brian.get_identifiers, texts))
-    for name in sorted(names - {*group.variables, *(line.name for line in lines)}):
+    own = {*group.variables, *(line.name for line in assignments_of(group))}
+    for name in sorted(names_in_code(group) - own):
         meaning = meaning_of(group, name, namespace)
         if isinstance(meaning, Function):
             if meaning is not _brian.DEFAULT_FUNCTIONS.get(name):

@@ -38,6 +38,7 @@ from .sources_stages import find_stages, rate_classes
 __all__ = ["Recording", "SourceReading", "read_sources", "source_parts", "supporting_objects"]
 
 _PRESENT = 2.0  # in seconds; without a duration, the first stage of this time is the present
+_INTERVALS, _SLOW = 100, 2.0  # in a run, and the least seconds in one, for slow rates
 _MEASURED = 200.0  # in seconds; a copy runs at least so long if it is cheap, for precise spectra
 
 
@@ -146,17 +147,26 @@ class _Sources:
     def add(self, recording: Recording, start: float) -> None:
         """Take the measured trains. Beyond their end, their second half recurs."""
         repeat = start + recording.duration / 2, start + recording.duration
-        window = min(round(recording.duration / self.dt), SpikeCourse.window)
         for place in self.unknown:
             group, neurons = self.groups[place]
             trains = recording.trains[group.name]._replace(repeat=repeat)
-            self.courses[place] = SpikeCourse(trains, neurons, self.dt, window)
+            self.courses[place] = SpikeCourse(trains, neurons, self.dt, measured=True)
 
     def rates(self, place: int, edges: Sequence[int]) -> Array:
         """[stage, neuron]."""
         if place in self.noisy:
             return np.tile(self.noisy[place].coefficients[:, 0], (len(edges) - 1, 1))
-        return np.array([self.courses[place].rates(*ends) for ends in pairwise(edges)])
+        course, share = self.courses[place], 1 / (len(edges) - 1)
+        return np.array([course.rates(*ends, share) for ends in pairwise(edges)])
+
+    def missed_within(self, place: int, edges: Sequence[int]) -> float:
+        """The spread of slow rates that classes miss, on a finer scale than the stages."""
+        course = self.courses.get(place)
+        count = min(_INTERVALS, int((edges[-1] - edges[0]) * self.dt / _SLOW))
+        if not isinstance(course, RateCourse) or not course.varies or count < 2:
+            return 0.0
+        finer = np.linspace(edges[0], edges[-1], count + 1).astype(int)
+        return rate_classes(course.sampled_rates(finer), np.diff(finer))[1]
 
     def source(self, place: int, rates: Distribution, fast: Fluctuations) -> Source:
         """As it is in one stage."""
@@ -184,6 +194,7 @@ def _stages(
     for place, (group, _) in enumerate(sources.groups):
         by_stage, missed = rate_classes(sources.rates(place, edges), lengths)
         classes.append(by_stage)
+        missed = max(missed, sources.missed_within(place, edges))
         notes += sources_notes.on_classes(group.name, missed)
         if not isinstance(sources.courses.get(place), SpikeCourse):
             highest = max(each.values.max() for each in by_stage)
@@ -227,23 +238,21 @@ def read_sources(
         recording = measure(sources.unknown_groups(), namespace, start, max(ahead, _MEASURED))
         sources.add(recording, start)
         recorded = recording.duration
-    places = sorted(sources.courses)
-    courses = [sources.courses[place] for place in places]
-    edges, unevenness, most_uneven = find_stages(courses, first, last)
+    edges, unevenness, most_uneven = find_stages(sources.courses, first, last)
     notes += sources_notes.on_measuring(
         sources.unknown_groups(), recorded, duration, len(edges) - 1
     )
     if duration and unevenness:
-        name = sources.groups[places[most_uneven]][0].name
-        notes += sources_notes.on_stages(name, unevenness, len(edges) - 1)
+        name = sources.groups[most_uneven][0].name
+        notes += sources_notes.on_stages(name, unevenness)
     for group, _ in sources.groups:
         if isinstance(group, SpikeGeneratorGroup) and group.active:
-            notes += sources_notes.on_trains(group.name, trains_of(group), start, duration)
+            notes += sources_notes.on_trains(group, trains_of(group), start, duration)
 
     # If nothing changes until the copy's end either, all of its spikes describe the one stage.
     has_given_trains = any(isinstance(group, SpikeGeneratorGroup) for group, _ in sources.groups)
     if len(edges) == 2 and recorded > ahead and not has_given_trains:
-        longer = find_stages(courses, first, first + round(recorded / sources.dt)).edges
+        longer = find_stages(sources.courses, first, first + round(recorded / sources.dt)).edges
         edges = longer if len(longer) == 2 else edges
     stages = list(_stages(sources, constant, edges if duration else edges[:2], notes))
     stages[-1] = stages[-1]._replace(end=duration)

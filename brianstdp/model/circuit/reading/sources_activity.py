@@ -4,6 +4,7 @@ Times are whole steps of a grid that all sources share, and a range leaves out i
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,9 +19,11 @@ from .sources_code import WrittenOut
 _GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples fill an interval evenly, in step with no rhythm
 _MOST_FOLLOWED = 24  # neurons whose rates are followed step by step
 _VALUES = 2**21  # of a rate, for one average
-_LEAST_TIMES = 128  # in one average
+_LEAST_TIMES = 256  # in one average
 _PROBES = 2**15  # times at which a rate is searched for switches
 _SHORTEST_LEVEL = 0.02  # in seconds; a rate that switches faster is a signal
+_SPIKE_WINDOW = 2**22  # steps
+_NEVER = 2**60  # a step
 _SIGNIFICANT = 4  # standard errors
 _SAME_RATE = 1e-9  # relative
 
@@ -53,7 +56,7 @@ class RateCourse:
             self.averaged = _MOST_FOLLOWED
         self.varies = rate.timed
         #: The most steps over which a spectrum is taken.
-        self.window = min(2**20, 2**24 // len(self._followed))
+        self.window = min(2**20, 2**23 // len(self._followed))
 
     def _at(self, neurons: Array, steps: Array) -> Array:
         own_dt = self._rate.group.clock.dt_
@@ -62,10 +65,16 @@ class RateCourse:
             raise ParameterError(f"A rate of {self._rate.group.name} is not a number.")
         return rates
 
-    def rates(self, first: int, last: int) -> Array:
-        """The mean rate of each neuron."""
-        count = max(_VALUES // len(self._distinct), _LEAST_TIMES) if self.varies else 1
+    def rates(self, first: int, last: int, share: float = 1.0) -> Array:
+        """The mean rate of each neuron, from this ``share`` of the usual number of values."""
+        count = max(int(share * _VALUES) // len(self._distinct), _LEAST_TIMES) if self.varies else 1
         return self._at(self._distinct, _one_in_each(first, last, count)).mean(axis=1)[self._kinds]
+
+    def sampled_rates(self, edges: Array) -> Array:
+        """[interval, neuron]: the mean rates of a few neurons that stand for all."""
+        neurons = _one_in_each(0, self.size, _MOST_FOLLOWED)
+        times = (_one_in_each(first, last, 2 * _LEAST_TIMES) for first, last in pairwise(edges))
+        return np.array([self._at(neurons, steps).mean(axis=1) for steps in times])
 
     def population(self, first: int, last: int, width: int = 1) -> Array:
         """The mean rate over the neurons, in each whole bin of ``width`` steps."""
@@ -123,21 +132,27 @@ def trains_of(group: SpikeGeneratorGroup) -> Trains:
 
 
 class SpikeCourse:
-    """Some ``neurons`` of a group whose ``trains`` are known."""
+    """Some ``neurons`` of a group whose ``trains`` are known.
+
+    If they were ``measured``, they recur only to stand in for the time beyond the measurement.
+    """
 
     varies = True
-    #: The most steps over which a spectrum is taken.
-    window = 2**22
 
-    def __init__(self, trains: Trains, neurons: Array, dt: float, window: int = window) -> None:
-        self.dt, self.window = dt, window
+    def __init__(self, trains: Trains, neurons: Array, dt: float, measured: bool = False) -> None:
+        self.dt = dt
         self.size = self.averaged = len(neurons)
         place = np.full(max(neurons.max(), trains.neurons.max(initial=0)) + 1, -1)
         place[neurons] = np.arange(self.size)
         steps, own = np.round(trains.times / dt).astype(np.int64), place[trains.neurons]
-        self._from, end = (round(t / dt) for t in trains.repeat or (2**61 * dt, 2**62 * dt))
+        self._from, end = (
+            [round(t / dt) for t in trains.repeat] if trains.repeat else (_NEVER, 2 * _NEVER)
+        )
         kept = (own >= 0) & (steps < end)
         self._steps, self._neurons, self._period = steps[kept], own[kept], end - self._from
+        self._known_until = end if measured else _NEVER
+        #: The most steps over which a spectrum is taken.
+        self.window = min(2 * self._period, _SPIKE_WINDOW) if measured else _SPIKE_WINDOW
         self._once = int(np.searchsorted(self._steps, self._from))
         self._recurring = len(self._steps) - self._once
 
@@ -161,11 +176,13 @@ class SpikeCourse:
         in_cycle = np.bincount(self._neurons[self._once :], minlength=self.size)
         return cycles * in_cycle + np.bincount(self._neurons[:within], minlength=self.size)
 
-    def rates(self, first: int, last: int) -> Array:
+    def rates(self, first: int, last: int, share: float = 1.0) -> Array:
         """The mean rate of each neuron, without the spread that mere counting adds.
 
         That spread belongs to the private spectrum. The two halves of the time tell its size.
         """
+        if last > self._known_until:  # a repetition would make chance differences look real
+            first, last = min(first, self._from), self._known_until
         start, middle, end = (self._counts(step) for step in (first, (first + last) // 2, last))
         counts, chance = end - start, np.var(start + end - 2 * middle)
         real = counts.var() > chance * (1 + _SIGNIFICANT * 2 / np.sqrt(self.size))

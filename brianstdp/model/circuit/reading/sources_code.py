@@ -14,6 +14,7 @@ from ...numeric import OPERATIONS, formula
 
 Namespace = Mapping[str, object]
 _TIME = "t"
+_OFTEN = 50  # times
 _ROUNDING = 1e-3  # of a step, by which a time may fall short of a tick of another clock
 
 
@@ -124,6 +125,27 @@ def assignments_of(group: Group) -> Iterator[Assignment]:
     for runner in filter(_brian.runs_regularly, parts_of(group)):
         for line in _brian.statements_in(runner.abstract_code) if runner.active else ():
             yield Assignment(_brian.behind_proxy(runner.group), *line, runner.clock.dt_)
+
+
+def is_autonomous(groups: Iterable[Group], within: float) -> bool:
+    """Whether the groups' code ignores the time, and all of it runs often ``within`` that time."""
+    for group in with_linked(groups):
+        if any((line.period or 0) > within / _OFTEN for line in assignments_of(group)):
+            return False
+        for name in names_in_code(group).intersection(group.variables):
+            variable = group.variables[name]
+            if _brian.is_of_clock(variable) and variable.name != "dt":
+                return False
+    return True
+
+
+def names_in_code(group: Group) -> set[str]:
+    """All names that a group's own code reads."""
+    texts = [*group.events.values(), *(line.expression for line in assignments_of(group))]
+    texts += [each.expr for each in group.variables.values() if hasattr(each, "expr")]
+    if isinstance(refractory := _brian.refractoriness_of(group), str):
+        texts.append(refractory)
+    return set().union(*map(_brian.get_identifiers, texts))
 
 
 class Evolving(NamedTuple):

@@ -7,6 +7,7 @@ import numpy as np
 from ...._types import Array, Group
 from ..parts import Source
 from .sources_activity import Trains
+from .sources_code import is_autonomous
 from .sources_spectra import Fluctuations
 from .sources_stages import UNEVEN
 
@@ -19,6 +20,8 @@ _FAST, _LARGE_IF_FAST = 100.0, 0.6
 _F = np.linspace(0, np.sqrt(_FAST), 2001) ** 2
 _LARGE_VOLLEY = 0.1  # spikes for each neuron
 _BY_CHANCE = 2  # times the variance that independent Poisson neurons give their mean
+_MANY_REPEATS = 3
+_TELLING = 10.0  # in seconds; a stationary source shows that it is one within this time
 _EARLY_END = 0.02  # of the duration
 _LONG_SILENCE = 10  # mean intervals between the group's spikes
 
@@ -41,18 +44,25 @@ def on_classes(name: str, missed: float) -> Iterator[str]:
         )
 
 
-def on_stages(name: str, unevenness: float, count: int) -> Iterator[str]:
-    """For the relative spread of the slow rate that is left within one of ``count`` stages."""
+def on_stages(name: str, unevenness: float) -> Iterator[str]:
+    """For the relative spread of the slow rate that is left within a stage."""
     if unevenness > UNEVEN:
         yield (
-            f"The rate of {name} changes too often to be followed in {count} stages. Within one it "
-            f"still varies by {unevenness:.0%}, which the theory takes as a weak signal."
+            f"The rate of {name} changes too often to be followed in stages. Within one it "
+            f"varies by {unevenness:.0%}, which the theory takes as a weak signal."
         )
 
 
-def on_trains(name: str, trains: Trains, start: float, duration: float) -> Iterator[str]:
-    """For given spikes that end before the run does."""
+def on_trains(group: Group, trains: Trains, start: float, duration: float) -> Iterator[str]:
+    """For given spikes that recur, or that end before the run does."""
+    name = group.name
     if trains.repeat:
+        is_pattern = len(np.unique(trains.times)) * len(group) > len(trains.times)
+        if is_pattern and duration > _MANY_REPEATS * trains.repeat[1]:
+            yield (
+                f"{name} repeats one pattern, so each of its synapses may have a drift of its own. "
+                "The theory averages over them, and plastic weights will spread more."
+            )
         return
     times = trains.times[trains.times >= start] - start
     if not len(times):
@@ -66,7 +76,8 @@ def on_measuring(
 ) -> Iterator[str]:
     """For ``groups`` whose copy has run for the time ``recorded``."""
     names = " and ".join(group.name for group in groups)
-    if groups and recorded < duration * (1 - _EARLY_END):
+    goes_on_alike = stages == 1 and recorded > _TELLING and is_autonomous(groups, recorded)
+    if groups and recorded < duration * (1 - _EARLY_END) and not goes_on_alike:
         yield (
             f"The spikes of {names} were measured for the first {recorded:.3g} s alone. The theory "
             "takes them to go on as in the second half of that time."
@@ -97,7 +108,7 @@ def on_fluctuations(
             yield f"The neurons of {source.name} fire in volleys, too large for linear response."
         elif is_large[0]:
             yield (
-                f"The rate of {source.name} swings slowly and strongly, yet too often for stages. "
+                f"The rate of {source.name} swings slowly and strongly, more than stages follow. "
                 "The theory takes that as a weak signal, and may be far off."
             )
         elif is_large[1]:

@@ -13,7 +13,7 @@ from scipy.interpolate import make_interp_spline
 
 from ...._types import Array
 from ..parts import Rhythm
-from .sources_activity import Activity
+from .sources_activity import Activity, SpikeCourse
 
 # Periodograms are averaged over bands, which are even below _BEND hertz and then grow.
 _BEND, _BAND = 4.0, 0.06
@@ -157,13 +157,14 @@ def fluctuations(
     if not courses or last - first < 4:
         return Fluctuations((), None, {}, {})
     places, dt = list(courses), next(iter(courses.values())).dt
+    share /= max(len(courses) / 2, 1)  # many sources share the work of two
     window = max(int(share * min(course.window for course in courses.values())), _LEAST_WINDOW)
     steps = _fast_length(min(last - first, window))
     transforms, private, volleys = [], {}, {}
     for place, course in courses.items():
         rate = course.population(first, first + steps)
         if course.averaged < course.size and rate.any():
-            rate *= course.rates(first, first + steps).mean() / rate.mean()
+            rate *= course.rates(first, first + steps, share).mean() / rate.mean()
         transforms.append(fft.rfft(rate - rate.mean()))
         volleys[place] = _volley(rate, course)
         own = _private(course, first, last, share)
@@ -177,9 +178,13 @@ def fluctuations(
         rhythms[-1].amplitudes[places] = amplitudes
     # A window halves the data, so it is used only where lines would leak without it.
     rest = dict(zip(places, tapered if rhythms else transforms, strict=True))
-    return Fluctuations(
-        tuple(rhythms), _signal(rest, courses, private, means, steps), private, volleys
-    )
+    signal = _signal(rest, courses, private, means, steps)
+    for place, course in courses.items():
+        if signal is not None and course.size == 1 and isinstance(course, SpikeCourse):
+            # A single train is its neuron's own, like that of one Poisson neuron.
+            private[place] = Banded(signal.f, signal.values[:, place, place].real.copy())
+            signal.values[:, place, place] = 0
+    return Fluctuations(tuple(rhythms), signal, private, volleys)
 
 
 def _signal(

@@ -125,7 +125,23 @@ def test_a_ramp_is_followed_in_few_stages_that_keep_its_integral():
 @pytest.mark.parametrize("period", [0.8, 3])
 def test_rates_that_alternate_too_often_for_stages_get_a_note(period):
     group = PoissonGroup(100, f"5*Hz + 20*Hz*int(t % ({period}*second) < {period / 2}*second)")
-    assert any("too often" in note for note in read(group, duration=400).notes)
+    stages, notes = read(group, duration=400)
+    assert len(stages) == 1 and any("as a weak signal" in note for note in notes)
+
+
+def test_strong_slow_alternation_gets_all_its_stages_and_a_weak_one_is_a_rhythm():
+    strong = read(PoissonGroup(100, "5*Hz + 20*Hz*int(t % (5*second) < 2.5*second)"), duration=150)
+    assert ends_and_rates(strong)[1] == pytest.approx([25, 5] * 30) and not strong.notes
+    (stage,), notes = read(PoissonGroup(100, "15*Hz + sin(2*pi*t/(2.5*second))*Hz"))
+    ((frequency, amplitudes),) = stage.rhythms
+    assert (frequency, abs(amplitudes[0])) == pytest.approx((0.4, 1), rel=1e-3) and not notes
+
+
+def test_rates_that_are_dealt_anew_keep_one_stage_and_get_a_note():
+    rng = np.random.default_rng(5)
+    table = TimedArray([rng.permutation(20) for _ in range(25)] * Hz, 4 * second)
+    (stage,), (note,) = read(PoissonGroup(20, "table(t, i)"), table=table)
+    assert stage.sources[0].rates.mean == pytest.approx(9.5) and "each in its own way" in note
 
 
 def test_neurons_with_different_courses_are_told_apart():
@@ -232,6 +248,20 @@ def test_a_periodic_generator_has_lines_at_its_harmonics():
     for harmonic, line in enumerate(stage.rhythms[:5], 1):
         assert (line.frequency, abs(line.amplitudes[0])) == pytest.approx((20 * harmonic, 40), 1e-3)
     assert not stage.sources[0].private(F).any() and "volleys" in notes[0]
+
+
+def test_a_frozen_pattern_keeps_each_neurons_rate_and_gets_a_note():
+    (stage,), notes = read(generator([[0.01], [0.02, 0.07]] * 10, period=100 * ms), duration=4)
+    assert stage.sources[0].rates.values == pytest.approx([10, 20])
+    assert "repeats one pattern" in notes[0]
+
+
+def test_a_single_train_is_private():
+    times = poisson_times(np.random.default_rng(6), 20, 50)
+    (stage,), notes = read(generator([times]), duration=50)
+    f = np.linspace(10, 1010, 500)
+    assert stage.sources[0].private(f).mean() == pytest.approx(len(times) / 50, rel=4 / 5e4**0.5)
+    assert not stage.signal(f).any() and not notes
 
 
 def test_given_spikes_that_end_early_leave_a_silent_stage_and_a_note():
