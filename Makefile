@@ -47,6 +47,7 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/exact_theory.py
 	$(BIN)/python benchmarks/langevin.py
+	$(BIN)/python benchmarks/prediction.py
 
 peers: $(READY)
 	$(BIN)/python -m pip install --quiet --editable ".[peers]"

@@ -35,6 +35,7 @@ __all__ = [
     "Supervision",
     "Homeostasis",
     "TrainingNetwork",
+    "predict",
     "train",
     "sample_episode",
     "sweep",
@@ -75,6 +76,7 @@ if _typing.TYPE_CHECKING:
     from .simulation import Homeostasis, Population, StaticSynapses, STDPSynapses, Supervision
     from .studies.one_neuron import simulate_neuron
     from .studies.one_synapse import simulate_synapses
+    from .studies.predicting import predict
     from .studies.responses import measure_response
 else:
     __getattr__, __dir__ = _on_first_use(__name__)

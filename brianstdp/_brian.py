@@ -5,6 +5,7 @@ Check this file, and that package, against each new release of Brian2.
 
 import contextlib
 import copy
+import logging
 import re
 import tempfile
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -556,3 +557,30 @@ def refractoriness_of(group: Group) -> Quantity | str | bool:
 def runs_on_numpy() -> bool:
     """Whether generated code is NumPy's, and not compiled."""
     return get_device().code_object_class() is NumpyCodeObject
+
+
+class _UsedWithoutRun(logging.Filter):
+    """Drops Brian2's warning at the deletion of an object that never ran, for those ``known``."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        #: The name of each, and the line that made it.
+        self.known: set[tuple[str, str]] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        text = record.getMessage()
+        return not any(repr(name) in text and text.endswith(line) for name, line in self.known)
+
+
+_USED_WITHOUT_RUN = _UsedWithoutRun()
+
+
+def count_as_used(member: BrianObject) -> None:
+    """Spare an object the warning that it "was never included in a network". It stays as it is."""
+    logging.getLogger("brian2.core.base.unused_brian_object").addFilter(_USED_WITHOUT_RUN)
+    _USED_WITHOUT_RUN.known.add((member.name, member._creation_stack))
+
+
+def has_run(member: BrianObject) -> bool:
+    """Whether an object has been part of a network's run."""
+    return member._network is not None

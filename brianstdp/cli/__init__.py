@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Sequence
 
 from .._errors import ConvergenceError, ParameterError, SimulationError, StorageError
-from .arguments import parser
+from .arguments import parse
 
 # The exit status, where it is not 0.
 _WORK_FAILED = 1
@@ -15,7 +15,7 @@ _INTERRUPTED = 130  # as a shell reports Ctrl-C
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 2 for a user's mistake and 1 if the work itself failed."""
-    arguments = parser().parse_args(argv)
+    arguments = parse(sys.argv[1:] if argv is None else argv)
     try:
         # These load slowly, so --help does without them, and Ctrl-C may come meanwhile.
         from tqdm import tqdm
@@ -33,5 +33,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"brianstdp: {error}", file=sys.stderr)
         return _WORK_FAILED
     except KeyboardInterrupt:
-        print("brianstdp: Interrupted; the same command continues from here.", file=sys.stderr)
+        resumes = "" if arguments.command == "predict" else "; the same command continues from here"
+        print(f"brianstdp: Interrupted{resumes}.", file=sys.stderr)
         return _INTERRUPTED

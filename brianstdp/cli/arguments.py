@@ -1,6 +1,7 @@
 """The command line's grammar. It imports nothing heavy."""
 
 import argparse
+from collections.abc import Sequence
 from typing import NoReturn
 
 from .._version import __version__
@@ -73,6 +74,14 @@ def _add_method(command: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_script(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("script", metavar="SCRIPT.py", help="any Brian2 script; its own arguments follow a --")
+    add("--duration", metavar="TIME", help="such as 500s (default: that of the script's run)")
+    add("--compare", action="store_true", help="also simulate the network, and print both")
+    add("--out", metavar="DIR", help="write prediction.nc and prediction.png there")
+
+
 def _add_json(command: argparse.ArgumentParser) -> None:
     command.add_argument("--json", action="store_true", help="print one JSON object, not a table")
 
@@ -91,11 +100,15 @@ def parser() -> argparse.ArgumentParser:
     def command(name: str, text: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
 
+    predict = command("predict", "predict a Brian2 script's first run, without simulating it")
     run = command("run", "train the network, compare with theory, write result.nc and memory.png")
     theory = command("theory", "predict capacity, early accuracy, weight variance and forgetting")
     sweep = command("sweep", "vary parameters; write sweep.nc, sweep.csv and sweep.png")
     plot = command("plot", "draw the picture of a stored result again")
     model = command("model", "print the full, commented parameter file")
+
+    _add_script(predict)
+    _add_json(predict)
 
     _add_model(run)
     _add_simulation(run, out="results/run")
@@ -117,3 +130,11 @@ def parser() -> argparse.ArgumentParser:
 
     _add_model(model)
     return top
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    """The arguments of a command. What follows ``predict SCRIPT.py ... --`` is the script's."""
+    words = list(words)
+    has_own = words[:1] == ["predict"] and "--" in words[2:]
+    end = words.index("--", 2) if has_own else len(words)
+    return parser().parse_args(words[:end], argparse.Namespace(script_arguments=words[end + 1 :]))

@@ -86,6 +86,16 @@ def _client(address: str) -> "Client":
         raise ParameterError(f"No Dask scheduler answers at {address}.") from None
 
 
+def predict(arguments: Namespace) -> int:
+    """Predict the first run of a script, and simulate it too if asked."""
+    duration = arguments.duration
+    duration = None if duration is None else parse_quantity("--duration", duration)
+    from .prediction import predict_script
+
+    predict_script(arguments, duration)
+    return 0
+
+
 def run(arguments: Namespace) -> int:
     """Train, print the simulation beside theory, and draw both."""
     chosen = _model(arguments)

@@ -20,22 +20,22 @@ class Periodic(CodeRunner):
     """Run ``code`` for all of ``group``, refractory or not, when ``step % period == phase``."""
 
     _template = "periodic"
+    _compiled = False
 
     def __init__(
         self, group: BrianObject, code: str, period: int, phase: int, **options: object
     ) -> None:
-        self._compiled = isinstance(get_device(), CPPStandaloneDevice)
         super().__init__(
             group,
-            self._template if self._compiled else "stateupdate",
+            "stateupdate",
             code,
             user_code="",
             clock=group.clock,
             check_units=False,
             override_conditional_write=["not_refractory"],
-            codeobj_class=PortableCodeObject if self._compiled else None,
             **options,
         )
+        prepare_for_device(self)
         self.add_dependency(group)
         self.variables = Variables(self)
         self.variables.add_reference("_step", self.clock, "timestep")
@@ -54,6 +54,13 @@ class Periodic(CodeRunner):
 
     def _act(self) -> None:
         super().run()
+
+
+def prepare_for_device(operation: Periodic) -> None:
+    """Give an operation its own template, if the active device compiles."""
+    if isinstance(get_device(), CPPStandaloneDevice):
+        operation._compiled, operation.template = True, operation._template
+        operation.codeobj_class = PortableCodeObject
 
 
 def set_period(operation: Periodic, period: int, phase: int) -> None:

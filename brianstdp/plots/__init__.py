@@ -10,6 +10,7 @@ __all__ = [
     "diffusion",
     "drift",
     "memory",
+    "prediction",
     "raster",
     "sweep",
     "trace_mean",
@@ -24,6 +25,7 @@ if _typing.TYPE_CHECKING:
     from ..memory.plots.spikes import raster
     from ..memory.plots.traces import accuracy, memory, trace_mean, trace_variance
     from .histograms import weights
+    from .predictions import prediction
     from .synapse import cross_correlation, diffusion, drift, trajectories, window
 else:
     __getattr__, __dir__ = _on_first_use(__name__)

@@ -1,9 +1,14 @@
 """What all plots share."""
 
+import io
+from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
+
+from .._files import write_bytes
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = (
@@ -21,6 +26,7 @@ SYMBOLS = {
     "v_unit**2": r"$v_\mathrm{unit}^2$",
 }
 TIME, WEIGHT = SYMBOLS["tau_m"], SYMBOLS["v_unit"]
+_DOTS_PER_INCH = 120
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -53,3 +59,10 @@ def finish(ax: Axes, x: str, y: str) -> Axes:
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, fontsize="small")
     return ax
+
+
+def write_png(figure: Figure, path: Path) -> None:
+    """Replace a picture, whole or not at all."""
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=_DOTS_PER_INCH)
+    write_bytes(path, picture.getvalue())

@@ -19,7 +19,7 @@ from .._files import cannot_write, write_bytes
 from .migration import migrated
 from .provenance import FORMAT_VERSION, PHYSICAL
 
-RESULT, SWEEP = "result.nc", "sweep.nc"
+RESULT, SWEEP, PREDICTION = "result.nc", "sweep.nc", "prediction.nc"
 
 
 class _Image(io.BytesIO):
@@ -87,7 +87,7 @@ def read(path: Path, only: Collection[str] | None = None) -> xr.Dataset:
 
 
 def load(path: str | os.PathLike) -> xr.Dataset:
-    """Open a stored result of `train` or `sweep`, of this or any earlier version.
+    """Open a stored result of `train`, `sweep` or `predict`, of this or any earlier version.
 
     Parameters
     ----------
@@ -98,6 +98,7 @@ def load(path: str | os.PathLike) -> xr.Dataset:
     -------
     xarray.Dataset
         As `train` or `sweep` returned it, with times in ``tau_m`` and weights in ``v_unit``.
+        A prediction is in SI units.
 
     Raises
     ------
@@ -112,7 +113,8 @@ def load(path: str | os.PathLike) -> xr.Dataset:
     """
     file = Path(path)
     if file.is_dir():
-        file = file / SWEEP if (file / SWEEP).exists() else file / RESULT
+        stored = (name for name in (SWEEP, RESULT, PREDICTION) if (file / name).exists())
+        file = file / next(stored, RESULT)
     dataset = read(file)
     if "completed" in dataset and "episode" in dataset.coords:
         done = dataset.episode < dataset.completed

@@ -1,16 +1,13 @@
 """The picture that goes beside a stored result."""
 
-import io
 from pathlib import Path
 
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ..._files import write_bytes
+from ...plots.style import write_png
 from .grids import overview
 from .traces import THREE_PANELS, memory
-
-_DOTS_PER_INCH = 120
 
 
 def write_picture(result: xr.Dataset, folder: Path, method: str | None = None) -> Path:
@@ -22,7 +19,5 @@ def write_picture(result: xr.Dataset, folder: Path, method: str | None = None) -
     else:
         path = folder / "memory.png"
         memory(result, figure.subplots(1, 3), method=method)
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=_DOTS_PER_INCH)
-    write_bytes(path, picture.getvalue())
+    write_png(figure, path)
     return path

@@ -13,8 +13,8 @@ input, less what that input and the added white noise ``dD`` cause, plus what th
 This is the theory of Trousdale et al. (2012) and Ocker et al. (2015), taken over populations.
 """
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -32,6 +32,20 @@ _PEAK = 1.02  # a maximum of a spectrum counts as a peak if it rises this far ab
 def delay_factor(delays: Distribution, s: Array) -> Array:
     """``<exp(-s d)>``."""
     return np.exp(-np.multiply.outer(s, delays.values)) @ delays.shares
+
+
+def _of_mean(
+    frequencies: Frequencies, shared: Array, private: Array, sizes: Array, counts: Array, f: Array
+) -> Array:
+    """The spectrum at ``f`` of the mean rate of ``counts`` [member] neurons, without lines.
+
+    It is two-sided, so ``n`` independent Poisson neurons have ``r/n``. Fewer than all of a
+    member's neurons average their private parts less.
+    """
+    shares = counts / counts.sum()
+    of_all = np.einsum("a,fab,b->f", shares, shared, shares)
+    unaveraged = shares / counts.sum() - shares**2 / sizes
+    return frequencies.interpolated(of_all + private @ unaveraged, f)
 
 
 class Spectra:
@@ -125,16 +139,10 @@ class Spectra:
             return self.private[:, member] + self._passed_through(self.coupling[:, member])
         return self.private[:, member] + self.signal[:, member, member].real
 
-    def of_mean(self, counts: Array, f: Array) -> Array:
-        """The spectrum at ``f`` of the mean rate of ``counts`` [member] neurons, without lines.
-
-        It is two-sided, so ``n`` independent Poisson neurons have ``r/n``. Fewer than all of a
-        member's neurons average their private parts less.
-        """
-        shares = counts / counts.sum()
-        of_all = np.einsum("a,fab,b->f", shares, self.shared, shares).real
-        unaveraged = shares / counts.sum() - shares**2 / self._sizes
-        return self.frequencies.interpolated(of_all + self.private @ unaveraged, f)
+    @cached_property
+    def of_mean(self) -> Callable[[Array, Array], Array]:
+        """`_of_mean`, as a function that holds numbers alone and so may outlive the circuit."""
+        return partial(_of_mean, self.frequencies, self.shared.real, self.private, self._sizes)
 
     def modulation(self, population: int) -> float:
         """The variance that the sources' signals and rhythms give to a population's rate."""

@@ -91,7 +91,7 @@ class VoltageCells:
     def spread(self, places: Array, shares: Array) -> sparse.csr_array:
         """[row, cell] from ``places`` and ``shares`` [row, entry]. The ends take the excess."""
         columns = np.clip(places, 0, self.count - 1).astype(np.int32).ravel()
-        row_starts = np.arange(0, places.size + 1, places.shape[1], dtype=np.int32)
+        row_starts = places.shape[1] * np.arange(len(places) + 1, dtype=np.int32)
         entries = np.broadcast_to(shares, places.shape).flatten()
         return sparse.csr_array((entries, columns, row_starts), (len(places), self.count))
 
