@@ -19,7 +19,7 @@ from brian2 import (
 )
 
 from .. import _brian
-from .._errors import NotCovered
+from .._errors import NotCovered, SimulationError
 from .._types import Group, Seed
 from ..device.session import Session, open_session
 from ..model.circuit.reading.sources import Recording
@@ -56,6 +56,16 @@ def _check_copyable(group: Group, dt: float) -> None:
         )
 
 
+def _check_compiles(group: Group, name: str, function: Function) -> None:
+    try:
+        function.implementations["cpp"]
+    except KeyError:
+        raise NotCovered(
+            f"{group.name} must be measured in compiled code, and its function {name} has no "
+            "implementation in C++."
+        ) from None
+
+
 def _regular_code(runner: Group, dt: float) -> str:
     """The code of a ``run_regularly`` for every step. It keeps its variables unless it is due."""
     steps = runner.clock.dt_ / dt
@@ -82,6 +92,7 @@ def _constants(group: Group, namespace: Namespace) -> Iterator[tuple[str, object
         meaning = meaning_of(group, name, namespace)
         if isinstance(meaning, Function):
             if meaning is not _brian.DEFAULT_FUNCTIONS.get(name):
+                _check_compiles(group, name, meaning)
                 yield name, meaning
         elif name not in _brian.DEFAULT_UNITS and name not in _brian.DEFAULT_CONSTANTS:
             value = meaning.get_value()
@@ -132,7 +143,10 @@ class _SourceCopies(Network):
         }
         self.add(*self.copies.values(), *self.monitors.values())
         for group in groups:
-            self.copies[group.name].active = group.active
+            copy = self.copies[group.name]
+            copy.active = group.active
+            if isinstance(group, NeuronGroup):
+                copy.state_updater.active = group.state_updater.active
 
     def _add_regular_code(self, group: Group, dt: float) -> None:
         copy = self.copies[group.name]
@@ -218,4 +232,9 @@ def measure_sources(
             for variable, values in state.items():
                 session.set(session.network.copies[name], variable, values)
         session.seed(seed)
-        return _record(session, round(start / dt), steps)
+        recording = _record(session, round(start / dt), steps)
+        for name, state in states.items():
+            for variable in state:
+                if np.isnan(session.view(session.network.copies[name], variable)).any():
+                    raise SimulationError(f"In a copy of {name}, {variable} became not a number.")
+    return recording

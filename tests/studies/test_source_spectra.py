@@ -5,12 +5,14 @@ from functools import partial
 import numpy as np
 import pytest
 from brian2 import (
+    Clock,
     Hz,
     Network,
     NeuronGroup,
     PoissonGroup,
     SpikeMonitor,
     TimedArray,
+    check_units,
     defaultclock,
     get_device,
     linked_var,
@@ -19,7 +21,7 @@ from brian2 import (
     seed,
 )
 
-from brianstdp._errors import NotCovered
+from brianstdp._errors import NotCovered, SimulationError
 from brianstdp.model.circuit.reading.sources import read_sources, source_parts
 from brianstdp.studies.source_spectra import measure_sources
 
@@ -33,9 +35,9 @@ def read(*groups, duration=200.0, **namespace):
 
 def tangle():
     """Links of each kind, code on other clocks, a table and refractoriness, but no noise."""
-    signal = NeuronGroup(
-        3, "dz/dt = (table(t) - z)/(5*ms) : 1\nbent = z**2 + i/N + t/second : 1", method="euler"
-    )
+    clock = Clock(0.1 * ms)
+    model = "dz/dt = (table(t) - z)/(5*ms) : 1\nbent = z**2 + i/N + t/second : 1"
+    signal = NeuronGroup(3, model, method="euler", clock=clock)
     signal.z = [0.1, 0.5, 0.9]
     model = """dv/dt = (gain*(1 + z + bent)*mV + extra - v)/tau : volt (unless refractory)
                z : 1 (linked)
@@ -44,7 +46,7 @@ def tangle():
                extra : volt
                fixed = extra/2 : volt (constant over dt)"""
     options = {"threshold": "v > 1*mV + fixed", "reset": "v = 0*mV; gain *= 0.99"}
-    cells = NeuronGroup(4, model, refractory="(1 + i)*ms", method="euler", **options)
+    cells = NeuronGroup(4, model, refractory="(1 + i)*ms", method="euler", clock=clock, **options)
     signal[1:].run_regularly("z += 0.2", dt=3 * ms)
     cells.run_regularly("more = 0.1*mV; extra += more", dt=7 * ms)
     cells.z = linked_var(signal[1:], "z", index=np.array([1, 0, 0, 1]))
@@ -80,9 +82,9 @@ def thinned():
 
 def test_thinned_trains_share_a_white_signal_and_the_script_is_left_alone(thinned):
     seed(1)
-    device, state = get_device(), np.random.get_state()
+    device, state, now = get_device(), np.random.get_state(), float(defaultclock.t_[:])
     (stage,), notes = read(thinned[1])
-    assert get_device() is device and defaultclock.t == 0 * second
+    assert get_device() is device and defaultclock.t_[:] == now
     assert all(map(np.array_equal, state, np.random.get_state()))
     f, error = np.linspace(10, 1010, 500), 4 / 20_000**0.5  # of the mother's count
     assert stage.sources[0].rates.values == pytest.approx([20], rel=error)
@@ -111,6 +113,18 @@ def test_a_signal_on_another_clock_is_refused_by_name():
     group.z = linked_var(signal, "z")
     with pytest.raises(NotCovered, match="coarse has another time step"):
         read(group)
+
+
+def test_a_function_that_only_python_knows_is_refused_by_name():
+    group = PoissonGroup(5, "shape(rand())*Hz")
+    with pytest.raises(NotCovered, match="function shape has no implementation"):
+        read(group, shape=check_units(x=1, result=1)(lambda x: x**2))
+
+
+def test_a_copy_that_breaks_down_is_not_taken_for_a_silent_source():
+    group = NeuronGroup(1, "dv/dt = sqrt(v - 1)/ms : 1", threshold="v > 1", reset="v = 0")
+    with np.errstate(invalid="ignore"), pytest.raises(SimulationError, match="v became not a"):
+        on_numpy([group], {}, 0, 0.001)
 
 
 @pytest.mark.long

@@ -29,6 +29,7 @@ from .sources_code import (
     rate_of,
     whole_group,
     with_linked,
+    written_by,
 )
 from .sources_noise import NoisyRate, noisy_rate, shared_noise
 from .sources_parts import source_parts
@@ -39,6 +40,7 @@ __all__ = ["Recording", "SourceReading", "read_sources", "source_parts", "suppor
 
 _PRESENT = 2.0  # in seconds; without a duration, the first stage of this time is the present
 _INTERVALS, _SLOW = 100, 2.0  # in a run, and the least seconds in one, for slow rates
+_NOTHING = Banded(np.zeros(1), np.zeros(1))
 _MEASURED = 200.0  # in seconds; a copy runs at least so long if it is cheap, for precise spectra
 
 
@@ -69,29 +71,15 @@ class Recording(NamedTuple):
 Measure = Callable[[Sequence[Group], Namespace, float, float], Recording]
 
 
-def supporting_objects(
-    groups: Iterable[Group], objects: Iterable[BrianObject]
-) -> list[BrianObject]:
-    """Those of a network's ``objects`` that the sources account for, besides their ``groups``.
-
-    They are the groups that hold their linked variables, and all that any of these contains.
-    """
-    sources = {group.name: group for group in map(whole_group, groups)}
-    objects = list(objects)
-    names = {each.name for each in objects}
+def _check_independent(groups: Sequence[Group], objects: Sequence[BrianObject]) -> None:
+    """Refuse what changes the sources' ``groups`` from outside, and a signal that does not run."""
+    active, names = [each for each in objects if each.active], {each.name for each in objects}
     driven = {
         whole_group(each.target if isinstance(each, Synapses) else each.group).name: each.name
-        for each in objects
-        if isinstance(each, Synapses | PoissonInput) and each.active
+        for each in active
+        if isinstance(each, Synapses | PoissonInput)
     }
-    accounted = set()
-    for group in with_linked(sources.values()):
-        accounted |= {group.name, *(part.name for part in parts_of(group))}
-        # A link to a formula of time shows its group only in the names of the formula's parts.
-        for lender in (each for each in objects if isinstance(each, NeuronGroup)):
-            is_named = any(f"_{lender.name}_" in name for name in borrowed_names(group))
-            if is_named and not lender.events and lender.name not in driven:
-                accounted |= {lender.name, *(part.name for part in parts_of(lender))}
+    for group in groups:
         for variable, other in links_of(group).items():
             link = f"{group.name} reads {group.variables[variable].name} from {other.name}"
             if other.name in driven:
@@ -101,7 +89,38 @@ def supporting_objects(
                 )
             if other.name not in names and any(assignments_of(other)):
                 raise NotCovered(f"{link}, which is not in the network, and so would not run.")
-    return [each for each in objects if each.name in accounted - sources.keys()]
+    owners = {
+        id(variable): group.name
+        for group in groups
+        for name, variable in group.variables.items()
+        if name not in borrowed_names(group)
+    }
+    for writer in (each for each in active if isinstance(each, NeuronGroup | Synapses)):
+        for variable in written_by(writer):
+            if (owner := owners.get(id(variable), writer.name)) != writer.name:
+                raise NotCovered(
+                    f"{writer.name} changes {variable.name} of {owner}. A source is covered only "
+                    "if its own code makes all its changes."
+                )
+
+
+def supporting_objects(
+    groups: Iterable[Group], objects: Iterable[BrianObject]
+) -> list[BrianObject]:
+    """Those of a network's ``objects`` that the sources account for, besides their ``groups``.
+
+    They are the groups that hold their linked variables, and all that any of these contains.
+    """
+    sources, objects = [whole_group(group) for group in groups], list(objects)
+    needed = with_linked(sources)
+    _check_independent(needed, objects)
+    # A link to a formula of time shows its group only in the names of the formula's parts.
+    borrowed = " ".join(name for group in needed for name in borrowed_names(group))
+    silent = [each for each in objects if isinstance(each, NeuronGroup) and not each.events]
+    needed += [group for group in silent if f"_{group.name}_" in borrowed]
+    accounted = {part.name for group in needed for part in (group, *parts_of(group))}
+    accounted -= {group.name for group in sources}
+    return [each for each in objects if each.name in accounted]
 
 
 def input_source(poisson_input: PoissonInput) -> Source:
@@ -176,9 +195,9 @@ class _Sources:
             private = self.noisy[place].private
         elif isinstance(self.courses[place], SpikeCourse):
             # Neurons that all fire together have nothing of their own.
-            private = fast.private.get(place, np.zeros_like) if rates.mean else None
+            private = fast.private.get(place, _NOTHING) if rates.mean else None
         elif own := fast.private.get(place):
-            private = own._replace(values=own.values + rates.mean)
+            private = Banded(own.f, own.values + rates.mean)
         return Source(group.name, len(neurons), rates, private)
 
 
@@ -224,7 +243,7 @@ def read_sources(
     Times are in seconds. The last stage ends at ``duration``, which may be 0.
     """
     constant = tuple(map(input_source, inputs))
-    notes = []
+    notes: list[str] = []
     for each in inputs:
         notes += sources_notes.on_step(each.name, float(each.rate) * each.clock.dt_)
     if not groups:

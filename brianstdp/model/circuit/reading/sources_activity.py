@@ -128,7 +128,7 @@ def trains_of(group: SpikeGeneratorGroup) -> Trains:
     dt = float(group.clock.dt_)
     times, order = OPERATIONS["timestep"](times, dt) * dt, np.argsort(times, kind="stable")
     repeat = (0.0, period) if 0 < period < np.inf else None
-    return Trains(np.asarray(times)[order], neurons[order], repeat)
+    return Trains(np.asarray(times)[order], np.asarray(neurons)[order], repeat)
 
 
 class SpikeCourse:

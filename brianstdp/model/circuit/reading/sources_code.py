@@ -5,7 +5,15 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from brian2 import Function, NeuronGroup, PoissonGroup, SpikeGeneratorGroup, Subgroup, TimedArray
+from brian2 import (
+    Function,
+    NeuronGroup,
+    PoissonGroup,
+    SpikeGeneratorGroup,
+    Subgroup,
+    Synapses,
+    TimedArray,
+)
 
 from .... import _brian
 from ...._errors import NotCovered, ParameterError
@@ -127,6 +135,14 @@ def assignments_of(group: Group) -> Iterator[Assignment]:
             yield Assignment(_brian.behind_proxy(runner.group), *line, runner.clock.dt_)
 
 
+def written_by(member: Group) -> Iterator[Any]:
+    """The stored variables, of any group, that the code of neurons or synapses assigns to."""
+    lines = [(line.group, line.name) for line in assignments_of(member)]
+    for pathway in _brian.pathways_of(member) if isinstance(member, Synapses) else ():
+        lines += [(member, name) for name, *_ in _brian.statements_in(pathway.code)]
+    return (group.variables[name] for group, name in lines if name in group.variables)
+
+
 def is_autonomous(groups: Iterable[Group], within: float) -> bool:
     """Whether the groups' code ignores the time, and all of it runs often ``within`` that time."""
     for group in with_linked(groups):
@@ -156,9 +172,10 @@ class Evolving(NamedTuple):
     assignments: list[Assignment]
 
 
-def _numpy_function(function: Function, group: Group) -> Callable[..., Array]:
+def _broadcasting(
+    implementation: Callable[..., Numbers], function: Function, group: Group
+) -> Callable[..., Array]:
     """A function of the script's, for arrays that broadcast. It may expect flat ones."""
-    implementation = _brian.numpy_implementation(function, group)
 
     def call(*arguments: Numbers) -> Array:
         arrays = np.broadcast_arrays(*arguments)
@@ -257,8 +274,8 @@ class WrittenOut:
             return ast.Name(name)
         if isinstance(function, TimedArray):
             self.spans.append(len(function.values) * function.dt)
-        if function.stateless and _brian.numpy_implementation(function, group):
-            return self._constant(_numpy_function(function, group))
+        if function.stateless and (code := _brian.numpy_implementation(function, group)):
+            return self._constant(_broadcasting(code, function, group))
         self._opaque.add(name)
         return ast.Name(name)
 

@@ -5,6 +5,7 @@ has the spectrum ``U (N - 1)/N``, which gives ``U`` and hence the signal.
 """
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -31,13 +32,14 @@ _VOLLEY = 2e-3  # in seconds
 _VOLLEY_BY_CHANCE = 8  # standard deviations of a count, and as many spikes
 
 
-class Banded(NamedTuple):
+@dataclass(frozen=True)
+class Banded:
     """A spectrum [f, ...] at the middles ``f`` of its bands."""
 
     f: Array
     values: Array
 
-    def __call__(self, f: Array) -> Array:
+    def __call__(self, f: Array, /) -> Array:
         """At any frequencies, in hertz."""
         if len(self.f) == 1:
             return self.values[np.zeros(len(f), int)]

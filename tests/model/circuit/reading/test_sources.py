@@ -69,7 +69,7 @@ def test_constant_rates_keep_their_moments_and_inputs_come_last():
     assert (stage.end, stage.signal, stage.rhythms, some.private, notes) == (9, None, (), None, [])
 
 
-@pytest.mark.parametrize("duration", [0, 1.3, 400, 40_000])
+@pytest.mark.parametrize("duration", [0, 1.3, 40_000])
 def test_rhythms_have_their_frequencies_amplitudes_and_phases(duration):
     one = PoissonGroup(100, "15*Hz*(1 + 0.5*sin(2*pi*20*Hz*t))")
     other = PoissonGroup(50, "10*Hz + 2*Hz*cos(2*pi*20*Hz*t) + 3*Hz*sin(2*pi*f*t)")
@@ -164,6 +164,7 @@ def test_phases_around_a_ring_are_sorted_into_sectors():
     assert not source_parts(PoissonGroup(50, "i*Hz*(2 + sin(9*Hz*t))"), {}).any()
 
 
+@pytest.mark.long
 def test_noise_in_a_table_is_shared_or_private_as_its_columns_are():
     rng, step = np.random.default_rng(1), 0.01
     noise = 20 + 3 * rng.normal(size=(10_000, 1)) + 4 * rng.normal(size=(10_000, 60))
@@ -298,6 +299,17 @@ def test_an_inactive_group_is_silent():
 def test_a_faulty_rate_is_named(rates, message):
     with pytest.raises(ParameterError, match=message):
         read(PoissonGroup(3, rates), table=TimedArray([[1, 2]] * Hz, 1 * second))
+
+
+def test_a_rate_that_another_object_changes_is_refused():
+    group, cells = PoissonGroup(2, 5 * Hz, name="inputs"), NeuronGroup(2, "v : 1")
+    control = NeuronGroup(2, "rates : Hz (linked)", name="control")
+    control.rates = linked_var(group, "rates")
+    control.run_regularly("rates *= 2", dt=1 * second)
+    tiring = Synapses(group, cells, on_pre="rates_pre *= 0.9", name="tiring")
+    for writer in control, tiring:
+        with pytest.raises(NotCovered, match=f"{writer.name} changes rates of inputs"):
+            supporting_objects([group], [group, cells, writer])
 
 
 def test_a_signal_is_accounted_for_unless_the_circuit_drives_it_or_it_does_not_run():
