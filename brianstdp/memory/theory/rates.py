@@ -25,7 +25,8 @@ from .coverage import check_network
 #: The rate from which the relaxation starts, in 1/tau_m. It is low, to find the quiet branch.
 START = 0.1
 
-_WORDING = Wording(
+#: How the solver's errors speak to the user of a `Model`.
+WORDING = Wording(
     unit="per tau_m",
     if_runaway="Weaken the excitation (J, C_E) or strengthen the inhibition (g, h).",
     if_unsettled="The rates may oscillate; try another start or solver.",
@@ -183,7 +184,7 @@ class Network(WhiteCoupling):
         step: float = DAMPING,
     ) -> WorkingPoint:
         """The fixed point to which the rates relax from ``start`` [population]."""
-        search = partial(relax, rates=start, solver=solver, step=step, wording=_WORDING)
+        search = partial(relax, rates=start, solver=solver, step=step, wording=WORDING)
         try:
             return _working_point(search(partial(self.state, drive)))
         except OutOfRange as error:

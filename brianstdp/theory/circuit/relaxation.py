@@ -31,6 +31,11 @@ _SLOWEST_GROWTH = 1e-12  # stands in for the growth rate where all modes decay
 _NEUTRAL_MODE_STEP = 0.03  # in units of 1/|eigenvalue|; carries the rates past a neutral mode
 _WATCHED_TIME = 4  # relaxation times, enough to tell circling from an approach
 
+# Where Phi is rough: the most steps, and the sizes of Newton's step that end the search.
+_ROUGH_ITERATIONS = 300
+_NEGLIGIBLE_STEP = 2e-3
+_LAST_STEP = 0.15  # the next error is about a tenth of its square, and so negligible
+
 
 class Linearised(Protocol):
     """A circuit's answer to some rates."""
@@ -112,6 +117,23 @@ def _check_bounded(rates: np.ndarray, state: Linearised, residual: float, wordin
         )
 
 
+def _rough_end(
+    state_at: Callable[[np.ndarray], Answer],
+    state: Answer,
+    rates: np.ndarray,
+    size_of: Callable[[np.ndarray], float],
+) -> Answer | None:
+    """The stable fixed point, if a stable ``state`` is at most one short Newton step from it."""
+    change = np.linalg.solve(state.jacobian, rates - state.rates)
+    size = size_of(change)
+    if size < _NEGLIGIBLE_STEP:
+        return state
+    if size >= _LAST_STEP:
+        return None
+    last = state_at(np.maximum(rates + change, 0))
+    return last if np.linalg.eigvals(last.jacobian).real.max() < 0 else None
+
+
 def relax(
     state_at: Callable[[np.ndarray], Answer],
     rates: np.ndarray,
@@ -119,6 +141,7 @@ def relax(
     step: float,
     tolerance: float = _TOLERANCE,
     wording: Wording = _GENERAL_WORDING,
+    size_of: Callable[[np.ndarray], float] | None = None,
 ) -> Answer:
     """Follow the relaxation from ``rates`` [population] to a fixed point, trying ``step`` first.
 
@@ -129,17 +152,25 @@ def relax(
 
     It is accepted if ``F`` changes about as ``F'`` predicts. Raises `OutOfRange` if shorter steps
     keep leaving the range of a measured neuron.
+
+    A rough ``Phi``, such as a lookup's, may meet neither that test nor any ``tolerance``. It needs
+    ``size_of``, which measures a change of the rates against the scale on which ``Phi`` bends.
+    Steps are then cut to the size 1, and end where the rates are stable and Newton's step is short.
     """
     state = state_at(rates)
     ceiling = _DampingCeiling()
     refusals = 0
-    for _ in range(ITERATIONS[solver]):
+    iterations = ITERATIONS[solver] if size_of is None else _ROUGH_ITERATIONS
+    for _ in range(iterations):
         flow = state.rates - rates
         residual = float(abs(flow).max())
         _check_bounded(rates, state, residual, wording)
         eigenvalues = np.linalg.eigvals(state.jacobian)
-        if residual <= tolerance * max(1, rates.max()):
-            return state
+        if size_of is None:
+            if residual <= tolerance * max(1, rates.max()):
+                return state
+        elif eigenvalues.real.max() < 0 and (last := _rough_end(state_at, state, rates, size_of)):
+            return last
 
         if solver == "newton":
             step = min(step, _longest_implicit_step(eigenvalues))
@@ -147,6 +178,8 @@ def relax(
         else:
             step = min(step, ceiling.value, _longest_explicit_step(eigenvalues))
             change = step * flow
+        if size_of is not None:
+            change /= max(1, size_of(change))
         next_rates = np.maximum(rates + change, 0)
         try:
             next_state = state_at(next_rates)
@@ -159,14 +192,15 @@ def relax(
 
         next_flow = next_state.rates - next_rates
         nonlinearity = abs(next_flow - flow - state.jacobian @ change).max()
-        if nonlinearity <= _NONLINEARITY * residual:
-            ceiling.observe(rates, step, residual)
+        if size_of is not None or nonlinearity <= _NONLINEARITY * residual:
+            if solver == "damped":
+                ceiling.observe(rates, step, residual)
             rates, state = next_rates, next_state
             step *= _GROWTH[solver]
         else:
             step /= _SHRINKAGE
     raise ConvergenceError(
-        f"The {solver} solver found no working point in {ITERATIONS[solver]} steps: the "
+        f"The {solver} solver found no working point in {iterations} steps: the "
         f"residual is {residual:.3g} at rates {np.round(rates, 4).tolist()}. "
         f"{wording.if_unsettled}"
     )

@@ -15,7 +15,7 @@ from ...model import Model
 from ..coverage import covered_kinetics
 from ..rates import START, Network
 from .lookup import LookupGrid, Neurons
-from .motion import DrawnInputs, Motion, Plasticity
+from .motion import DrawnInputs, SampledRule, WeightMotion
 from .recurrent import (
     EXCITATORY,
     INHIBITORY,
@@ -52,7 +52,7 @@ class _Instant(NamedTuple):
     """The sample at the start or the end of a step."""
 
     activity: Activity
-    motions: list[Motion]  # of each level
+    motions: list[WeightMotion]  # of each level
     fano: Array  # of each neuron's spike count
 
 
@@ -94,7 +94,7 @@ class SampleLearning:
         point = network.solve(drive, np.full(3, START))
         non_target_D, target_D, inhibitory_D = point.D
         of_target = neurons(point.mu[1:2], np.array([target_D]))
-        self._plasticity = Plasticity(model, kinetics, neurons.s, of_target)
+        self._plasticity = SampledRule(model, kinetics, neurons.s, of_target)
         grids = [
             LookupGrid(self._excitatory_channels, non_target_D, neurons.gap),
             LookupGrid(self._inhibitory_channels, inhibitory_D, neurons.gap),

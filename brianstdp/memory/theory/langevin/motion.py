@@ -37,12 +37,12 @@ class DrawnInputs(NamedTuple):
     """The input neurons of one level during an episode."""
 
     sources: Array  # their rows of the weights
-    level: int  # into `Plasticity.levels`
+    level: int  # into `SampledRule.levels`
     nu: Array  # the rate that each of them realises
     excess: Array  # its relative departure from the nominal one, as a column
 
 
-class Motion(NamedTuple):
+class WeightMotion(NamedTuple):
     """Per unit time, for each synapse."""
 
     drift: Array
@@ -71,7 +71,7 @@ def _shared_amplitudes(statistics: TallyStatistics, rate: Array) -> Array:
     return modes * np.sqrt(variances)[:, None] @ modes.swapaxes(1, 2)
 
 
-class Plasticity:
+class SampledRule:
     """A rule's statistics as channels of a grid, and the motion of the weights that they give.
 
     ``typical`` is the response of one neuron of the network, at the Laplace variables ``s``.
@@ -136,7 +136,7 @@ class Plasticity:
 
     def motion(
         self, w: Array, inputs: DrawnInputs, values: Array, echo: Echo, with_noise: bool
-    ) -> Motion:
+    ) -> WeightMotion:
         """The motion of the weights ``w``, where `channels` has the ``values`` [channel, neuron].
 
         With the rule's coefficients ``c``, and sums over the tallies ``a`` and ``b``::
@@ -186,13 +186,13 @@ class Plasticity:
         if flow is not None:
             drift += _value(flow.drift, precise)
             intrinsic = _value(flow.noise, precise) ** 2
-        return Motion(drift, by_count, by_rise, variance, shared, intrinsic)
+        return WeightMotion(drift, by_count, by_rise, variance, shared, intrinsic)
 
 
 def _add_own_variance(
     variance: Array, coefficients: list[Array], statistics: TallyStatistics, jump: Array
 ) -> None:
-    """Add the quadratic form of `Plasticity.motion`. It is symmetric, so one triangle serves."""
+    """Add the quadratic form of `SampledRule.motion`. It is symmetric, so one triangle serves."""
     for a in range(len(coefficients)):
         for b in range(a + 1):
             covariance = statistics.own[a, b]

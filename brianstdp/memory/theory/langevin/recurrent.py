@@ -9,16 +9,17 @@ For the leaky neuron that is exact to second order in the input. See docs/theory
 "The network".
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from ...._errors import ConvergenceError
 from ...._types import Array
-from ....theory.circuit.relaxation import RUNAWAY
+from ....theory.circuit.relaxation import relax
 from ....theory.circuit.white_noise import WhiteCoupling
 from ...model import Model, recurrent_circuit
+from ..rates import WORDING
 from .lookup import LookupGrid, Responses
 from .ring import discounted_spikes, kernel_decays, kernel_sizes
 
@@ -28,12 +29,11 @@ RATE, SLOW_NOISE, BY_MU, BY_D = _FIRST_CHANNELS = range(4)
 #: Keeps a ratio finite where neurons are silent.
 TINY_RATE = 1e-12
 
+_IDENTITY = np.eye(len(POPULATIONS))
 _INHIBITORY_NEURONS = 32  # at even quantiles of their input
-_MOST_ITERATIONS = 300
 # The solver measures a step by its change of mu, in units of sqrt(D) or at least this.
 _LEAST_SCALE = 0.01
-_SETTLED = 2e-3  # a step that is too small to take
-_LAST_STEP = 0.15  # Newton's next error is about a tenth of its square, and so about `_SETTLED`
+_WORDING = WORDING._replace(if_unsettled="The network's rates run away or oscillate.")
 _KERNEL_WIDTH = 2  # in tau_m; added to T, so that a correction stays bounded in a brief episode
 _LEAST_OWN_NOISE = 0.1  # the share of a count's variance that stays, where linear response fails
 
@@ -86,20 +86,14 @@ class Activity(NamedTuple):
     means: Array  # [population, channel]
 
 
-def _step_to_steady(gain: Array, mismatch: Array) -> tuple[Array, bool]:
-    """A step of the two rates, and whether the network is stable where it starts.
+class _Answer(NamedTuple):
+    """What the neurons make of a guess at the rates."""
 
-    ``gain`` is the derivative of the output rates by the input rates, and ``mismatch`` is their
-    difference. Where it is stable, this is Newton's step ``(1 - gain)**-1 mismatch``. Elsewhere the
-    step follows the relaxation of the rates away from there.
-    """
-    (ee, ei), (ie, ii) = gain.tolist()  # plain numbers are faster for so small a matrix
-    of_E, of_I = mismatch.tolist()
-    determinant = (1 - ee) * (1 - ii) - ei * ie
-    if ee + ii < 2 and determinant > 0:
-        step = np.array([(1 - ii) * of_E + ei * of_I, (1 - ee) * of_I + ie * of_E])
-        return step / determinant, True
-    return mismatch / (1 + abs(gain).sum(1).max()), False
+    rates: Array
+    jacobian: Array
+    inputs: list[tuple[Array, Array]]
+    values: list[Array]  # of each population, as [neuron, channel]
+    means: Array
 
 
 class Recurrent:
@@ -154,8 +148,8 @@ class Recurrent:
         inhibitory_mu = background_mu[INHIBITORY] + inhibitory_spread * self._inhibitory_deviations
         fixed_mu = mu + spread * wiring.deviations, inhibitory_mu
         fixed_D = D, np.full(_INHIBITORY_NEURONS, background_D[INHIBITORY])
-        took_last_step = False
-        for _ in range(_MOST_ITERATIONS):
+
+        def answer_to(rates: Array) -> _Answer:
             more_mu = (self._mu_by_rate @ rates).tolist()
             more_D = (around.D_by_rate @ rates + around.echo_noise).tolist()
             inputs = [(fixed_mu[k] + more_mu[k], fixed_D[k] + more_D[k]) for k in POPULATIONS]
@@ -166,20 +160,17 @@ class Recurrent:
 
             gain = means[:, BY_MU, None] * self._mu_by_rate
             gain += means[:, BY_D, None] * around.D_by_rate
-            step, stable = _step_to_steady(gain, means[:, RATE] - rates)
-            size = max(map(abs, (self._mu_by_rate @ step).tolist())) / self._scale
-            if stable and (size < _SETTLED or took_last_step):
-                of_sample = values[EXCITATORY].T.copy()
-                firing = [of_sample[RATE], values[INHIBITORY][:, RATE]]
-                return Activity(means[:, RATE], inputs, firing, of_sample, means)
-            took_last_step = stable and size < _LAST_STEP
-            rates = np.maximum(rates + step / max(1, size), 0)
-            if rates[EXCITATORY] + rates[INHIBITORY] > RUNAWAY:
-                break
-        raise ConvergenceError(
-            f"The network has no steady activity near the rates {np.round(rates, 4).tolist()} of "
-            "its excitatory and inhibitory neurons: they run away or oscillate."
-        )
+            return _Answer(means[:, RATE], gain - _IDENTITY, inputs, values, means)
+
+        # The grids make the answer a staircase, and the guess is near enough for Newton's method.
+        found = relax(answer_to, rates, "newton", math.inf, wording=_WORDING, size_of=self._size_of)
+        of_sample = found.values[EXCITATORY].T.copy()
+        firing = [of_sample[RATE], found.values[INHIBITORY][:, RATE]]
+        return Activity(found.rates, found.inputs, firing, of_sample, found.means)
+
+    def _size_of(self, change: Array) -> float:
+        """What a change of the rates does to ``mu``, against the noise."""
+        return max(map(abs, (self._mu_by_rate @ change).tolist())) / self._scale
 
     def echo(self, activity: Activity, w: Array, half_squares: Array, nu: Array) -> Echo:
         """The network's answer to each spike of the inputs with weights ``w`` and rates ``nu``.
