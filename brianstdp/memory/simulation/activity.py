@@ -5,8 +5,8 @@ import contextlib
 import numpy as np
 
 from ..._errors import NotCovered
-from ...model.circuit import circuit_of
 from ...model import bounds_of, dynamics_of, units_of, weight_units
+from ...model.circuit import circuit_of
 from ...simulation.arrivals import arrival
 from ...theory.circuit.white_noise import WhiteCoupling
 from ...theory.synapse.reach import TAUGHT_RATE, learned_weight

@@ -118,7 +118,7 @@ class DrivenCells:
         undriven = dynamics.f  # a neuron without a theory refuses here
         return Membrane(
             flow=lambda v: undriven(v) + self.mu,
-            noise=lambda v: np.full(np.shape(v), 2 * self.D),
+            noise=lambda v: np.full(np.shape(v), 2 * (self.D + dynamics.own_D)),
             threshold=dynamics.v_t,
             reset=dynamics.v_r,
             refractory=dynamics.t_ref,

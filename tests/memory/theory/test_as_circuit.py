@@ -61,6 +61,12 @@ def test_the_whole_theory_adds_what_correlated_spikes_do():
     assert largest_share(whole, poisson_rates(circuit)) == pytest.approx(rough, rel=0.3)
 
 
+def test_a_neurons_own_noise_joins_that_of_its_input():
+    neuron = bs.Neuron("dv/dt = -v/tau_m + 0.2*xi/tau_m**0.5 : 1", "v > 1", "v = 0")
+    membrane = circuit_of(bs.Model(neuron=neuron), 0.05).populations[0].membrane
+    assert membrane.noise_at_threshold == pytest.approx(0.2**2 + 2 * 0.1)
+
+
 def test_a_neuron_with_further_variables_has_a_circuit_but_no_membrane():
     circuit = circuit_of(bs.Model(neuron=bs.AdEx()), 0.05)
     with pytest.raises(NotCovered, match="non-target neurons have the variables v, "):
