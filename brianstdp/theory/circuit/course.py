@@ -33,6 +33,7 @@ _OVERSHOOT = 0.2  # of the distance between anchors
 _OVERREACH = 0.7  # `Anchor.overreach` that calls for the next anchor
 _MOST_STEPS, _MOST_ANCHORS = 1000, 100  # between two anchors, and in a stage
 _RUNAWAY = 1e3  # weights without a bound that have grown by this factor have run away
+_HIGH_RATE, _FLARE = 200.0, 4  # a rate above these hertz and this many times its first has too
 
 
 class Stage(NamedTuple):
@@ -194,7 +195,16 @@ def _run_away(anchor: Anchor, weights: AllWeights) -> str:
         limit = min(_RUNAWAY * typical, max(own.crossing, 2 * typical))
         if abs(own.mean) > limit and np.isinf(own.bounds[int(own.mean > 0)]):
             name = anchor.state.circuit.projections[index].name
-            return f"The weights of {name} have run away."
+            return f"the weights of {name} have run away"
+    return ""
+
+
+def _flared(anchor: Anchor, at_start: Array) -> str:
+    """Says so if learning has driven a population's rate far up from that at the stage's start."""
+    rates = anchor.rates @ CLASSES.shares
+    for cells, rate, first in zip(anchor.state.circuit.populations, rates, at_start, strict=True):
+        if rate > max(_HIGH_RATE, _FLARE * first):
+            return f"the rate of {cells.name} has run away, to {rate:.0f} Hz"
     return ""
 
 
@@ -219,13 +229,13 @@ class _Follower:
         if still:
             t = stage.end
             self._record(Blend(anchor, anchor), t, lambda _: weights)
-        self._point = _Point(t, weights, h)
+        self._point, at_start = _Point(t, weights, h), anchor.rates @ CLASSES.shares
         for _ in range(_MOST_ANCHORS):
             if self._point.t >= stage.end:
                 self._anchor = anchor
                 return
-            if reason := _run_away(anchor, self._point.weights):
-                raise ConvergenceError(reason)
+            if reason := _run_away(anchor, self._point.weights) or _flared(anchor, at_start):
+                raise ConvergenceError(f"After {self._point.t:.3g} s {reason}.")
             anchor = self._to_next_anchor(anchor, stage)
         raise ConvergenceError(f"The circuit keeps changing, over {_MOST_ANCHORS} states.")
 

@@ -26,8 +26,10 @@ _EDGES = np.linspace(0, 1, CELLS + 1)
 _TAIL = 1e-5  # the mass that may lie in the margin of a window
 _MARGIN = 1.15  # the window is this much wider than the mass within those tails
 _MOST_NARROWING = 0.1  # of a window in one step, by the drift
+_LEEWAY = 3.0  # an end may move this many times as far as the weights near it
+_OUTWARD = np.array([-1, 1])  # at the two ends
 _REACH = 5.0  # standard deviations
-_THIN = 1e-3  # in cells; keeps a regression defined where one cell holds all the mass
+_THIN = 1e-3  # in cells; a smaller length counts as none
 _LEAST_NOISE = 1e-300  # keeps the Peclet number defined without diffusion
 _LARGEST_PECLET = 700  # exprel overflows beyond
 
@@ -53,7 +55,9 @@ class Densities:
     ) -> "Densities":
         """The same ``weights`` for each kind. Single values are widened by ``blur``."""
         values = np.clip(weights.values, *bounds)
-        ends = np.clip([values.min() - _REACH * blur, values.max() + _REACH * blur], *bounds)
+        mean = weights.shares @ values
+        offsets = np.array([values.min() - _REACH * blur, values.max() + _REACH * blur]) - mean
+        ends = np.clip(mean + _MARGIN * offsets, *bounds)
         edges = ends[0] + np.ptp(ends) * _EDGES
         # At least half a cell, so that the cells keep each value's mean.
         deviation = max(blur, np.ptp(ends) / CELLS / 2)
@@ -86,6 +90,14 @@ class Densities:
         cumulative = np.pad(self.masses.cumsum(axis=1), [(0, 0), (1, 0)])
         return np.array([np.interp(w, *kind) for kind in zip(edges, cumulative, strict=True)])
 
+    def confined(self, motion: Motion, bounds: tuple[float, float]) -> Motion:
+        """With a drift [kind, cell] that lacks, at a bound, the flux that would cross it."""
+        drift, width = motion.drift.copy(), np.diff(self.ends) / CELLS
+        last = Motion(drift[:, [0, -1]], motion.diffusion[:, [0, -1]])
+        outward = np.maximum(last.drift * _OUTWARD, 0) + _diffusive(*last, width)
+        drift[:, [0, -1]] -= (self.ends == bounds) * _OUTWARD * outward
+        return motion._replace(drift=drift)
+
     def relaxation(self, drift: Array) -> Array:
         """[kind]: ``-dD1/dw``, by the regression of ``drift`` [kind, cell] on the weight."""
         variances = self.variances + (_THIN * np.diff(self.ends)[:, 0] / CELLS) ** 2
@@ -96,21 +108,32 @@ class Densities:
     ) -> Array:
         """Where the cells should end after this time, if drift is linear and diffusion constant."""
         decay = np.maximum(self.relaxation(motion.drift) * duration, -1)
-        mean = self.means + self.average(motion.drift) * duration * exprel(-decay)
+        mean_drift = self.average(motion.drift)
+        travel = mean_drift * duration * exprel(-decay)
+        # A density that has met a bound on its way needs its present width behind it.
+        stopped = ((self.ends == bounds) & (np.sign(travel)[:, None] == _OUTWARD)).any(axis=1)
+        mean = np.clip(self.means + np.where(stopped, 0, travel), *bounds)
+
         cumulative = self.masses.cumsum(axis=1)
         tails = np.column_stack([(cumulative < q).sum(axis=1) for q in (_TAIL, 1 - _TAIL)])
         tails = np.minimum(tails, CELLS - 1)
-        offsets = _on(self.ends, _EDGES[tails + np.array([0, 1])]) - self.means[:, None]
+        offsets = abs(_on(self.ends, _EDGES[tails + np.array([0, 1])]) - self.means[:, None])
         added = 2 * self.average(motion.diffusion) * duration * exprel(-2 * decay)
         relaxed = (offsets * np.exp(-decay)[:, None]) ** 2 + _REACH**2 * added[:, None]
         # A density may be far from Gaussian, so the window shrinks only after it has.
-        least = abs(offsets) * np.exp(-decay.clip(0, _MOST_NARROWING))[:, None]
-        reach = _MARGIN * np.maximum(np.sqrt(relaxed), least).clip(least_width)
-        # A bound stops the density, which then needs its present width behind it.
-        mean = np.clip(mean, *bounds)
-        stopped = (self.ends == bounds) & (np.sign(mean - self.means)[:, None] == [-1, 1])
-        mean = np.where(stopped.any(axis=1), self.means, mean)
-        return np.clip(mean[:, None] + reach * [-1, 1], *bounds)
+        least = offsets * np.exp(-decay.clip(0, _MOST_NARROWING))[:, None]
+        wanted = _MARGIN * np.maximum(np.sqrt(relaxed), least).clip(least_width)
+
+        # Moving cells smear a sharp density, so an end moves not much faster than its tail can.
+        at_tails = Motion(*(np.take_along_axis(each, tails, axis=1) for each in motion))
+        leeway = (abs(at_tails.drift) + abs(mean_drift)[:, None]) * duration
+        leeway += np.hypot(offsets, _REACH * np.sqrt(2 * at_tails.diffusion * duration)) - offsets
+        present = abs(self.ends - self.means[:, None])
+        reach = present + np.clip(wanted - present, -_LEEWAY * leeway, _LEEWAY * leeway)
+        ends = np.clip(mean[:, None] + reach * _OUTWARD, *bounds)
+        # Rounding must not take an end off its bound.
+        at_bound = abs(ends - bounds) < _THIN * np.diff(ends) / CELLS
+        return np.where(at_bound, bounds, ends)
 
     def stage_centres(self, ends: Array) -> Array:
         """The cells' centres at each of `STAGES` side by side, on the way to these ``ends``."""
@@ -141,12 +164,17 @@ def _centres(ends: Array) -> Array:
     return _on(ends, (_EDGES[1:] + _EDGES[:-1]) / 2)
 
 
+def _diffusive(flow: Array, diffusion: Array, width: Array) -> Array:
+    """The speed at which mass crosses an edge both ways, besides that of the ``flow``."""
+    peclet = np.minimum(abs(flow) * width / (diffusion + _LEAST_NOISE), _LARGEST_PECLET)
+    return diffusion / width / exprel(peclet)
+
+
 def _implicit(motion: Motion, velocity: Array, width: Array, h: float) -> Callable[[Array], Array]:
     """The function that applies ``(1 - h generator)^-1`` to masses, for edges of this velocity."""
     drift, diffusion = ((values[:, 1:] + values[:, :-1]) / 2 for values in motion)
     flow = drift - np.diff(motion.diffusion) / width - velocity
-    peclet = np.minimum(abs(flow) * width / (diffusion + _LEAST_NOISE), _LARGEST_PECLET)
-    diffusive = diffusion / width / exprel(peclet)
+    diffusive = _diffusive(flow, diffusion, width)
     # [kind, cell], with 0 at each kind's last edge, so that all kinds make one tridiagonal system.
     hops = np.zeros((2, len(flow), CELLS))
     hops[..., :-1] = h * (np.maximum([flow, -flow], 0) + diffusive) / width

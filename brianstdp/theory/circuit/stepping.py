@@ -53,9 +53,11 @@ class _ProjectionStep:
         self._kappa = -weights.class_means(densities.average(by_r) / (_NUDGE * r)) * gain
         forces = self._forces(nu, r, self._kappa)
         motion = forces.at(densities.centres)
-        self._growth = self._cancelling(motion.drift)
-        self._decay = densities.relaxation(drift + self._growth[:, None] * densities.centres)
-        expected = self._expected(motion)
+        self._growth = self._cancelling(densities.confined(motion, weights.bounds).drift)
+        motion = motion._replace(drift=motion.drift + self._growth[:, None] * densities.centres)
+        motion = densities.confined(motion, weights.bounds)
+        self._decay = densities.relaxation(motion.drift)
+        expected = self._with_feedback(motion)
         self._ends = densities.ends_after(expected, h, weights.bounds, weights.least_width)
         self._w = densities.stage_centres(self._ends)
 
@@ -77,13 +79,11 @@ class _ProjectionStep:
             return np.zeros(len(drift))
         return -weights.class_means(weights.densities.average(drift)) / held
 
-    def _expected(self, motion: Motion) -> Motion:
+    def _with_feedback(self, motion: Motion) -> Motion:
         """The mean drift is less over a long step, if the rates that it changes oppose it."""
-        densities = self._weights.densities
-        drift = motion.drift + self._growth[:, None] * densities.centres
         feedback, own = (np.maximum(rate, 0) * self._h for rate in (self._kappa, self._decay))
-        undone = feedback / (1 + own + feedback) * densities.average(drift)
-        return motion._replace(drift=drift - undone[:, None])
+        undone = feedback / (1 + own + feedback) * self._weights.densities.average(motion.drift)
+        return motion._replace(drift=motion.drift - undone[:, None])
 
     def _after(self, motion: Motion, extra_drift: Array) -> Densities:
         motion = motion._replace(drift=motion.drift + extra_drift)

@@ -66,5 +66,5 @@ def pair_windows(terms: Terms, nu: Array, r: Array) -> Windows:
     kicks = np.einsum("sab,pb->spa", changes[:, 1:], means)
 
     eigenvalues, modes = np.linalg.eig(relaxation)
-    kicked = np.linalg.solve(modes, kicks[..., None] + 0 * modes[:, :, :1])[..., 0]
+    kicked = np.linalg.solve(modes[None], kicks[..., None])[..., 0]
     return Windows((gains @ modes)[None] * kicked[:, None, :, None], -eigenvalues)
