@@ -11,7 +11,6 @@ import brian2 as b2
 
 import brianstdp as bs
 from brianstdp.cli.script import at_first_run
-from brianstdp.device.interception import RunCall
 from brianstdp.studies import predicting
 
 SCRIPTS = sorted((Path(__file__).parents[1] / "tests/reference/networks").glob("*.py"))
@@ -56,13 +55,14 @@ def two_populations(excitatory: int) -> b2.Network:
     return network
 
 
-def network_of(call: RunCall) -> tuple[b2.Network, RunCall]:
-    return b2.Network(x for x in call.scope.values() if isinstance(x, b2.BrianObject)), call
-
-
 def of_script(script: Path) -> None:
-    network, call = at_first_run(script, [], network_of)
-    predict = partial(bs.predict, network=network, namespace=call.namespace, progress=False)
+    call = at_first_run(script, [], lambda call: call)
+
+    def predict(duration: b2.Quantity) -> object:
+        """As if the script said so in place of its run."""
+        scope = call.scope | {"bs": bs, "duration": duration}
+        return eval("bs.predict(duration, progress=False)", scope)
+
     for duration in (call.duration, LONGER * call.duration):
         name = f"{script.name}, {duration / b2.second:g} s"
         report(name, partial(predict, duration), SCRIPT_TARGET)
@@ -71,9 +71,10 @@ def of_script(script: Path) -> None:
 warnings.simplefilter("ignore", bs.ValidityWarning)
 b2.prefs.codegen.target = "numpy"
 b2.seed(1)
+bs.predict(None, two_populations(200))  # the first call also imports the theory
 print(f"{'':<44}{'reading':>8}{'theory':>8}{'total':>8}  target")
 for size in (1600, 16000):
-    present = partial(bs.predict, None, two_populations(size))
+    present = partial(bs.predict, None, two_populations(size), progress=False)
     report(f"the present of {size * 5 // 4} neurons", present, PRESENT_TARGET)
 for script in SCRIPTS:
     of_script(script)

@@ -17,8 +17,8 @@ BOUNDS = {"rate": 0.05, "mean": 0.02, "std": 0.2}
 
 
 def predict_instead(call):
-    network = b2.Network(x for x in call.scope.values() if isinstance(x, b2.BrianObject))
-    return bs.predict(call.duration, network, namespace=call.namespace, progress=False)
+    """As if the script said ``bs.predict`` where it says ``run``."""
+    return eval("bs.predict(duration)", call.scope | {"bs": bs, "duration": call.duration})
 
 
 def mean_before(end, t, rate):
@@ -89,3 +89,21 @@ def test_the_simulations_of_brunels_first_table(g, eta, rate, frequency, on):
     if frequency:
         assert prediction.frequency[0] / Hz == pytest.approx(frequency, rel=0.25)
         assert any("unstable" in note for note in prediction.notes)
+
+
+@pytest.mark.long
+def test_the_inhibitory_network_of_brunel_and_hakim_oscillates(on):
+    on("runtime")
+    b2.defaultclock.dt = 0.1 * ms
+    b2.seed(1)
+    equation = "dv/dt = (25*mV - v)/(20*ms) + mV*xi/sqrt(20*ms) : volt"
+    neurons = b2.NeuronGroup(
+        5000, equation, "euler", threshold="v > 20*mV", reset="v = 10*mV", refractory=2 * ms
+    )
+    inhibition = b2.Synapses(neurons, neurons, on_pre="v -= 0.1*mV", delay=2 * ms)
+    inhibition.connect(p=0.2)
+    with pytest.warns(bs.ValidityWarning, match="unstable"):
+        prediction = bs.predict()
+    print(f"\n{prediction[neurons].rate[0]}, {prediction.frequency[0]}")
+    assert not prediction.stable[0]
+    assert prediction.frequency[0] / Hz == pytest.approx(135, rel=0.25)  # as simulated
