@@ -1,6 +1,7 @@
 """What a block says of itself, in place of the generated code that Brian2 holds for it."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from functools import singledispatch
 from typing import NamedTuple
 
@@ -43,7 +44,8 @@ class RuleAccount(NamedTuple):
     dendritic_delay: Numbers = 0.0
 
 
-class Background(NamedTuple):
+@dataclass(frozen=True)
+class Background:
     """Each neuron of ``target`` has ``count`` Poisson inputs of its own, which reach ``inlet``.
 
     ``rates`` and ``jumps`` are one value, or one for each of these neurons.

@@ -19,7 +19,7 @@ from .links import ends_of
 from .neurons import Traits
 from .projections import Bundle, End, Member, summaries
 from .roles import Roles
-from .sources import read_sources, source_parts
+from .sources import SourceStage, read_sources, source_parts
 from .sources_code import whole_group
 
 _TRAITS_IN_WORDS = {
@@ -83,19 +83,27 @@ class Assembly:
 
         start = float(self._members[0].group.clock.t_[:]) if start is None else start
         sources = read_sources(groups, inputs, self._inventory.namespace, start, duration, measure)
-        dt, stages = self._circuit_step(), []
-        for end, own, signal, rhythms in sources.stages:
-            names = [each.name for group in roles.sources for each in self._ends[group]]
-            named = [replace(x, name=name) for x, name in zip(own, names, strict=False)]
-            own = (*named, *own[len(named) :])
-            if supervising:
-                signal = signal and partial(_padded, signal, len(supervising))
-                more = (0, len(supervising))
-                rhythms = [Rhythm(x.frequency, np.pad(x.amplitudes, more)) for x in rhythms]
-            parts = populations, (*own, *supervising), tuple(self._projections)
-            stages.append((end, Circuit(*parts, dt, signal, tuple(rhythms))))
+        wired = Circuit(populations, (), tuple(self._projections), self._circuit_step())
+        stages = [(x.end, self._with_sources(wired, x, supervising)) for x in sources.stages]
         notes = list(dict.fromkeys([*self._notes, *sources.notes]))
         return CircuitReading(stages, self._members, self._bundles, notes)
+
+    def _with_sources(
+        self, circuit: Circuit, stage: SourceStage, supervising: list[Source]
+    ) -> Circuit:
+        """Each part of a group gets its own name. The ``supervising`` sources share no signal."""
+        names = [end.name for group in self._roles.sources for end in self._ends[group]]
+        named = [replace(x, name=name) for x, name in zip(stage.sources, names, strict=False)]
+        further = len(supervising)
+        return replace(
+            circuit,
+            sources=(*named, *stage.sources[len(named) :], *supervising),
+            signal=stage.signal and partial(_padded, stage.signal, further),
+            rhythms=tuple(
+                Rhythm(frequency, np.pad(amplitudes, (0, further)))
+                for frequency, amplitudes in stage.rhythms
+            ),
+        )
 
     # The members
 

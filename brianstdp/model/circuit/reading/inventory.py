@@ -145,10 +145,8 @@ class Inventory:
                 reasons |= dict.fromkeys(_written(synapses, code), reason)
         for group in self.groups:
             for name in group.equations.diff_eq_names if isinstance(group, NeuronGroup) else ():
-                reasons[group.variables[name]] = (
-                    f"has an equation of its own in {group.name}, so that there are several "
-                    "variables"
-                )
+                reason = f"is one of several variables, with an equation in {group.name}"
+                reasons[group.variables[name]] = reason
         for variable, operation in self.scripted.items():
             reasons[variable] = f"the run_regularly operation {operation.name} changes"
         return reasons

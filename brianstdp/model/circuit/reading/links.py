@@ -109,14 +109,19 @@ def _delays(synapses: Synapses, pathways: list[_brian.SynapticPathway], role: st
     return delays[0] if delays else 0.0
 
 
+def check_not_presynaptic(synapses: Synapses, name: str) -> None:
+    """Refuse a statement that assigns to ``name``, if that acts back on the source."""
+    if name in synapses.variables and synapses.variables.indices[name] == "_presynaptic_idx":
+        raise NotCovered(f"{synapses.name} changes {name}, a variable of its presynaptic neurons.")
+
+
 def _reaches_voltage(synapses: Synapses, name: str, side: str, target: Membranes) -> bool:
     """Whether a statement on a neuron's variable makes the target's voltage jump.
 
     Any other variable of the target is one that its equation does not read, or else it was refused.
     """
     variables = synapses.variables
-    if variables.indices[name] == "_presynaptic_idx":
-        raise NotCovered(f"{synapses.name} changes {name}, a variable of its presynaptic neurons.")
+    check_not_presynaptic(synapses, name)
     if variables[name] in target.inlets and side == "post":
         raise NotCovered(f"{synapses.name} changes {name} at the target's own spikes.")
     return variables[name] in target.inlets

@@ -1,7 +1,7 @@
 """The synapses between two members of a circuit, summed up as a `Projection`."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +30,8 @@ class Member(NamedTuple):
     indices: Array
 
 
-class Bundle(NamedTuple):
+@dataclass(frozen=True)
+class Bundle:
     """The ``count`` synapses of a projection: those that ``indices`` picks from ``synapses``.
 
     ``weights`` are their present values of the variable ``weight``, which has this ``dimension``.
@@ -69,7 +70,7 @@ def binned(values: Numbers, bins: int) -> Distribution:
     low, high = float(np.min(values)), float(np.max(values))
     if low == high:
         return Distribution.at(low)
-    places = ((values - low) * ((bins - 1) / (high - low)) + 0.5).astype(np.intp)
+    places = np.array((values - low) * ((bins - 1) / (high - low)) + 0.5, np.intp)
     counts, sums = np.bincount(places), np.bincount(places, values)
     filled = counts > 0
     means = np.clip(sums[filled] / counts[filled], low, high)

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from itertools import chain
 
 from brian2 import BrianObject, Synapses
 
@@ -11,8 +12,9 @@ from . import rules
 from .accounts import Background, RuleAccount
 from .backgrounds import read_background
 from .inventory import Inventory, spikes
-from .links import Link, read_link
+from .links import Link, check_not_presynaptic, read_link
 from .neurons import Membranes
+from .scope import assignments
 from .sources import supporting_objects
 from .sources_code import whole_group
 
@@ -65,6 +67,9 @@ class Roles:
         elif has_rule or rules.has_dynamics(synapses) or not spikes(whole_group(synapses.source)):
             raise NotCovered(f"{synapses.name} needs neurons that fire on both of its sides.")
         else:
+            for pathway in rules.active_pathways(synapses):
+                for name, *_ in assignments(pathway.code):
+                    check_not_presynaptic(synapses, name)
             self._leave_out(synapses, f"{synapses.target.name} does not fire")
         return False
 
@@ -94,12 +99,21 @@ class Roles:
                 self._leave_out(group, "it does not fire, and nothing that fires reads it")
         for operation in self._inventory.operations:
             if operation not in self._supporting:
+                self._check_spares_sources(operation)
                 self._leave_out(operation, "it changes nothing that the circuit reads")
+
+    def _check_spares_sources(self, operation: BrianObject) -> None:
+        """Refuse an operation of another object that changes a source or its signal."""
+        written = {x for x, writer in self._inventory.scripted.items() if writer is operation}
+        for group in self._inventory.groups:
+            if group in self.sources or group in self._supporting:
+                names = [name for name, x in group.variables.items() if x in written]
+                self._inventory.check_unscripted(group, names)
 
     def common_step(self) -> float:
         """The time step of all that take part."""
         stepped = [link.synapses for link in self.links if link.synapses.state_updater is not None]
-        first, *others = *self.populations, *self.sources, *stepped
+        first, *others = chain(self.populations, self.sources, stepped)
         for other in others:
             if not math.isclose(other.clock.dt_, first.clock.dt_):
                 raise NotCovered(

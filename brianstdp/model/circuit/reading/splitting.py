@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._types import Array, Group
+from ...._types import Array, Group, Numbers
 from .links import Link
 from .neurons import Traits
 
@@ -136,7 +136,7 @@ def _wiring_features(link: Link, parts: Mapping[Group, Parts], sending: bool) ->
     places = own if shape[0] == 1 else parts[partner].labels[other] * np.int64(shape[1]) + own
     places = places.astype(np.intp, copy=False)
 
-    def summed(values: Array | None) -> Array:
+    def summed(values: Numbers | None) -> Array:
         return np.bincount(places, values, shape[0] * shape[1]).reshape(shape)
 
     counts = summed(None)

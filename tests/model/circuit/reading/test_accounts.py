@@ -53,6 +53,18 @@ def test_plastic_synapses_with_delays_and_homeostasis(read):
     assert reading.notes == []
 
 
+def test_homeostasis_of_frozen_weights_and_over_kinds_of_source(read):
+    inputs, cells, synapses = learner()
+    homeostasis = bs.Homeostasis(synapses, 0.03, every=50)
+    notes = read(inputs, cells, synapses, homeostasis, duration=2.0)[1].notes
+    assert "only every 1 s" in " ".join(notes)
+    other = bs.StaticSynapses(inputs[:50], cells, -0.1, in_degree=5)
+    with pytest.raises(NotCovered, match=r"Homeostasis.*not alike"):
+        read(inputs, cells, synapses, homeostasis, other)
+    synapses.learning = 0
+    assert read(inputs, cells, synapses, homeostasis)[0].projections[0].jumps.mean == approx(0.03)
+
+
 def test_frozen_synapses_are_static(read):
     inputs, cells, synapses = learner()
     synapses.learning = 0

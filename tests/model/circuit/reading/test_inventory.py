@@ -112,6 +112,20 @@ def test_a_function_that_draws_is_refused_and_uses_up_no_number(read, leaky):
     assert np.random.rand() == np.random.RandomState(0).rand()
 
 
+def test_what_acts_back_on_a_source(read, leaky):
+    inputs, cells = b2.PoissonGroup(5, Hz, name="inputs"), leaky()
+    readout = b2.NeuronGroup(1, "total : 1")
+    forward = b2.Synapses(inputs, cells, on_pre="v += mV")
+    aside = b2.Synapses(cells, readout, on_pre="total += 1; v_pre -= mV")
+    forward.connect()
+    aside.connect()
+    with pytest.raises(NotCovered, match="changes v_pre"):
+        read(inputs, cells, forward, readout, aside)
+    forward.run_regularly("rates_pre = 2*Hz", name="push")
+    with pytest.raises(NotCovered, match="push changes rates of inputs"):
+        read(inputs, cells, forward)
+
+
 def test_a_changed_schedule(leaky):
     schedule = ["start", "groups", "synapses", "thresholds", "resets", "end"]
     with pytest.raises(NotCovered, match="schedule"):
