@@ -68,7 +68,7 @@ class Inventory:
         inner = {
             part
             for block in self.accounts
-            for part in _with_parts(x for x in block.contained_objects if not _is_scripts(x))
+            for part in _with_parts(x for x in block.contained_objects if not _is_scripts(x, block))
         }
         self.objects = [x for x in active if x not in inner and not isinstance(x, _MONITORS)]
         self.groups: list[Group] = []
@@ -152,9 +152,13 @@ class Inventory:
         return reasons
 
 
-def _is_scripts(part: BrianObject) -> bool:
-    """Whether the script has added this part to a block."""
-    return _brian.is_scripted(part) or isinstance(part, Subgroup)
+def _is_scripts(part: BrianObject, block: BrianObject) -> bool:
+    """Whether the script has added this part to a block.
+
+    The ``run_regularly`` of a subgroup or of synapses makes them a part of their source.
+    """
+    is_adopted = isinstance(part, Subgroup | Synapses) and whole_group(part.source).id == block.id
+    return is_adopted or _brian.is_scripted(part)
 
 
 def _acts(member: BrianObject) -> bool:

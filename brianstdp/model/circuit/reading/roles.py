@@ -98,7 +98,7 @@ class Roles:
             if not spikes(group) and group not in self._supporting:
                 self._leave_out(group, "it does not fire, and nothing that fires reads it")
         for operation in self._inventory.operations:
-            if operation not in self._supporting:
+            if operation not in self._supporting or isinstance(operation.group, Synapses):
                 self._check_spares_sources(operation)
                 self._leave_out(operation, "it changes nothing that the circuit reads")
 

@@ -105,6 +105,15 @@ def test_static_synapses_and_supervision(read):
     assert reading.notes == []
 
 
+def test_synapses_with_an_operation_are_no_part_of_their_source(read):
+    cells = bs.Population(60, bs.LIF(), D=0.1)
+    synapses = b2.Synapses(cells, cells, "w : 1", on_pre="v += w")
+    synapses.connect()
+    synapses.run_regularly("w *= 0.5", name="decay")
+    with pytest.raises(NotCovered, match="decay changes"):
+        read(cells, synapses)
+
+
 def test_blocks_without_a_theory(read):
     with pytest.raises(NotCovered, match="several variables"):
         cells = bs.Population(5, bs.AdEx())
