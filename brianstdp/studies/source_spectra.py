@@ -22,7 +22,7 @@ from .. import _brian
 from .._errors import NotCovered, SimulationError
 from .._types import Group, Seed
 from ..device.session import Session, open_session
-from ..model.circuit.reading.sources import Recording
+from ..model.circuit.reading.sources import MeasuredTrains
 from ..model.circuit.reading.sources_activity import Trains
 from ..model.circuit.reading.sources_code import (
     Namespace,
@@ -190,7 +190,7 @@ def _state(group: Group) -> dict[str, np.ndarray]:
     return {name: stored_values(group, name) for name in stored}
 
 
-def _record(session: Session[_SourceCopies], first: int, steps: int) -> Recording:
+def _record(session: Session[_SourceCopies], first: int, steps: int) -> MeasuredTrains:
     """Run until the last step, or until there are too many spikes."""
     monitors: Mapping[str, SpikeMonitor] = session.network.monitors
     spikes: dict[str, list[list[np.ndarray]]] = {name: [] for name in monitors}
@@ -206,7 +206,7 @@ def _record(session: Session[_SourceCopies], first: int, steps: int) -> Recordin
     for name, stretches in spikes.items():
         times, neurons = map(np.concatenate, zip(*stretches, strict=True))
         trains[name] = Trains(times, neurons)
-    return Recording(trains, done * session.dt)
+    return MeasuredTrains(trains, done * session.dt)
 
 
 def measure_sources(
@@ -216,7 +216,7 @@ def measure_sources(
     duration: float,
     seed: Seed = 0,
     device: str = "brianstdp",
-) -> Recording:
+) -> MeasuredTrains:
     """The spikes of ``groups`` from the time ``start`` on, for as much of ``duration`` as is cheap.
 
     Times are in seconds. The groups, the script's device and its random numbers stay as they are.

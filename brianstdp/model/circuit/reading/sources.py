@@ -33,10 +33,10 @@ from .sources_code import (
 )
 from .sources_noise import NoisyRate, noisy_rate, shared_noise
 from .sources_parts import source_parts
-from .sources_spectra import Banded, Fluctuations, fluctuations
+from .sources_spectra import Banded, FastPart, fluctuations
 from .sources_stages import find_stages, rate_classes
 
-__all__ = ["Recording", "SourceReading", "read_sources", "source_parts", "supporting_objects"]
+__all__ = ["MeasuredTrains", "SourceReading", "read_sources", "source_parts", "supporting_objects"]
 
 _PRESENT = 2.0  # in seconds; without a duration, the first stage of this time is the present
 _INTERVALS, _SLOW = 100, 2.0  # in a run, and the least seconds in one, for slow rates
@@ -60,7 +60,7 @@ class SourceReading(NamedTuple):
     notes: list[str]
 
 
-class Recording(NamedTuple):
+class MeasuredTrains(NamedTuple):
     """The ``trains`` of a copy of some groups, by name, over the ``duration`` that it has run."""
 
     trains: dict[str, Trains]
@@ -68,7 +68,7 @@ class Recording(NamedTuple):
 
 
 #: Is given the groups, the namespace, the start, and the time to run if that is affordable.
-Measure = Callable[[Sequence[Group], Namespace, float, float], Recording]
+Measure = Callable[[Sequence[Group], Namespace, float, float], MeasuredTrains]
 
 
 def _check_independent(groups: Sequence[Group], objects: Sequence[BrianObject]) -> None:
@@ -163,7 +163,7 @@ class _Sources:
         """Those that must be measured, each once."""
         return list({self.groups[k][0].name: self.groups[k][0] for k in self.unknown}.values())
 
-    def add(self, recording: Recording, start: float) -> None:
+    def add(self, recording: MeasuredTrains, start: float) -> None:
         """Take the measured trains. Beyond their end, their second half recurs."""
         repeat = start + recording.duration / 2, start + recording.duration
         for place in self.unknown:
@@ -187,7 +187,7 @@ class _Sources:
         finer = np.linspace(edges[0], edges[-1], count + 1).astype(int)
         return rate_classes(course.sampled_rates(finer), np.diff(finer))[1]
 
-    def source(self, place: int, rates: Distribution, fast: Fluctuations) -> Source:
+    def source(self, place: int, rates: Distribution, fast: FastPart) -> Source:
         """As it is in one stage."""
         group, neurons = self.groups[place]
         private: Callable[[Array], Array] | None = None

@@ -110,7 +110,7 @@ def places_of(group: Group, name: str, neurons: Array) -> Array:
     return stored_values(group, index)[places_of(group, index, neurons)]
 
 
-class Assignment(NamedTuple):
+class CodeLine(NamedTuple):
     """``name operator expression`` in the code of ``group``, which runs every ``period``.
 
     The period is None for the code of an event, and the operator ``d/dt`` marks an equation.
@@ -123,16 +123,16 @@ class Assignment(NamedTuple):
     period: float | None
 
 
-def assignments_of(group: Group) -> Iterator[Assignment]:
+def assignments_of(group: Group) -> Iterator[CodeLine]:
     """All that changes a variable in the group's own code."""
     if isinstance(group, NeuronGroup):
         for name in sorted(group.equations.diff_eq_names) if group.state_updater.active else ():
-            yield Assignment(group, name, "d/dt", group.equations[name].expr.code, group.clock.dt_)
+            yield CodeLine(group, name, "d/dt", group.equations[name].expr.code, group.clock.dt_)
         for code in group.event_codes.values():
-            yield from (Assignment(group, *line, None) for line in _brian.statements_in(code))
+            yield from (CodeLine(group, *line, None) for line in _brian.statements_in(code))
     for runner in filter(_brian.runs_regularly, parts_of(group)):
         for line in _brian.statements_in(runner.abstract_code) if runner.active else ():
-            yield Assignment(_brian.behind_proxy(runner.group), *line, runner.clock.dt_)
+            yield CodeLine(_brian.behind_proxy(runner.group), *line, runner.clock.dt_)
 
 
 def written_by(member: Group) -> Iterator[Any]:
@@ -169,7 +169,7 @@ class Evolving(NamedTuple):
 
     variable: Any
     places: Array
-    assignments: list[Assignment]
+    assignments: list[CodeLine]
 
 
 def _broadcasting(
@@ -202,7 +202,7 @@ class WrittenOut:
         self._values: dict[str, Any] = {}
         self._evolving: dict[str, Evolving] = {}
         self._opaque: set[str] = set()
-        self._changes: dict[int, list[Assignment]] = {}
+        self._changes: dict[int, list[CodeLine]] = {}
         for line in (line for each in with_linked([group]) for line in assignments_of(each)):
             if line.name in line.group.variables:
                 self._changes.setdefault(id(line.group.variables[line.name]), []).append(line)

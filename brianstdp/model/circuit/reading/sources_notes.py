@@ -8,7 +8,7 @@ from ...._types import Array, Group
 from ..parts import Source
 from .sources_activity import Trains
 from .sources_code import is_autonomous
-from .sources_spectra import Fluctuations
+from .sources_spectra import FastPart
 from .sources_stages import UNEVEN
 
 _LARGE_CHANCE = 0.05  # of a spike in one step
@@ -90,7 +90,7 @@ def on_measuring(
 
 
 def on_fluctuations(
-    sources: Sequence[Source], signal: Callable[[Array], Array] | None, fast: Fluctuations
+    sources: Sequence[Source], signal: Callable[[Array], Array] | None, fast: FastPart
 ) -> Iterator[str]:
     """For what the neurons of a source share in one stage, if it is no weak signal."""
     spectra = None if signal is None else signal(_F).real

@@ -46,7 +46,7 @@ class Banded:
         return make_interp_spline(self.f, self.values, k=1)(np.clip(f, self.f[0], self.f[-1]))
 
 
-class Fluctuations(NamedTuple):
+class FastPart(NamedTuple):
     """What the sources do within a stage. A spectrum that is negligible is left out."""
 
     rhythms: tuple[Rhythm, ...]
@@ -150,14 +150,14 @@ def _volley(rate: Array, course: Activity) -> float:
 
 def fluctuations(
     courses: Mapping[int, Activity], means: Array, first: int, last: int, share: float
-) -> Fluctuations:
+) -> FastPart:
     """Of the ``courses`` that vary, by their place among sources with the mean rates ``means``.
 
     The stage lasts from ``first`` to ``last``, which is this ``share`` of the run.
     """
     courses = {place: course for place, course in courses.items() if course.varies and means[place]}
     if not courses or last - first < 4:
-        return Fluctuations((), None, {}, {})
+        return FastPart((), None, {}, {})
     places, dt = list(courses), next(iter(courses.values())).dt
     share /= max(len(courses) / 2, 1)  # many sources share the work of two
     window = max(int(share * min(course.window for course in courses.values())), _LEAST_WINDOW)
@@ -186,7 +186,7 @@ def fluctuations(
             # A single train is its neuron's own, like that of one Poisson neuron.
             private[place] = Banded(signal.f, signal.values[:, place, place].real.copy())
             signal.values[:, place, place] = 0
-    return Fluctuations(tuple(rhythms), signal, private, volleys)
+    return FastPart(tuple(rhythms), signal, private, volleys)
 
 
 def _signal(
