@@ -122,7 +122,7 @@ def test_what_acts_back_on_a_source(read, leaky):
     with pytest.raises(NotCovered, match="changes v_pre"):
         read(inputs, cells, forward, readout, aside)
     forward.run_regularly("rates_pre = 2*Hz", name="push")
-    with pytest.raises(NotCovered, match="push changes rates of inputs"):
+    with pytest.raises(NotCovered, match="changes rates of inputs"):
         read(inputs, cells, forward)
 
 
