@@ -34,7 +34,8 @@ class Fluctuations:
         self._state: PopulationState = network.state(
             network.drive(now.mean, now.variance), now.rates
         )
-        self._firing = (now.rates > _SILENT) & (self._state.D > 0)
+        self._noise = self._state.D + network.response.own_D
+        self._firing = (now.rates > _SILENT) & (self._noise > 0)
         self._cv = np.ones(3)
         if self._firing.any():
             inputs = self._state.mu[self._firing], self._state.D[self._firing]
@@ -57,7 +58,7 @@ class Fluctuations:
         kappa = self._network.third_cumulant(now.mean, now.variance, now.rates)[firing]
         k = self._state.neurons.by_mu[firing] / now.rates[firing]
         # The two terms are too rough to be trusted to cancel.
-        size = abs(k) ** 3 / 18 + abs(k) / (6 * self._state.D[firing])
+        size = abs(k) ** 3 / 18 + abs(k) / (6 * self._noise[firing])
         direct = np.zeros(3)
         direct[firing] = now.rates[firing] * kappa * size
         return self._relative_error(direct)

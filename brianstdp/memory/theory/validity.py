@@ -182,7 +182,7 @@ def volley_doubts(model: Model, network: Network, now: Snapshot, variance: float
     """
     arrivals = network.arrivals.sum()
     D = network.state(network.drive(now.mean, now.variance), now.rates).D[0]
-    noise = math.sqrt(D + arrivals * variance / 2)
+    noise = math.sqrt(D + network.response.own_D + arrivals * variance / 2)
     jump = math.sqrt(model.m_0**2 + variance)
     if not arrivals or jump <= _JUMP * noise:
         return []

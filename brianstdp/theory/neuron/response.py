@@ -29,6 +29,8 @@ class Response(ABC):
 
     #: The scale of the drives among which to search for one that it answers.
     span = 1.0
+    #: The noise intensity that the neuron's own equation adds to each ``D``.
+    own_D = 0.0
     #: Inputs [point, (mu, D)] that it is known to answer.
     known = np.empty((0, 2))
 
@@ -56,24 +58,24 @@ class WithOwnNoise(Response):
     """The ``response`` of a neuron whose equation adds white noise of the intensity ``own_D``."""
 
     def __init__(self, response: Response, own_D: float) -> None:
-        self._response, self._own_D = response, own_D
+        self._response, self.own_D = response, own_D
         self.span = response.span
 
     def rate(self, mu: Array, D: Array) -> Array:
         """The stationary rate."""
-        return self._response.rate(mu, D + self._own_D)
+        return self._response.rate(mu, D + self.own_D)
 
     def cv(self, mu: Array, D: Array) -> Array:
         """The coefficient of variation of the intervals."""
-        return self._response.cv(mu, D + self._own_D)
+        return self._response.cv(mu, D + self.own_D)
 
     def susceptibility(self, s: Array, mu: Array, D: Array) -> tuple[Array, Array]:
         """``alpha`` and ``beta`` at complex ``s``."""
-        return self._response.susceptibility(s, mu, D + self._own_D)
+        return self._response.susceptibility(s, mu, D + self.own_D)
 
     def linearise(self, s: float, mu: Array, D: Array) -> Linearisation:
         """All five values at once."""
-        return self._response.linearise(s, mu, D + self._own_D)
+        return self._response.linearise(s, mu, D + self.own_D)
 
 
 def decay_integral(s: Numbers, length: float) -> Array:

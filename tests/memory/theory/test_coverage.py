@@ -88,11 +88,18 @@ def test_a_neurons_own_names_and_parameters_count():
     np.testing.assert_allclose(found.accuracy, theory.memory(bs.Model()).accuracy, rtol=1e-5)
 
 
+@pytest.mark.filterwarnings("error::brianstdp.ValidityWarning")
+def test_a_neurons_own_noise_counts_as_the_librarys():
+    noisy = bs.Model(neuron=cell(extra="sqrt(0.1/tau_m)*xi"), D_E=0.05, D_I=0)
+    expected = theory.memory(bs.Model()).accuracy
+    np.testing.assert_allclose(theory.memory(noisy).accuracy, expected, rtol=1e-5)
+
+
 @pytest.mark.parametrize(
     ("arguments", "reason"),
     [
         ({"initial": {"I": np.linspace(0, 0.3, 5000)}}, "takes all neurons for alike"),
-        ({"extra": "0.2*xi/tau_m**0.5"}, "has its own"),
+        ({"extra": "0.2*u*xi/tau_m**0.5"}, "noise"),
         ({"threshold": "u > 1 and t > tau_m"}, "threshold"),
         ({"refractory": 0.3, "hold_voltage": False}, "refractory"),
     ],
