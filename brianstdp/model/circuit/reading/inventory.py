@@ -55,7 +55,7 @@ def _with_parts(objects: Iterable[BrianObject]) -> Iterator[BrianObject]:
 class Inventory:
     """The active ``objects`` by kind, each kind in the order of their names.
 
-    ``scripted`` has the script's operation that writes to each variable, if one does.
+    ``accounts`` has what each block says of itself; the objects inside a block are passed over.
     """
 
     def __init__(self, objects: Iterable[BrianObject], namespace: Mapping[str, object]) -> None:
@@ -79,10 +79,10 @@ class Inventory:
         for member in self.objects:
             self._sort(member)
 
-        self.scripted: dict[object, BrianObject] = {}
+        self._scripted: dict[object, BrianObject] = {}
         for operation in self.operations:
             written = _written(operation.group, operation.abstract_code)
-            self.scripted |= dict.fromkeys(written, operation)
+            self._scripted |= dict.fromkeys(written, operation)
         self._changing = self._changing_variables()
 
     def scope(self, group: Group) -> Scope:
@@ -92,7 +92,7 @@ class Inventory:
     def check_unscripted(self, group: Group, names: Iterable[str]) -> None:
         """Refuse an operation of the script that changes one of these variables."""
         for name in names:
-            if operation := self.scripted.get(group.variables.get(name)):
+            if operation := self._scripted.get(group.variables.get(name)):
                 raise NotCovered(
                     f"The run_regularly operation {operation.name} changes {name} of "
                     f"{group.name}, which the theory cannot follow."
@@ -147,7 +147,7 @@ class Inventory:
             for name in group.equations.diff_eq_names if isinstance(group, NeuronGroup) else ():
                 reason = f"is one of several variables, with an equation in {group.name}"
                 reasons[group.variables[name]] = reason
-        for variable, operation in self.scripted.items():
+        for variable, operation in self._scripted.items():
             reasons[variable] = f"the run_regularly operation {operation.name} changes"
         return reasons
 

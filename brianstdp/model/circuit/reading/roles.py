@@ -99,16 +99,7 @@ class Roles:
                 self._leave_out(group, "it does not fire, and nothing that fires reads it")
         for operation in self._inventory.operations:
             if operation not in self._supporting or isinstance(operation.group, Synapses):
-                self._check_spares_sources(operation)
                 self._leave_out(operation, "it changes nothing that the circuit reads")
-
-    def _check_spares_sources(self, operation: BrianObject) -> None:
-        """Refuse an operation of another object that changes a source or its signal."""
-        written = {x for x, writer in self._inventory.scripted.items() if writer is operation}
-        for group in self._inventory.groups:
-            if group in self.sources or group in self._supporting:
-                names = [name for name, x in group.variables.items() if x in written]
-                self._inventory.check_unscripted(group, names)
 
     def common_step(self) -> float:
         """The time step of all that take part."""
