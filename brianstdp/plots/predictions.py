@@ -81,10 +81,10 @@ class _Picture:
                 bins = np.column_stack([starts[::stride], ends])
                 rates = np.array([simulated.between(*each) for each in bins])
                 style.points(ax, bins.mean(axis=1), rates, None, colour, None)
-        ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
+        ax.set_ylim(0, 1.25 * ax.get_ylim()[1])
         if not (stable := self._contents.stable).all():
             top, where = ax.get_ylim()[1], (~stable).tolist()
-            ax.fill_between(self._t, 0, top, where, color="0.9", label="unstable", zorder=0)
+            ax.fill_between(self._t, 0, top, where, fc="0.92", ec="0.7", label="unstable", zorder=0)
         if not self._contents.complete:
             ax.axvline(self._t[-1], color="0.5", linestyle=":", label="the theory ends")
         if self._observed.rates:
@@ -101,7 +101,7 @@ class _Picture:
             ax.set_ylim(10 ** np.floor(low), 10 ** np.ceil(high))
             ax.tick_params(which="minor", labelleft=False)
         if not self._contents.stable[-1]:
-            ax.set_title("unstable: only the peak's place holds", fontsize="small")
+            ax.set_title("unstable, so these spectra do not hold", fontsize="small")
         style.finish(ax, "frequency (Hz)", f"spectrum of the rate at {self._t[-1]:.4g} s (Hz)")
 
     def _weights(self, ax: Axes, colours: dict[str, str], size: float, unit: str) -> None:

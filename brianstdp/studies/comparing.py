@@ -106,19 +106,19 @@ def _simulated(scene: Scene, contents: Contents, duration: float) -> Observation
         counters = {group.id: _Counter(group, every) for group in firing}
         watchers = {name: _WeightWatcher(*each, every) for name, each in plastic.items()}
         network = Network(name="compared")
-        network.schedule = scene.schedule
+        network.schedule, network.t_ = scene.schedule, scene.now
         contained = {x.id for member in objects.values() for x in member.contained_objects}
         network.add(member for member in objects.values() if member.id not in contained)
         network.add([counter.objects for counter in counters.values()])
         network.add([watcher.monitor for watcher in watchers.values()])
         network.run(duration * second, report="stderr", namespace=scene.namespace)
 
-        observations = Observations()
+        observations, end = Observations(), scene.now + duration
         for name, place in places.items():
             if place.owner in counters:
-                t, rates = counters[place.owner].rates(duration)
+                t, rates = counters[place.owner].rates(end)
                 rate = rates[:, place.holds(np.arange(rates.shape[1]))].mean(axis=1)
                 observations.rates[name] = ObservedRate(place, t[:-1], t[1:], rate)
         for name, watcher in watchers.items():
-            observations.add_weights(name, watcher.weights(duration))
+            observations.add_weights(name, watcher.weights(end))
     return observations

@@ -12,6 +12,7 @@ from ..theory.circuit.course import Moment
 
 _PARTS_OF_DRIFT = 3
 _STATIC_BINS = 200  # each static value is spread over one in so many parts of their range
+_ROUNDING = 1e-12  # of the mean weight; a smaller spread is none
 _AROUND_ONE_VALUE = 0.01  # relative; the range of a density if all weights are equal
 
 
@@ -73,6 +74,7 @@ def _pooled(bundles: Sequence[Bundle], parts: Sequence[_Static]) -> SynapsesPred
 
     mean = average([part.means for part in parts])
     variance = average([part.variances + (part.means - mean) ** 2 for part in parts])
+    variance[variance < (_ROUNDING * mean) ** 2] = 0
     chance, causal, shared = average([part.drifts for part in parts]).T
     w = _grid([part.ends for part in parts])
     # The first and the last cell are half as wide, as the trapezoidal rule has them.

@@ -9,7 +9,7 @@ from brian2 import Network, Quantity, collect, get_dimensions, magic_network, se
 from .._brian import count_as_used, get_local_namespace
 from .._checks import brief, check_type, count
 from .._errors import ParameterError, ValidityWarning, warn_user
-from ..model.circuit.reading import read_circuit
+from ..model.circuit.reading import CircuitReading, read_circuit
 from ..model.units import si_value
 from ..results.prediction import Prediction
 from ..results.prediction_parts import Contents
@@ -117,23 +117,7 @@ def predicted(
     scene: Scene, duration: float, step: bool = True, seed: int = 0, progress: bool = True
 ) -> Prediction:
     """The next ``duration`` seconds of a scene, as in `predict`."""
-    if not scene.objects:
-        raise ParameterError(
-            "There is no network to predict. Like run, predict sees the objects that variables in "
-            "scope hold; give any others as a Network."
-        )
-    for member in scene.objects:
-        count_as_used(member)
-    measure = partial(measure_sources, seed=seed)
-    reading = read_circuit(
-        scene.objects,
-        scene.namespace,
-        duration,
-        step,
-        measure,
-        start=scene.now,
-        schedule=scene.schedule,
-    )
+    reading = _read(scene, duration, step, seed)
     times = np.linspace(0, duration, TIMES if duration else 1)
     with progress_bar(len(times), 0, "time", progress, _BAR_DELAY) as bar:
         course = follow([Stage(*stage) for stage in reading.stages], times, bar.update)
@@ -143,21 +127,44 @@ def predicted(
     check_finite(activity, synapses)
     shown = [member.group for member in reading.members]
     shown += [bundle.synapses for bundle in reading.projections]
-    places, labels = scene.directory(shown)
     spectra = [moment.nearest.state.spectra for moment in moments]
     dt = moments[0].circuit.dt
     contents = Contents(
         t=scene.now + times[: len(moments)],
         stable=np.array([each.stable for each in spectra]),
         frequency=np.array([each.peak for each in spectra]),
-        notes=(*doubts(course), *reading.notes),
+        notes=tuple(map(scene.explained, [*doubts(course), *reading.notes])),
         complete=not course.reason,
         activity=activity,
-        places=places,
+        places=scene.places(shown),
         synapses=synapses,
-        labels=labels,
+        labels=scene.labels(),
         settings={"method": _METHOD, "duration": duration, "dt": dt or 0.0, "seed": seed},
     )
     for note in contents.notes:
         warn_user(note, ValidityWarning)
     return Prediction(contents)
+
+
+def _read(scene: Scene, duration: float, step: bool, seed: int) -> CircuitReading:
+    if not scene.objects:
+        raise ParameterError(
+            "There is no network to predict. Like run, predict sees the objects that variables in "
+            "scope hold; give any others as a Network."
+        )
+    for member in scene.objects:
+        count_as_used(member)
+    measure = partial(measure_sources, seed=seed)
+    try:
+        return read_circuit(
+            scene.objects,
+            scene.namespace,
+            duration,
+            step,
+            measure,
+            start=scene.now,
+            schedule=scene.schedule,
+        )
+    except ParameterError as error:
+        error.args = (scene.explained(str(error)),)
+        raise

@@ -1,8 +1,9 @@
 """What a run would see: the objects of a network, the names in scope, and the time."""
 
-import contextlib
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
+from uuid import UUID
 
 from brian2 import BrianObject, Network, magic_network
 
@@ -43,25 +44,47 @@ class Scene(NamedTuple):
         now = max((float(member.clock.t_[:]) for member in begun), default=0.0)
         return cls(objects, now, magic_network.schedule, namespace, scope)
 
-    def directory(
-        self, predicted: Iterable[BrianObject]
-    ) -> tuple[dict[str, Place], dict[str, str]]:
-        """By Brian2's name: the place of each object, and the first variable that holds it.
+    def _held(self) -> Iterator[tuple[str, BrianObject]]:
+        """The script's variables that hold a Brian2 object. A notebook's ``_`` is no name."""
+        for variable, value in self.scope.items():
+            # By the type, since a dead proxy raises in isinstance.
+            if not variable.startswith("_") and issubclass(type(value), BrianObject):
+                yield variable, value
 
-        Subgroups of these objects are listed too, if a variable holds them.
-        """
+    def labels(self) -> dict[str, str]:
+        """For Brian2's name of an object or a subgroup, the first variable that holds it."""
+        labels: dict[str, str] = {}
+        members = {member.id for member in self.objects}
+        for variable, value in self._held():
+            if _owner(value) in members:
+                labels.setdefault(value.name, variable)
+        return labels
+
+    def places(self, predicted: Iterable[BrianObject]) -> dict[str, Place]:
+        """By Brian2's name: of these objects, and of their subgroups that a variable holds."""
         places = {member.name: Place.of(member) for member in predicted}
         owners = {place.owner for place in places.values()}
-        labels: dict[str, str] = {}
-        for variable, value in self.scope.items():
-            # By the type, since a dead proxy raises in isinstance. A notebook's _ is no name.
-            if variable.startswith("_") or not issubclass(type(value), BrianObject):
-                continue
-            with contextlib.suppress(ReferenceError):  # a subgroup whose group is gone
-                if (place := Place.of(value)).owner in owners:
-                    places.setdefault(value.name, place)
-                    labels.setdefault(value.name, variable)
-        return places, labels
+        for _, value in self._held():
+            if _owner(value) in owners:
+                places.setdefault(value.name, Place.of(value))
+        return places
+
+    def explained(self, text: str) -> str:
+        """A message, with what the script calls the objects that it names."""
+        meanings = [
+            f"{name} is {variable}"
+            for name, variable in self.labels().items()
+            # After an article, "synapses" is no name.
+            if name != variable and re.search(rf"(?<!the )(?<!its )\b{name}\b", text)
+        ]
+        return f"{text} In the script, {' and '.join(meanings)}." if meanings else text
+
+
+def _owner(member: BrianObject) -> UUID | None:
+    try:
+        return Place.of(member).owner
+    except ReferenceError:  # a subgroup whose group is gone
+        return None
 
 
 def with_contained(objects: Iterable[BrianObject]) -> list[BrianObject]:

@@ -89,7 +89,7 @@ def test_the_table_has_the_variables_names_and_the_duration_can_be_changed(predi
         ("x = (", [], "failed in line 3, before its first run. SyntaxError"),
         ("raise SystemExit(0)", [], "called exit(0) in line 3"),
         ("cells = leaky(1)\nrun(5)", [], "DimensionMismatchError"),
-        ("cells = leaky(1)\nrun(1*ms)", [], "drive"),
+        ("cells = leaky(1)\nrun(1*ms)", [], "In the script, brians_name is cells."),
         ("run(1*ms)", [], "no network"),
         ("run(1*ms)", ["--duration", "500"], "--duration must be a time"),
         ("run(0*ms)", ["--compare"], "nothing to compare"),
