@@ -26,6 +26,7 @@ from brian2 import (
     get_dimensions,
     second,
 )
+from brian2.codegen.translation import analyse_identifiers
 from brian2.core.functions import DEFAULT_CONSTANTS, DEFAULT_FUNCTIONS
 
 # Brian2 exports its units one by one, but not the table that its parser reads.
@@ -41,6 +42,7 @@ from brian2.core.variables import (
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
 from brian2.equations.codestrings import Expression
 from brian2.equations.equations import SingleEquation
+from brian2.equations.unitcheck import check_units_statements
 from brian2.groups.group import CodeRunner
 from brian2.groups.neurongroup import SubexpressionUpdater
 from brian2.parsing.expressions import parse_expression_dimensions
@@ -579,6 +581,18 @@ def count_as_used(member: BrianObject) -> None:
     """Spare an object the warning that it "was never included in a network". It stays as it is."""
     logging.getLogger("brian2.core.base.unused_brian_object").addFilter(_USED_WITHOUT_RUN)
     _USED_WITHOUT_RUN.known.add((member.name, member._creation_stack))
+
+
+def check_statements(group: Group, code: str, namespace: Mapping[str, object]) -> None:
+    """Check the units of a group's statements as a run does, but without generating code."""
+    _, known, unknown = analyse_identifiers(code, group.variables, recursive=True)
+    variables = group.resolve_all(known | unknown, namespace, user_identifiers=set())
+    check_units_statements(code, variables)
+
+
+def check_equations(group: Group, equations: Equations, namespace: Mapping[str, object]) -> None:
+    """Check the units of a group's equations as a run does."""
+    equations.check_units(group, run_namespace=namespace)
 
 
 def has_run(member: BrianObject) -> bool:

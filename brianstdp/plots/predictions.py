@@ -32,8 +32,11 @@ def _label(quantity: str, unit: str) -> str:
 
 
 def _course(ax: Axes, t: Array, values: Array, colour: str, label: str, dashes: str = "-") -> None:
-    """A curve, or a mark if there is only the present."""
-    ax.plot(t, values, color=colour, label=label, marker="_" * (len(t) == 1), ms=20, ls=dashes)
+    """A curve, or a level line if there is only the present."""
+    if len(t) == 1:
+        ax.set_xticks(t)
+        t, values = t + np.array([-1, 1]), values.repeat(2)
+    ax.plot(t, values, color=colour, label=label, linestyle=dashes)
 
 
 class _Picture:

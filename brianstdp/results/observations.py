@@ -92,8 +92,10 @@ def _rate(contents: Contents, monitor: Group) -> tuple[str, ObservedRate]:
             f"{monitor.name!r} records {monitor.source.name!r}, which this prediction lacks."
         )
     binned = _binned_spikes if isinstance(monitor, SpikeMonitor) else _binned_rate
-    names = (name for name, known in contents.places.items() if known == place)
-    return next(names, monitor.source.name), ObservedRate(place, *binned(monitor))
+    names = {known: name for name, known in contents.places.items()}
+    whole = contents.label(names[Place(place.owner)])
+    name = names.get(place, f"{whole}[{place.start}:{place.stop}]")
+    return name, ObservedRate(place, *binned(monitor))
 
 
 def _binned_rate(monitor: PopulationRateMonitor) -> tuple[Array, Array, Array]:

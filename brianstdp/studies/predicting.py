@@ -16,6 +16,7 @@ from ..results.prediction_parts import Contents
 from ..theory.circuit.course import Stage, follow
 from ..theory.circuit.doubts import doubts
 from ..workers.progress import progress_bar
+from .dimensions import check_dimensions
 from .predicted_activity import activity_of, check_finite
 from .predicted_weights import weights_of
 from .scene import Scene
@@ -156,6 +157,7 @@ def _read(scene: Scene, duration: float, step: bool, seed: int) -> CircuitReadin
         count_as_used(member)
     measure = partial(measure_sources, seed=seed)
     try:
+        check_dimensions(scene.objects, scene.namespace)
         return read_circuit(
             scene.objects,
             scene.namespace,

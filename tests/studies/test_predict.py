@@ -194,6 +194,36 @@ def test_bad_input_is_named(made, call, message):
         call(made)
 
 
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        {"model": "dv/dt = -v/20 : volt"},
+        {"threshold": "v > 20"},
+        {"reset": "v = 0.01"},
+        {"on_pre": "v += 0.001"},
+        {"rates": "10"},
+    ],
+)
+def test_units_that_a_run_refuses_are_refused(mistake):
+    text = {"model": "dv/dt = -v/ms : volt", "threshold": "v > mV", "reset": "v = 0*mV"}
+    text |= {"on_pre": "v += mV", "rates": "10*Hz"} | mistake
+    inputs, on_pre = b2.PoissonGroup(1, text.pop("rates")), text.pop("on_pre")
+    cells = b2.NeuronGroup(1, **text)
+    synapses = b2.Synapses(inputs, cells, on_pre=on_pre)
+    synapses.connect()
+    with pytest.raises(bs.ParameterError, match="units of .* do not match"):
+        bs.predict()
+
+
+def test_weights_that_start_spread_out_are_followed():
+    for seed in range(3):
+        b2.seed(seed)
+        inputs, cells = b2.PoissonGroup(100, 10 * Hz), leaky(10)
+        synapses = learning(inputs, cells)
+        synapses.w = "0.1*mV*rand()"
+        assert bs.predict()[synapses].mean / mV == pytest.approx([synapses.w[:].mean() / mV])
+
+
 def test_names_and_time_are_those_that_a_run_would_see():
     earlier = b2.Network(leaky(1))
     earlier.run(2 * ms)  # which moves the default clock
@@ -244,10 +274,10 @@ def state_after_a_run(predicts):
     inputs, cells = b2.PoissonGroup(50, "30*Hz*(1 + sin(t/(9*ms)))"), leaky(10, "25*mV")
     cells.v = "20*mV*rand()"
     synapses, spikes = learning(inputs, cells, delay=1 * ms), b2.SpikeMonitor(cells)
-    for _ in range(2):
+    for duration in (None, 10 * ms):
         if predicts:
-            bs.predict(20 * ms, progress=False)
-        b2.run(20 * ms)
+            bs.predict(duration, progress=False)
+        b2.run(10 * ms)
     if not b2.get_device().build_on_run:
         b2.get_device().build(directory=None, with_output=False)
     assert len(spikes.t)
@@ -268,7 +298,7 @@ def test_the_plot_shows_what_each_monitor_recorded():
     inputs, cells = b2.PoissonGroup(30, 40 * Hz), leaky(20, "25*mV")
     cells.v = "20*mV*rand()"
     synapses = learning(inputs, cells)
-    spikes, rates = b2.SpikeMonitor(cells), b2.PopulationRateMonitor(inputs)
+    spikes, rates = b2.SpikeMonitor(cells[:15]), b2.PopulationRateMonitor(inputs)
     weights = b2.StateMonitor(synapses, "w", True, dt=10 * ms)
     prediction = bs.predict(50 * ms, progress=False)
     with pytest.raises(bs.ParameterError, match="recorded nothing"):
@@ -277,8 +307,9 @@ def test_the_plot_shows_what_each_monitor_recorded():
     rate, _, mean, density, _ = bs.plots.prediction(prediction, spikes, rates, weights, synapses)
     pyplot.close("all")
 
-    of_cells, of_inputs, _ = (points.lines[0].get_ydata() for points in rate.containers)
-    assert of_cells.mean() == pytest.approx(spikes.num_spikes / 20 / 0.05)
+    assert "cells[0:15]" in rate.get_legend_handles_labels()[1]
+    of_inputs, of_cells, _ = (points.lines[0].get_ydata() for points in rate.containers)
+    assert of_cells.mean() == pytest.approx(spikes.num_spikes / 15 / 0.05)
     assert of_inputs.mean() == pytest.approx(rates.rate_[:].mean())
     assert np.array_equal(rate.lines[0].get_ydata(), prediction[cells].rate / Hz)
     t, means = mean.containers[0].lines[0].get_data()

@@ -62,7 +62,7 @@ class Densities:
         # At least half a cell, so that the cells keep each value's mean.
         deviation = max(blur, np.ptp(ends) / CELLS / 2)
         below = ndtr((edges[1:-1, None] - values) / deviation) @ weights.shares
-        masses = np.diff(below, prepend=0, append=1)
+        masses = np.diff(below, prepend=0, append=1).clip(0)  # rounding can pass 1
         return cls(np.tile(ends, (kinds, 1)), np.tile(masses, (kinds, 1)))
 
     @cached_property
