@@ -595,6 +595,6 @@ def check_equations(group: Group, equations: Equations, namespace: Mapping[str, 
     equations.check_units(group, run_namespace=namespace)
 
 
-def has_run(member: BrianObject) -> bool:
-    """Whether an object has been part of a network's run."""
-    return member._network is not None
+def network_id(member: BrianObject) -> object | None:
+    """The ``id`` of the network that has run or stored an object, if any has."""
+    return member._network

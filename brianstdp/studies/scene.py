@@ -7,7 +7,7 @@ from uuid import UUID
 
 from brian2 import BrianObject, Network, magic_network
 
-from .._brian import has_run
+from .._brian import network_id
 from ..results.prediction_parts import Place
 
 
@@ -38,10 +38,9 @@ class Scene(NamedTuple):
         namespace: Mapping[str, object],
         scope: Mapping[str, object],
     ) -> "Scene":
-        """Of objects found in scope. New ones start at 0, whatever has run on their clock."""
+        """Of objects found in scope."""
         objects = with_contained(found)
-        begun = (member for member in objects if has_run(member))
-        now = max((float(member.clock.t_[:]) for member in begun), default=0.0)
+        now = max(map(_time_of, objects), default=0.0)
         return cls(objects, now, magic_network.schedule, namespace, scope)
 
     def _held(self) -> Iterator[tuple[str, BrianObject]]:
@@ -78,6 +77,13 @@ class Scene(NamedTuple):
             if name != variable and re.search(rf"(?<!the )(?<!its )\b{name}\b", text)
         ]
         return f"{text} In the script, {' and '.join(meanings)}." if meanings else text
+
+
+def _time_of(member: BrianObject) -> float:
+    """A new object starts at 0, whatever has run on its clock."""
+    if network_id(member) is None:
+        return 0.0
+    return float(magic_network.t if network_id(member) == magic_network.id else member.clock.t_[:])
 
 
 def _owner(member: BrianObject) -> UUID | None:

@@ -231,6 +231,8 @@ def test_names_and_time_are_those_that_a_run_would_see():
     low = bs.predict()
     assert low.t / ms == [0]
     assert bs.predict(namespace={"drive": 2 * drive})[cells].rate > 2 * low[cells].rate
+    b2.store()
+    assert bs.predict().t / ms == [0]
     b2.run(1 * ms)
     assert bs.predict(1 * second).t[[0, -1]] / ms == pytest.approx([1, 1001])
     assert bs.predict(network=earlier).t / ms == pytest.approx([2])
