@@ -124,11 +124,12 @@ class Anchor:
         return weights.plasticity.jump * self._gains[index][0, weights.kinds.target]
 
     def amplification(self, index: int, weights: PlasticWeights) -> float:
-        """The largest relative change of a population's rate, for one of the projection's mean."""
+        """The largest relative change of a population's rate, for one of all these weights."""
         if index not in self._gains:
             return 0.0
         direct = np.zeros(self.rates.shape)
         target = self._circuit.projections[index].target
-        direct[target] = weights.plasticity.jump * weights.mean * self._gains[index][0]
+        jump, square = weights.plasticity.jump, weights.mean**2 + weights.variance
+        direct[target] = np.array([jump * weights.mean, 2 * jump**2 * square]) @ self._gains[index]
         change = (self._spreading @ direct.ravel()).reshape(direct.shape)
         return float(abs(change @ CLASSES.shares / (self.rates @ CLASSES.shares + QUIET)).max())

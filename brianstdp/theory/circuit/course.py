@@ -5,7 +5,8 @@ That state is costly, and is solved at a few `Anchor`s. From one anchor the weig
 no longer serves, which places the next. They then go the same way again, with a blend of the two.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -18,20 +19,15 @@ from ...model.circuit.parts import Circuit, Distribution
 from .anchor import AllWeights, Anchor, kind_rates
 from .blend import Blend
 from .forces import DriftParts, Forces
-from .rates import CLASSES, QUIET, member_rates
-from .stepping import step
+from .pacing import Point, between, rate_change, steps, weight_change
+from .rates import CLASSES, member_rates
 from .weights import PlasticWeights
 
-# The relative changes of a rate and of a weight in one step, and between two anchors.
-_STEP_CHANGE, _ANCHOR_CHANGE = 0.04, 0.12
-_MOST_WIDENING = 0.4  # in one step, of the logarithm of a window's width
-# The next step aims at _SAFETY of the change allowed, within these factors of the last one.
-_SAFETY, _SHRINKAGE, _GROWTH = 0.8, 0.05, 2
-_STRETCH = 1.1  # a step grows by up to this factor, rather than leave a sliver
+_ANCHOR_CHANGE = 0.12  # relative, of a rate or of the weights, between two anchors
 _LEAST_STEPS = 30  # in the whole course, so that the moments between them can be interpolated
 _OVERSHOOT = 0.2  # of the distance between anchors
 _OVERREACH = 0.7  # `Anchor.overreach` that calls for the next anchor
-_MOST_STEPS, _MOST_ANCHORS = 1000, 100  # between two anchors, and in a stage
+_MOST_ANCHORS = 100  # in a stage
 _RUNAWAY = 1e3  # weights without a bound that have grown by this factor have run away
 _HIGH_RATE, _FLARE = 200.0, 4  # a rate above these hertz and this many times its first has too
 
@@ -97,29 +93,6 @@ class Course(NamedTuple):
     reason: str = ""
 
 
-def _rate_change(before: Array, after: Array) -> float:
-    """The largest relative change of a population's rates, as a root mean square over classes."""
-    size = np.sqrt(before**2 @ CLASSES.shares) + QUIET
-    return float((np.sqrt((after - before) ** 2 @ CLASSES.shares) / size).max(initial=0))
-
-
-def _weight_change(before: AllWeights, after: AllWeights) -> float:
-    """The largest change of a projection's means and spreads, against the size of its weights."""
-    changes = [0.0]
-    for index, old in before.items():
-        new, shares = after[index].densities, old.kinds.shares
-        moved = (new.means - old.densities.means) ** 2
-        moved += (np.sqrt(new.variances) - np.sqrt(old.densities.variances)) ** 2
-        changes.append(np.sqrt(shares @ moved) / old.size)
-    return float(max(changes))
-
-
-def _widening(before: AllWeights, after: AllWeights) -> float:
-    """The largest change of the logarithm of a window's width."""
-    ratios = [np.diff(after[i].densities.ends) / np.diff(before[i].densities.ends) for i in before]
-    return max((float(abs(np.log(ratio)).max()) for ratio in ratios), default=0.0)
-
-
 def _moment(blend: Blend, weights: AllWeights, t: float) -> Moment:
     share = blend.share(weights)
     # A line through a rate near 0 may end below it.
@@ -130,61 +103,21 @@ def _moment(blend: Blend, weights: AllWeights, t: float) -> Moment:
     return Moment(t, weights, rates, drifts, (blend.first, blend.second), share)
 
 
-class _Point(NamedTuple):
-    """The weights at a time, and the length of the step to try from there."""
-
-    t: float
-    weights: AllWeights
-    h: float
-
-
-def _between(start: _Point, end: _Point, t: float) -> AllWeights:
-    share = (t - start.t) / (end.t - start.t)
-    return {i: own.blended(end.weights[i], share) for i, own in start.weights.items()}
-
-
-def _strain(anchor: Anchor, before: AllWeights, after: AllWeights) -> float:
-    """The largest change in a step, as a share of what is allowed."""
-    rates_moved = _rate_change(anchor.rates_at(before), anchor.rates_at(after))
-    changes = np.array([rates_moved, _weight_change(before, after)]) / _STEP_CHANGE
-    strain = np.append(changes, _widening(before, after) / _MOST_WIDENING).max()
-    return float(strain) if np.isfinite(strain) else np.inf
-
-
-def _steps(blend: Blend, point: _Point, stop: float, longest: float) -> Iterator[_Point]:
-    """The ends of steps that change little enough, from a point to the time ``stop``."""
-    t, weights, h = point
-    for _ in range(_MOST_STEPS):
-        if t >= stop:
-            return
-        h = min(h, longest)
-        end = stop if t + _STRETCH * h >= stop else t + h
-        if end == t:
-            break
-        with np.errstate(all="ignore"):  # a step that is far too long may overflow
-            after = step(blend, weights, end - t)
-            strain = _strain(blend.first, weights, after)
-        # A step that the stop cut short says little about a longer one.
-        aim = (end - t) * max(_SAFETY / max(strain, 1e-9), _SHRINKAGE)
-        h = min(aim, max(h, _GROWTH * (end - t)))
-        if strain <= 1:
-            t, weights = end, after
-            yield _Point(t, weights, h)
-    raise ConvergenceError("The weights change too fast to be followed.")
-
-
 def _distance(anchor: Anchor, weights: AllWeights) -> float:
     """From the weights of an anchor, as a share of that for which it serves."""
-    rates_moved = _rate_change(anchor.rates, anchor.rates_at(weights))
-    moved = max(rates_moved, _weight_change(anchor.felt, weights))
+    rates_moved = rate_change(anchor.rates, anchor.rates_at(weights))
+    moved = max(rates_moved, weight_change(anchor.felt, weights))
     return max(moved / _ANCHOR_CHANGE, anchor.overreach(weights) / _OVERREACH)
 
 
-def _scout(anchor: Anchor, start: _Point, stop: float) -> _Point:
+def _scout(anchor: Anchor, start: Point, stop: float) -> Point:
     """Where the weights go for as long as one anchor serves."""
-    for point in _steps(Blend(anchor, anchor), start, stop, np.inf):
-        if _distance(anchor, point.weights) > 1 or _run_away(anchor, point.weights):
-            break
+    point = start
+    # The weights that follow will meet the same trouble, once the moments before it are kept.
+    with suppress(ConvergenceError, OutOfRange):
+        for point in steps(Blend(anchor, anchor), start, stop, np.inf):
+            if _distance(anchor, point.weights) > 1 or _run_away(anchor, point.weights):
+                break
     return point
 
 
@@ -213,7 +146,7 @@ class _Follower:
 
     def __init__(self, times: Array, weights: AllWeights, report: Callable[[], object]) -> None:
         self._times, self._report = times, report
-        self._point = _Point(0.0, weights, times[-1])
+        self._point = Point(0.0, weights, times[-1])
         self._anchor: Anchor | None = None
         self.moments: list[Moment] = []
 
@@ -229,7 +162,7 @@ class _Follower:
         if still:
             t = stage.end
             self._record(Blend(anchor, anchor), t, lambda _: weights)
-        self._point, at_start = _Point(t, weights, h), anchor.rates @ CLASSES.shares
+        self._point, at_start = Point(t, weights, h), anchor.rates @ CLASSES.shares
         for _ in range(_MOST_ANCHORS):
             if self._point.t >= stage.end:
                 self._anchor = anchor
@@ -246,8 +179,8 @@ class _Follower:
         blend = Blend(first, second)
         # Near the end, a small overshoot is not worth another anchor.
         overshoot = _OVERSHOOT if ahead.t == stage.end else 0.0
-        for point in _steps(blend, self._point, stage.end, self._times[-1] / _LEAST_STEPS):
-            self._record(blend, point.t, partial(_between, self._point, point))
+        for point in steps(blend, self._point, stage.end, self._times[-1] / _LEAST_STEPS):
+            self._record(blend, point.t, partial(between, self._point, point))
             self._point, weights = point, point.weights
             if min(_distance(first, weights), _distance(second, weights)) > 1:
                 return Anchor(stage.circuit, weights, first)

@@ -90,6 +90,10 @@ class Densities:
         cumulative = np.pad(self.masses.cumsum(axis=1), [(0, 0), (1, 0)])
         return np.array([np.interp(w, *kind) for kind in zip(edges, cumulative, strict=True)])
 
+    def piled(self, bounds: tuple[float, float]) -> Array:
+        """[kind, 2]: the mass in the last cell at each end that is no bound."""
+        return self.masses[:, [0, -1]] * (self.ends != bounds)
+
     def confined(self, motion: Motion, bounds: tuple[float, float]) -> Motion:
         """With a drift [kind, cell] that lacks, at a bound, the flux that would cross it."""
         drift, width = motion.drift.copy(), np.diff(self.ends) / CELLS

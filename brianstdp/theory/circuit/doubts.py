@@ -22,7 +22,7 @@ def doubts(course: Course) -> list[str]:
     notes = [*_of_states(moments), *_of_weights(moments)]
     if course.reason:
         notes.insert(0, f"The prediction ends at {moments[-1].t:.3g} s. {course.reason}")
-    return list(filter(None, notes))
+    return list(dict.fromkeys(filter(None, notes)))
 
 
 def _first(check: Callable[[Subject], str], timed: Iterable[tuple[float, Subject]]) -> str:

@@ -252,10 +252,13 @@ def _integration(membrane: Membrane, cells: VoltageCells, v: Array, dt: float) -
 
 
 def _flow_and_noise(membrane: Membrane, cells: VoltageCells) -> sparse.csr_array:
-    """``flow d/dv + (noise/2) d2/dv2``, to second order. The first looks the way of the flow."""
+    """``flow d/dv + (noise/2) d2/dv2``. The first looks the way of the flow, to second order.
+
+    Where the noise makes that safe, it also looks one cell back, which gives the third order.
+    """
     v, index = cells.centres, np.arange(cells.count)[:, None]
     flow = membrane.flow(np.minimum(v, membrane.threshold))[:, None] / cells.width
-    ahead = index + np.sign(flow) * np.arange(3)
-    by_flow = cells.spread(ahead, abs(flow) * np.array([-1.5, 2, -0.5]))
     hopping = membrane.noise(v)[:, None] / (2 * cells.width**2)
+    slope = np.where(hopping > abs(flow), [-1 / 3, -1 / 2, 1, -1 / 6], [0, -3 / 2, 2, -1 / 2])
+    by_flow = cells.spread(index + np.sign(flow) * np.arange(-1, 3), abs(flow) * slope)
     return by_flow + cells.spread(index + np.arange(-1, 2), hopping * np.array([1, -2, 1]))
