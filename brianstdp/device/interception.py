@@ -26,7 +26,7 @@ class RunCall(NamedTuple):
 
 
 @contextlib.contextmanager
-def runs_diverted(to: Callable[[RunCall], None]) -> Iterator[None]:
+def runs_diverted(to: Callable[[RunCall], object]) -> Iterator[None]:
     """Hand each run of a script to a function, and ignore its ``set_device``.
 
     In runtime mode all connections and values are known before the run. The runs that this

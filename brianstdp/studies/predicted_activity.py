@@ -8,7 +8,7 @@ import numpy as np
 from .._errors import ConvergenceError
 from ..model.circuit.parts import Cells
 from ..model.circuit.reading import CircuitReading
-from ..results.prediction_parts import MemberActivity, Alike, SynapsesPrediction
+from ..results.prediction_parts import Alike, MemberActivity, SynapsesPrediction
 from ..theory.circuit.course import Moment
 from ..theory.circuit.rates import member_rates
 

@@ -211,7 +211,7 @@ def test_units_that_a_run_refuses_are_refused(mistake):
     cells = b2.NeuronGroup(1, **text)
     synapses = b2.Synapses(inputs, cells, on_pre=on_pre)
     synapses.connect()
-    with pytest.raises(bs.ParameterError, match="units of .* do not match"):
+    with pytest.raises(bs.ParameterError, match=r"units of .* do not match"):
         bs.predict()
 
 
@@ -261,7 +261,7 @@ def test_a_course_that_ends_early_says_when_and_why(made, monkeypatch):
         return moment_at(blend, weights, t)
 
     monkeypatch.setattr(course, "_moment", until_one_second)
-    with pytest.warns(bs.ValidityWarning, match="ends at 1 s.*left the map") as issued:
+    with pytest.warns(bs.ValidityWarning, match=r"ends at 1 s.*left the map") as issued:
         prediction = bs.predict(4 * second, made.network, progress=False)
     assert [str(warning.message) for warning in issued] == prediction.notes
     assert not prediction.complete
