@@ -19,6 +19,7 @@ from ...model.circuit.parts import Circuit, Distribution
 from .anchor import AllWeights, Anchor, kind_rates
 from .blend import Blend
 from .forces import DriftParts, Forces
+from .oscillation import frequency
 from .pacing import Point, between, rate_change, steps, weight_change
 from .rates import CLASSES, member_rates
 from .weights import PlasticWeights
@@ -68,8 +69,8 @@ class Moment:
 
     @property
     def frequency(self) -> float:
-        """That of `Spectra.peak`."""
-        return self.nearest.state.spectra.peak
+        """That of the largest peak in the populations' spectra, or of their oscillation."""
+        return frequency(self.nearest.state)
 
     def rates_of(self, member: int) -> Distribution:
         """The rates of the neurons of a population or a source."""

@@ -108,29 +108,30 @@ class Renewal:
         reach: tuple[float, float],
     ) -> None:
         self._cells, self._dt = cells, dt or 0.0
-        self._moves = transitions(membrane, inputs, cells, dt)
-        self._solver = _Banded(self._moves.generator)
+        self.moves = transitions(membrane, inputs, cells, dt)
+        self._solver = _Banded(self.moves.generator)
         ends = on_three_cells(np.array([min(reach[0], 0), max(reach[1], 0)]) / cells.width)[0]
         self._shifts = np.arange(ends.min(), ends.max() + 1).astype(int)
         #: From a spike to the first test of the threshold. Brian2 counts it in whole steps.
-        self._pause = membrane.refractory
+        self.pause = membrane.refractory
         if dt is not None:
-            self._pause = max(math.floor(membrane.refractory / dt + 1e-3), 1) * dt
-        self._tick, self._while_refractory = 0.0, [self._moves.restart]
-        if not membrane.held and self._pause > self._dt:
+            self.pause = max(math.floor(membrane.refractory / dt + 1e-3), 1) * dt
+        self._tick, self._while_refractory = 0.0, [self.moves.restart]
+        if not membrane.held and self.pause > self._dt:
             self._follow_pause()
-        self._restart = self._while_refractory[-1]
+        #: The density at that test.
+        self.restart = self._while_refractory[-1]
 
         self._mean_time = self._extended(self._solver.solve(0.0, np.ones((cells.below, 1))).T)
         #: The stationary rate.
-        self.rate = float(1 / (self._pause + self._mean_time[0] @ self._restart))
-        sojourn = self._solver.solve(0.0, self._restart[: cells.below, None], transposed=True)
+        self.rate = float(1 / (self.pause + self._mean_time[0] @ self.restart))
+        sojourn = self._solver.solve(0.0, self.restart[: cells.below, None], transposed=True)
         #: ``P``, after the step's other jumps.
-        self._density = self.rate * self._extended(sojourn.T)[0] @ self._moves.jump
+        self.density = self.rate * self._extended(sojourn.T)[0] @ self.moves.jump
 
     def _follow_pause(self) -> None:
         """The free density at even ticks, from the reset to the first test of the threshold."""
-        duration = self._pause - self._dt
+        duration = self.pause - self._dt
         ticks = round(duration / self._dt) if self._dt else _PAUSE_TICKS
         self._tick = duration / ticks
         for _ in range(ticks):
@@ -139,12 +140,12 @@ class Renewal:
     @cached_property
     def _implicit(self) -> SuperLU:
         identity = sparse.eye_array(self._cells.count)
-        return splu((identity - _STAGE * self._tick * self._moves.free).tocsc(), "NATURAL")
+        return splu((identity - _STAGE * self._tick * self.moves.free).tocsc(), "NATURAL")
 
     def _ticked(self, values: Array, transposed: Literal["N", "T"] = "N") -> Array:
         """``exp(tick free) values``: a step of the script, or else Alexander's implicit one."""
         if self._dt:
-            free = self._moves.free
+            free = self.moves.free
             return values + self._tick * (values @ free if transposed == "T" else free @ values)
         if np.iscomplexobj(values):
             return self._ticked(values.real) + 1j * self._ticked(values.imag)
@@ -160,7 +161,7 @@ class Renewal:
 
         ``values`` [row, cell] is ``f`` after the integration that follows the jump.
         """
-        before = (self._moves.integrate @ values.T).T
+        before = (self.moves.integrate @ values.T).T
         count = self._cells.count
         landing = np.clip(np.arange(count)[:, None] + self._shifts, 0, count - 1)
         shifted = np.stack([np.bincount(each, density, count) for each in landing.T], axis=1)
@@ -168,14 +169,14 @@ class Renewal:
 
     def _response(self, s: Array, times: Array, lost: Array) -> JumpResponse:
         """``h`` [s, shift], from ``W`` [s, cell] and ``(1 - rho)/z`` [s]."""
-        change = self._after_jump(self._density, times)
+        change = self._after_jump(self.density, times)
         # A voltage that is not held also takes jumps while it is refractory.
         earlier = self._while_refractory[-2::-1]
         stride = max(len(earlier) // _PAUSE_SAMPLES, 1)
         for tick, density in enumerate(earlier):
             if tick % stride == 0:
                 duration = self._tick * min(stride, len(earlier) - tick)
-                change += self._after_jump(self.rate * duration * density @ self._moves.jump, times)
+                change += self._after_jump(self.rate * duration * density @ self.moves.jump, times)
             times = np.exp(-s * self._tick)[:, None] * self._ticked(times.T).T
         table = -(np.exp(-s * self._dt) / lost)[:, None] * change
         return JumpResponse(table, self._shifts[0], self._cells.width)
@@ -194,19 +195,19 @@ class Renewal:
 
             chi2 = sum_v P(v) d/dv R d/dv (-r W(v; 0))
         """
-        cells, moves = self._cells, self._moves
+        cells, moves = self._cells, self.moves
         z = np.expm1(s * self._dt) / self._dt if self._dt else s
         gain = -self.rate * np.gradient(moves.integrate @ self._mean_time[0], cells.width)
         sources = np.column_stack([np.ones(cells.count), moves.jump @ gain])[: cells.below]
         solved = np.array([self._solver.solve(each, sources) for each in z])
         times, gains = self._extended(solved[..., 0]), self._extended(solved[..., 1])
 
-        paused = np.exp(-s * self._pause)
-        lost = -np.expm1(-s * self._pause) / z + paused * (times @ self._restart)
+        paused = np.exp(-s * self.pause)
+        lost = -np.expm1(-s * self.pause) / z + paused * (times @ self.restart)
         response = self._response(s, times, lost)
         spectrum = self.rate * (2 * (1 / (z * lost)).real - 1)
 
-        direct = response._replace(table=self._after_jump(self._density, gains)).to_drive
-        after_reset = paused * np.exp(s * self._dt) * (gains @ self._restart)
+        direct = response._replace(table=self._after_jump(self.density, gains)).to_drive
+        after_reset = paused * np.exp(s * self._dt) * (gains @ self.restart)
         same_step = self._dt * self.static.to_noise
         return Transforms(response, spectrum, direct + response.to_drive * after_reset + same_step)

@@ -15,7 +15,7 @@ _SETTLED = 0.01  # a round that changes the rates by a smaller share leaves the 
 LEAST_MARGIN = 0.05
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CircuitState:
     """Rates and spectra that are consistent with each other, if ``settled``."""
 

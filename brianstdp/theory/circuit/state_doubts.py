@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._errors import ConvergenceError, OutOfRange
+from .oscillation import frequency
 from .rates import CLASSES, QUIET, Colour, RateEquations, member_rates
 from .state import CircuitState
 
@@ -26,7 +27,7 @@ def _instability(state: CircuitState) -> str:
     spectra = state.spectra
     if spectra.stable:
         return ""
-    fate = f"oscillates near {spectra.peak:.3g} Hz" if spectra.peak else "leaves it"
+    fate = f"oscillates near {frequency(state):.3g} Hz" if spectra.peak else "leaves it"
     return (
         f"The asynchronous state is unstable, and the network {fate}. The rates are those of "
         "that state, and its spectra and the drift of the weights do not hold."

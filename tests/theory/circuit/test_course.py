@@ -55,6 +55,16 @@ def test_brunels_table(g, eta, rate, frequency):
         )
 
 
+def test_a_large_oscillation_is_slower_than_its_growing_mode():
+    """The network of Brunel and Hakim (1999), whose simulation has a peak from 128 to 146 Hz."""
+    cells = Cells("cells", 5000, leaky(25, 1, 10, held=False))
+    loop = replace(projection("loop", 0, 0, 1000, -0.1, [0.002]), in_degree_variance=800)
+    (moment,) = course(Circuit((cells,), (), (loop,), DT)).moments
+    assert not moment.stable
+    assert 128 < moment.frequency < 146
+    assert moment.nearest.state.spectra.peak > 150
+
+
 def test_one_neuron_with_many_inputs_reaches_its_equilibrium():
     rule = bs.Rule(
         traces(x=20, y=20), "x += 1; w -= 0.02*w*y", f"y += 1; w += {0.004 / THRESHOLD}*x"
