@@ -1,5 +1,6 @@
 """Fixtures that all tests share."""
 
+import gc
 import importlib
 import json
 import os
@@ -21,6 +22,17 @@ matplotlib.use("Agg")
 # Cython would compile every statement of every test.
 b2.prefs.codegen.target = "numpy"
 b2.prefs.devices.cpp_standalone.extra_make_args_unix = ["-j2"]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup():
+    """Free what earlier tests have left, and hide the rest from the collector.
+
+    Brian2 collects in every run, which would walk through all modules and caches each time. It also
+    warns when an unused group is freed, which must not happen in the middle of another test.
+    """
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

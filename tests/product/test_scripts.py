@@ -1,6 +1,5 @@
 """The scripts and the manual's code run as a user would run them."""
 
-import gc
 import re
 import runpy
 import sys
@@ -25,7 +24,6 @@ def named(*patterns):
 @pytest.fixture(autouse=True)
 def a_fresh_start_and_no_warning(on, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    gc.collect()  # Brian2 warns when an unused group of an earlier test is freed
     with catch_logs() as warnings:
         yield
     pyplot.close("all")

@@ -1,6 +1,5 @@
 """Any rule, with delays, against NEST and against a plain walk through the spikes."""
 
-import gc
 import json
 from pathlib import Path
 
@@ -95,7 +94,6 @@ def test_random_rules_and_delays_follow_a_plain_walk(on, device, seed):
         delays = rng.integers(0, 8, (2, 9 if k > 3 else 1)) * (k > 0)
         synapses.delay, synapses.dendritic_delay = (np.squeeze(x) * 0.4 * ms for x in delays)
         cases.append((synapses, spec, np.broadcast_to(delays, (2, 9))))
-    gc.collect()  # Brian2 warns when an unused group of an earlier test is freed
     with catch_logs() as warnings:
         b2.Network(groups, [case[0] for case in cases]).run(240 * ms)
     assert not warnings
