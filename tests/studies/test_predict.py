@@ -224,6 +224,18 @@ def test_weights_that_start_spread_out_are_followed():
         assert bs.predict()[synapses].mean / mV == pytest.approx([synapses.w[:].mean() / mV])
 
 
+def test_one_synapses_object_of_both_signs_is_pooled_and_gets_no_note():
+    b2.seed(0)
+    cells = leaky(500)
+    synapses = b2.Synapses(cells, cells, "w : volt", on_pre="v += w", delay=1 * ms)
+    synapses.connect(p=0.1)
+    synapses.w = "0.1*mV - 0.7*mV*int(i >= 400)"
+    present, weights = bs.predict(), synapses.w[:] / mV
+    assert present[synapses].mean / mV == pytest.approx([weights.mean()])
+    assert present[synapses].std / mV == pytest.approx([weights.std()])
+    assert present.notes == []
+
+
 def test_names_and_time_are_those_that_a_run_would_see():
     earlier = b2.Network(leaky(1))
     earlier.run(2 * ms)  # which moves the default clock

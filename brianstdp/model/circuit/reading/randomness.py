@@ -55,7 +55,7 @@ def is_clustered(
     limit = _MOST_VARIANCE + _STANDARD_ERRORS * np.sqrt(2 / len(expected))
     if ((products(np.ones(len(rows))) - expected) ** 2).sum() > limit * variance.sum():
         return True
-    if jumps is None or not jumps[places].std():
+    if jumps is None or not np.ptp(jumps[places]):
         return False
     deviations = jumps[places] - (np.bincount(rows, jumps[places]) / degrees)[rows]
     return bool((products(deviations) ** 2).sum() > limit * deviations.var() ** 2 * expected.sum())
