@@ -28,6 +28,7 @@ class Prediction:
         Whether the asynchronous state is stable, at each time.
     frequency : Quantity
         That of the largest peak in the population spectra at each time, or 0 if they have none.
+        Where the state is unstable, it is that of the oscillation.
     notes : list of str
         What is doubtful. Each was also issued as a `ValidityWarning`.
     complete : bool

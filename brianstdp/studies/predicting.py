@@ -128,12 +128,11 @@ def predicted(
     check_finite(activity, synapses)
     shown = [member.group for member in reading.members]
     shown += [bundle.synapses for bundle in reading.projections]
-    spectra = [moment.nearest.state.spectra for moment in moments]
     dt = moments[0].circuit.dt
     contents = Contents(
         t=scene.now + times[: len(moments)],
-        stable=np.array([each.stable for each in spectra]),
-        frequency=np.array([each.peak for each in spectra]),
+        stable=np.array([moment.nearest.state.spectra.stable for moment in moments]),
+        frequency=np.array([moment.frequency for moment in moments]),
         notes=tuple(map(scene.explained, [*doubts(course), *reading.notes])),
         complete=not course.reason,
         activity=activity,

@@ -106,4 +106,4 @@ def test_the_inhibitory_network_of_brunel_and_hakim_oscillates(on):
         prediction = bs.predict()
     print(f"\n{prediction[neurons].rate[0]}, {prediction.frequency[0]}")
     assert not prediction.stable[0]
-    assert prediction.frequency[0] / Hz == pytest.approx(135, rel=0.25)  # as simulated
+    assert prediction.frequency[0] / Hz == pytest.approx(135, rel=0.1)  # as simulated
