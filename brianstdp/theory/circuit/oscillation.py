@@ -6,7 +6,7 @@ time, with Poisson input at the delayed rates.
 """
 
 from collections import deque
-from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.fft import next_fast_len
@@ -78,9 +78,18 @@ def _rates_in_time(state: CircuitState, dt: float, steps: int) -> Array:
     return rates[start:, :count]
 
 
-@lru_cache(maxsize=1)  # many moments in a row share a state
+# Many moments share a state. Weakly, since a state refers to the script's objects.
+_FREQUENCIES: WeakKeyDictionary[CircuitState, float] = WeakKeyDictionary()
+
+
 def frequency(state: CircuitState) -> float:
     """That of the circuit's oscillation if it is unstable, and else `Spectra.peak`."""
+    if state not in _FREQUENCIES:
+        _FREQUENCIES[state] = _frequency(state)
+    return _FREQUENCIES[state]
+
+
+def _frequency(state: CircuitState) -> float:
     spectra, dt = state.spectra, state.circuit.dt
     linear = spectra.peak
     if spectra.stable or spectra.margin < _NEAR_ONSET or dt is None:
