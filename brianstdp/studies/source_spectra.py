@@ -227,7 +227,10 @@ def measure_sources(
     states = {group.name: _state(group) for group in needed}
     affordable = _MOST_UPDATES / sum(len(group) + _STEP_OVERHEAD for group in needed)
     steps = max(round(min(duration / dt, affordable)), 2)
-    with open_session(lambda: _SourceCopies(needed, groups, namespace, dt), dt, device) as session:
+    with (
+        _brian.choosing_methods_quietly(),
+        open_session(lambda: _SourceCopies(needed, groups, namespace, dt), dt, device) as session,
+    ):
         for name, state in states.items():
             for variable, values in state.items():
                 session.set(session.network.copies[name], variable, values)

@@ -49,7 +49,7 @@ def imports(module):
 
 def test_imports_point_one_way():
     packages = {name.removesuffix(".__init__") for name in FILES if name.endswith(".__init__")}
-    known = {*MAY_IMPORT, *(f"{k}.{x}" for k, inner in LAYERS.items() for x in inner)}
+    known = {"_brian", *MAY_IMPORT, *(f"{k}.{x}" for k, inner in LAYERS.items() for x in inner)}
     assert {name for name in packages if name.count(".") < 2} == known
     for module in FILES.keys() - EXPORT_LISTS - {"__main__"}:
         package, inner, *_ = *module.split("."), ""
@@ -125,10 +125,10 @@ def test_no_package_reads_the_underscore_attributes_of_another(package):
                 ), module
 
 
-def test_brian2s_internals_are_used_in_one_module_and_the_device():
+def test_brian2s_internals_are_used_in_one_package_and_the_device():
     inside = r"(from|import) brian2\.|check_units|user_code|override_cond|def _(create|resolve)_"
     users = {name for name, file in FILES.items() if re.search(inside, file.read_text())}
-    assert {name for name in users if not name.startswith("device.")} == {"_brian"}
+    assert {name.split(".")[0] for name in users} == {"device", "_brian"}
 
 
 @pytest.mark.parametrize("module", [bs, bs.theory, bs.plots])

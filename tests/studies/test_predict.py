@@ -330,3 +330,23 @@ def test_the_plot_shows_what_each_monitor_recorded():
     assert list(t) == pytest.approx(np.arange(6) / 100)
     assert list(means) == pytest.approx([*weights.w.mean(0) / mV, synapses.w[:].mean() / mV])
     assert density.patches[0].get_data().edges[-1] == pytest.approx(synapses.w[:].max() / mV)
+
+
+def test_silent_neurons_are_not_said_to_run_away():
+    inputs, cells = b2.PoissonGroup(20, 0 * Hz), leaky(5)
+    synapses = b2.Synapses(
+        inputs, cells, TRACES, on_pre="v += w; x += 1", on_post="w += 0.001*mV*x"
+    )
+    synapses.connect()
+    prediction = bs.predict(10 * second)
+    assert not any("run away" in note for note in prediction.notes)
+    assert abs(prediction[synapses].mean[-1]) < 1e-4 * mV
+
+
+def test_rare_jumps_across_the_whole_gap_each_cause_a_spike():
+    """Without noise they would ask for the finest cells, in a matrix without zeros."""
+    inputs = b2.PoissonGroup(5, 0.5 * Hz)
+    cells = b2.NeuronGroup(5, "dv/dt = -v/(10*ms) : 1", "exact", threshold="v > 1", reset="v = 0")
+    synapses = b2.Synapses(inputs, cells, on_pre="v += 1.5")
+    synapses.connect(j="i")
+    assert bs.predict()[cells].rate[0] / Hz == pytest.approx(0.5, rel=1e-3)

@@ -13,7 +13,7 @@ import numpy as np
 from ..._types import Array
 from ...model.circuit.parts import Circuit
 from .pairs import ConnectedPairs
-from .rates import CLASSES, QUIET, Jumps, member_rates, static_response
+from .rates import CLASSES, QUIET, Transmitted, member_rates, static_response
 from .state import CircuitState, stationary_state
 from .weights import PlasticWeights
 
@@ -53,7 +53,7 @@ class Anchor:
             index: _reach(own, earlier.spans[index] if earlier else own.span)
             for index, own in weights.items()
         }
-        jumps = [Jumps.static(projection) for projection in circuit.projections]
+        jumps = [Transmitted.static(projection) for projection in circuit.projections]
         # At the start all kinds have the same weights, so their rates do not matter.
         guess = earlier.rates if earlier else np.ones((count, len(CLASSES.shares)))
         self._arrivals = {}

@@ -20,7 +20,7 @@ from .anchor import AllWeights, Anchor, kind_rates
 from .blend import Blend
 from .forces import DriftParts, Forces
 from .oscillation import frequency
-from .pacing import Point, between, rate_change, steps, weight_change
+from .pacing import Waypoint, between, rate_change, steps, weight_change
 from .rates import CLASSES, member_rates
 from .weights import PlasticWeights
 
@@ -111,7 +111,7 @@ def _distance(anchor: Anchor, weights: AllWeights) -> float:
     return max(moved / _ANCHOR_CHANGE, anchor.overreach(weights) / _OVERREACH)
 
 
-def _scout(anchor: Anchor, start: Point, stop: float) -> Point:
+def _scout(anchor: Anchor, start: Waypoint, stop: float) -> Waypoint:
     """Where the weights go for as long as one anchor serves."""
     point = start
     # The weights that follow will meet the same trouble, once the moments before it are kept.
@@ -147,7 +147,7 @@ class _Follower:
 
     def __init__(self, times: Array, weights: AllWeights, report: Callable[[], object]) -> None:
         self._times, self._report = times, report
-        self._point = Point(0.0, weights, times[-1])
+        self._point = Waypoint(0.0, weights, times[-1])
         self._anchor: Anchor | None = None
         self.moments: list[Moment] = []
 
@@ -163,7 +163,7 @@ class _Follower:
         if still:
             t = stage.end
             self._record(Blend(anchor, anchor), t, lambda _: weights)
-        self._point, at_start = Point(t, weights, h), anchor.rates @ CLASSES.shares
+        self._point, at_start = Waypoint(t, weights, h), anchor.rates @ CLASSES.shares
         for _ in range(_MOST_ANCHORS):
             if self._point.t >= stage.end:
                 self._anchor = anchor

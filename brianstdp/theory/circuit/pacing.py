@@ -54,7 +54,7 @@ def _piling(before: AllWeights, after: AllWeights) -> float:
     return max((float(gain.max()) for gain in gains), default=0.0)
 
 
-class Point(NamedTuple):
+class Waypoint(NamedTuple):
     """The weights at a time, and the length of the step to try from there."""
 
     t: float
@@ -62,7 +62,7 @@ class Point(NamedTuple):
     h: float
 
 
-def between(start: Point, end: Point, t: float) -> AllWeights:
+def between(start: Waypoint, end: Waypoint, t: float) -> AllWeights:
     """The weights at a time within one step."""
     share = (t - start.t) / (end.t - start.t)
     return {i: own.blended(end.weights[i], share) for i, own in start.weights.items()}
@@ -77,7 +77,7 @@ def _strain(anchor: Anchor, before: AllWeights, after: AllWeights) -> float:
     return float(strain) if np.isfinite(strain) else np.inf
 
 
-def steps(blend: Blend, point: Point, stop: float, longest: float) -> Iterator[Point]:
+def steps(blend: Blend, point: Waypoint, stop: float, longest: float) -> Iterator[Waypoint]:
     """The ends of steps that change little enough, from a point to the time ``stop``."""
     (t, weights, h), refusals = point, 0
     for _ in range(_MOST_STEPS):
@@ -100,5 +100,5 @@ def steps(blend: Blend, point: Point, stop: float, longest: float) -> Iterator[P
         h = min(aim, max(h, _GROWTH * (end - t)))
         if strain <= 1:
             t, weights = end, after
-            yield Point(t, weights, h)
+            yield Waypoint(t, weights, h)
     raise ConvergenceError("The weights change too fast to be followed.")

@@ -37,7 +37,7 @@ _NEWTON_STEP = 1e3  # in relaxation times; from a good start, this is Newton's m
 _LEAST_SPREAD = 1e-9  # in hertz; keeps the derivative of a standard deviation defined
 
 
-class Jumps(NamedTuple):
+class Transmitted(NamedTuple):
     """What a projection's spikes do to each class of its targets.
 
     ``variance`` is that among the synapses of one class. The theory will be asked about jumps
@@ -49,7 +49,7 @@ class Jumps(NamedTuple):
     reach: tuple[float, float]
 
     @classmethod
-    def static(cls, projection: Projection) -> "Jumps":
+    def static(cls, projection: Projection) -> "Transmitted":
         """The same for every class."""
         jumps = projection.jumps.condensed(JUMP_SIZES)
         reach = float(jumps.values.min()), float(jumps.values.max())
@@ -98,7 +98,7 @@ def member_rates(circuit: Circuit, class_rates: Array) -> list[Distribution]:
 class RateEquations:
     """``Phi``, from the means and standard deviations of the rates to those that they cause."""
 
-    def __init__(self, circuit: Circuit, jumps: Sequence[Jumps], colour: Colour) -> None:
+    def __init__(self, circuit: Circuit, jumps: Sequence[Transmitted], colour: Colour) -> None:
         self._circuit, self._jumps, self._colour = circuit, jumps, colour
         self._count = len(circuit.populations)
 
@@ -115,7 +115,7 @@ class RateEquations:
         alike = partial(self._answer, cells=None, classes=False)
         return relax(alike, start, "newton", DAMPING, _ROUGH_TOLERANCE).rates
 
-    def _onto(self, population: int) -> list[tuple[Projection, Jumps]]:
+    def _onto(self, population: int) -> list[tuple[Projection, Transmitted]]:
         pairs = zip(self._circuit.projections, self._jumps, strict=True)
         return [
             (projection, jumps) for projection, jumps in pairs if projection.target == population
@@ -211,7 +211,7 @@ class RateEquations:
         return Firing(neurons, cells, rates, jacobian, variances)
 
 
-def static_response(neurons: list[Renewal], jumps: Jumps) -> Array:
+def static_response(neurons: list[Renewal], jumps: Transmitted) -> Array:
     """[class]: ``<h(w; 0)>``, the extra spikes that one of the projection's spikes causes."""
     pairs = zip(neurons, jumps.by_class, strict=True)
     return np.array([neuron.static.to(each.values) @ each.shares for neuron, each in pairs])

@@ -21,7 +21,7 @@ import numpy as np
 from ..._types import Array
 from ...model.circuit.parts import Circuit, Distribution
 from .frequencies import Frequencies, class_transforms
-from .rates import CLASSES, Colour, Firing, Jumps, member_rates
+from .rates import CLASSES, Colour, Firing, Transmitted, member_rates
 
 # The white noise that stands for an input's colour stays within these shares of its variance.
 _LEAST_NOISE, _MOST_NOISE = -0.6, 1.5
@@ -52,7 +52,7 @@ class Spectra:
     """The spectra of a circuit that fires as ``firing``. Arrays are [f, member, ...]."""
 
     def __init__(
-        self, circuit: Circuit, jumps: Sequence[Jumps], firing: Firing, colour: Colour
+        self, circuit: Circuit, jumps: Sequence[Transmitted], firing: Firing, colour: Colour
     ) -> None:
         self._circuit, self._jumps, self._firing = circuit, jumps, firing
         self.frequencies = frequencies = Frequencies.of(circuit)
@@ -107,7 +107,7 @@ class Spectra:
             spectra.append(source.private(f) if source.private else source.rates.mean + 0 * f)
         return np.column_stack(spectra)
 
-    def _mean_response(self, target: int, jumps: Jumps) -> tuple[Array, Array]:
+    def _mean_response(self, target: int, jumps: Transmitted) -> tuple[Array, Array]:
         """``<h>`` and ``<|h|^2>`` over a projection's synapses. A source does not respond."""
         if target >= len(self.transforms):
             return 0 * self.frequencies.f, 0 * self.frequencies.f

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.circuit.parts import Circuit
-from .rates import Colour, Firing, Jumps, RateEquations
+from .rates import Colour, Firing, RateEquations, Transmitted
 from .spectra import Spectra
 
 _MOST_ROUNDS = 4
@@ -20,7 +20,7 @@ class CircuitState:
     """Rates and spectra that are consistent with each other, if ``settled``."""
 
     circuit: Circuit
-    jumps: Sequence[Jumps]
+    jumps: Sequence[Transmitted]
     colour: Colour
     firing: Firing
     spectra: Spectra
@@ -28,7 +28,7 @@ class CircuitState:
 
 
 def stationary_state(
-    circuit: Circuit, jumps: Sequence[Jumps] | None = None, near: CircuitState | None = None
+    circuit: Circuit, jumps: Sequence[Transmitted] | None = None, near: CircuitState | None = None
 ) -> CircuitState:
     """The state that the rates reach from silence, or from a state ``near`` it.
 
@@ -37,7 +37,7 @@ def stationary_state(
     """
     count = len(circuit.populations)
     if jumps is None:
-        jumps = [Jumps.static(projection) for projection in circuit.projections]
+        jumps = [Transmitted.static(projection) for projection in circuit.projections]
     white = Colour(np.zeros(count), np.zeros(count))
     # The last state of another stage is only a place to start from.
     same_sources = near is not None and near.circuit is circuit

@@ -20,6 +20,8 @@ from ..._types import Array
 from ...model.circuit.parts import Membrane
 
 MOST_CELLS = 1200  # beyond these a solve takes seconds, so the cells become coarser instead
+_MOST_WORK = 1e7  # multiplications in one solve, likewise
+_JUMPS_IN_BAND = 2  # about as many as may meet in one step
 _CELLS_IN_GAP = 40  # at least, from the reset to the threshold
 _CELLS_IN_GAP_WITHOUT_STEP = 250  # no step's noise smooths the threshold then
 _CELLS_IN_SPREAD = 2.0  # across the standard deviation of one step's input
@@ -127,10 +129,19 @@ def choose_cells(membrane: Membrane, inputs: list[Bombardment], dt: float | None
     # What one step's jumps carry over the threshold may still fall back before it is tested.
     excited = typical.rates @ np.maximum(typical.jumps, 0) * (dt or 0)
     height = excited + _REACH * math.sqrt(variance * (dt or 0))
-    coarseness = max((depth + height) / width / MOST_CELLS, 1.0)
+    coarseness = max((depth + height) / width / _affordable(typical, depth + height), 1.0)
     width *= coarseness
     below, above = math.ceil(depth / width), math.ceil(height / width) + 2
     return VoltageCells(membrane.threshold, width, below, above, coarseness)
+
+
+def _affordable(inputs: Bombardment, extent: float) -> float:
+    """The most cells over this range of voltages. Large jumps widen the band of the matrix."""
+    rise, fall = (
+        min(_JUMPS_IN_BAND * (sign * inputs.jumps).max(initial=0) / extent, 1) for sign in (1, -1)
+    )
+    work_per_cubed_count = rise * (rise + fall)
+    return min(MOST_CELLS, (_MOST_WORK / work_per_cubed_count) ** (1 / 3) if rise else math.inf)
 
 
 def _floor(membrane: Membrane, inputs: Bombardment) -> float:

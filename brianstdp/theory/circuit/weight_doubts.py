@@ -19,6 +19,7 @@ _MOVED = 0.02  # of the weights' size; a mean that has moved less has no such er
 _FEW = 0.01  # a share of the synapses that does not matter
 _OUTSIDE = 1e-3  # of the weights' size; a mean excess over the bounds that is no rounding
 _NUDGE = 0.01  # of the weights' size, by which all are shifted to find the drift's slope
+_LONGEST_RUN = 1e8  # in seconds; a drift that needs longer is that of silent neurons
 _NO_BOUND = 0.5  # a bound holds nothing back if its jump is this share of the way to threshold
 _FAR = np.geomspace(1, 100, 12)  # in sizes: the distances at which a runaway must go on
 
@@ -128,7 +129,8 @@ def _amplified_errors(learning: Learning) -> str:
 def running_away(learning: Learning) -> str:
     """A bound, the rule or the rates will stop the weights, on the way that they now take."""
     weights, direction = learning.weights, np.sign(learning.drift)
-    if not direction or weights.stuck or weights.plasticity.mean_weight is not None:
+    resting = abs(learning.drift) * _LONGEST_RUN < weights.size
+    if resting or weights.stuck or weights.plasticity.mean_weight is not None:
         return ""
     if abs(weights.bounds[int(direction > 0)]) < _NO_BOUND * weights.crossing:
         return ""

@@ -13,7 +13,7 @@ from ..synapse.chance import by_chance, spread_by_chance
 from ..synapse.terms import Terms, terms_of
 from .densities import CELLS, Densities
 from .pairs import LEAST_RATE, Kinds
-from .rates import CLASSES, JUMP_SIZES, Jumps
+from .rates import CLASSES, JUMP_SIZES, Transmitted
 
 _TYPICAL_JUMP = 0.005  # of the way from reset to threshold: the scale of weights that start at 0
 _BLUR = 1e-4  # of that scale, or of the weights: the width that stands for a single value
@@ -141,7 +141,7 @@ class PlasticWeights:
         arriving = own * self.kinds.shares * np.maximum(nu, LEAST_RATE)
         return arriving / arriving.sum(axis=1, keepdims=True)
 
-    def jumps(self, nu: Array, reach: Array) -> Jumps:
+    def jumps(self, nu: Array, reach: Array) -> Transmitted:
         """What is transmitted where the kinds' sources fire at ``nu``, for weights in ``reach``."""
         sizes, masses = self.plasticity.jump * self.densities.centres, self.densities.masses
         by_class = [
@@ -150,7 +150,7 @@ class PlasticWeights:
         ]
         variance = CLASSES.shares @ [jumps.variance for jumps in by_class]
         low, high = np.sort(self.plasticity.jump * reach)
-        return Jumps(by_class, float(variance), (low, high))
+        return Transmitted(by_class, float(variance), (low, high))
 
     def moved(self, densities: Densities, decay: Array, kappa: Array, h: float) -> "PlasticWeights":
         """With these densities, a time ``h`` later. ``decay`` is ``lambda`` of `Ages`."""

@@ -21,7 +21,7 @@ from ..synapse.terms import Terms
 _SPLIT = 1e-5  # equal decays are moved apart by this share, so that the modes exist
 
 
-class Windows(NamedTuple):
+class PairWindows(NamedTuple):
     """``amplitudes`` [first side, second side, point, term, mode] and ``decays`` [point, mode]."""
 
     amplitudes: Array
@@ -46,7 +46,7 @@ class Windows(NamedTuple):
         return self.amplitudes[side, side] @ self.filters(s, dt)
 
 
-def pair_windows(terms: Terms, nu: Array, r: Array) -> Windows:
+def pair_windows(terms: Terms, nu: Array, r: Array) -> PairWindows:
     """The windows at input rates ``nu`` and output rates ``r``, both [point]."""
     basis, rates = terms.basis, np.array([nu, r])
     size = len(basis)
@@ -67,4 +67,4 @@ def pair_windows(terms: Terms, nu: Array, r: Array) -> Windows:
 
     eigenvalues, modes = np.linalg.eig(relaxation)
     kicked = np.linalg.solve(modes[None], kicks[..., None])[..., 0]
-    return Windows((gains @ modes)[None] * kicked[:, None, :, None], -eigenvalues)
+    return PairWindows((gains @ modes)[None] * kicked[:, None, :, None], -eigenvalues)

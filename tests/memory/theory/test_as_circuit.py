@@ -11,7 +11,7 @@ from brianstdp.memory.theory.fluctuations import Fluctuations, Snapshot
 from brianstdp.memory.theory.rates import Network
 from brianstdp.model.circuit import circuit_of
 from brianstdp.model.circuit.parts import Distribution
-from brianstdp.theory.circuit.rates import Colour, Jumps, RateEquations
+from brianstdp.theory.circuit.rates import Colour, RateEquations, Transmitted
 from brianstdp.theory.circuit.state import stationary_state
 
 
@@ -24,7 +24,7 @@ def poisson_rates(circuit, k=1):
         )
         projections.append(replace(each, in_degree=each.in_degree * k**2, jumps=sizes))
         # The sign is drawn for each spike, so the synapses do not differ.
-        jumps.append(Jumps.static(projections[-1])._replace(variance=0.0))
+        jumps.append(Transmitted.static(projections[-1])._replace(variance=0.0))
     finer = replace(circuit, projections=tuple(projections))
     white = Colour(np.zeros(3), np.zeros(3))
     return RateEquations(finer, jumps, white).solve(np.zeros(6)).rates[:3]
