@@ -8,6 +8,6 @@ model = bs.Model(neuron=bs.EIF(), mu_E=0.3, mu_I=0.8, N_E=1000, N_I=250, M=100, 
 result = bs.train(model, episodes=200, seed=1)
 
 print("simulated capacity", bs.summary(result).capacity.item())
-print("predicted capacity", bs.theory.memory(model).capacity)
-bs.plots.memory(result)
+print("predicted capacity", bs.theory.memory(model, "refined").capacity)
+bs.plots.memory(result, method="refined")
 pyplot.show()

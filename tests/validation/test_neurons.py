@@ -13,7 +13,10 @@ pytestmark = pytest.mark.long
 QUIET = {"seed": 1, "progress": False}
 CUBIC = bs.Neuron("dv/dt = (-v - v**3)/tau_m : 1", "v > 1", "v = 0")
 KINKED = bs.Neuron(
-    "dv/dt = (2*clip(v - 0.7, 0, 5) - tanh(2*v))/tau_m : 1", "v > 1.5", "v = 0.2", 0.1
+    "dv/dt = (2*clip(v - 0.7, 0, 5) - tanh(2*v))/tau_m : 1 (unless refractory)",
+    "v > 1.5",
+    "v = 0.2",
+    0.1,
 )
 RULES = {
     "multiplicative": bs.STDP(2.7e-3, potentiation="delta_c*(1 - w/w_max)", w_max=0.2),

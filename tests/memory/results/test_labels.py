@@ -99,7 +99,7 @@ def test_a_sweep_of_format_3_opens_and_is_reused(tmp_path, monkeypatch):
 
 
 def test_negative_episodes_and_trials_count_from_the_end(small):
-    result = bs.train(small, 4, trials=2, record=[0, -1], **OPTIONS)
+    result = bs.train(small, 4, trials=2, jobs=1, record=[0, -1], **OPTIONS)
     for source in (result, shuffled(result)):
         for episode, trial in ((-1, -1), (-4, -2)):
             (recording,) = recordings(source, episode, trial, None, None)

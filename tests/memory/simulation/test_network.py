@@ -7,7 +7,9 @@ import brianstdp as bs
 pytestmark = pytest.mark.usefixtures("joined_stock")
 
 
-@pytest.mark.parametrize("device", ["runtime", "cpp_standalone", "brianstdp"])
+@pytest.mark.parametrize(
+    "device", ["runtime", pytest.param("cpp_standalone", marks=pytest.mark.long), "brianstdp"]
+)
 def test_episodes_follow_the_protocol(on, small, device):
     on(device)
     model = small.replace(T=8)

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -32,7 +34,9 @@ def stepped(model, variance, t, P=None, rtol=1e-9):
         return np.ravel([mean, (D1(m + 1e-6) - D1(m - 1e-6)) / 1e-6 * V + noise])
 
     start = np.repeat([model.m_0, variance], 4)
-    y = solve_ivp(velocity, (0, model.T), start, t_eval=t, rtol=rtol, atol=1e-14).y
+    # The checks of validity take most of a call's time, and the integrator makes thousands.
+    with mock.patch("brianstdp.memory.theory.steady.activity_doubts", lambda *_: []):
+        y = solve_ivp(velocity, (0, model.T), start, t_eval=t, rtol=rtol, atol=1e-14).y
     return y.reshape(2, 2, 2, -1).transpose(0, 3, 1, 2)
 
 

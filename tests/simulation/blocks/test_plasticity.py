@@ -26,7 +26,9 @@ def sum_over_pairs(w, pre, post, grow=lambda w: 2e-3, shrink=lambda w: 8e-3 * w,
     return w
 
 
-@pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.parametrize(
+    "device", ["runtime", pytest.param("cpp_standalone", marks=pytest.mark.long), "brianstdp"]
+)
 def test_given_spikes_change_weights_as_the_sum_over_pairs(on, device):
     """One build checks every layout, another rule, the three smallest lags and homeostasis."""
     on(device)
