@@ -147,14 +147,15 @@ for job in (
 """
 
 
-def test_every_process_generates_the_same_code():
+@pytest.mark.parametrize("processes", [2, pytest.param(4, marks=pytest.mark.long)])
+def test_every_process_generates_the_same_code(processes):
     children = [
         subprocess.Popen(
             [sys.executable, "-c", KEYS],
             env=os.environ | {"PYTHONHASHSEED": str(seed)},
             stdout=subprocess.PIPE,
         )
-        for seed in range(4)
+        for seed in range(processes)
     ]
     (keys,) = {child.communicate()[0] for child in children}
     assert len(set(keys.split())) == 4
@@ -192,6 +193,7 @@ def test_a_damaged_binary_is_not_used(tmp_path, monkeypatch):
     assert not build.fetch("0" * 32, tmp_path)
 
 
+@pytest.mark.long
 def test_a_program_is_the_same_with_and_without_the_precompiled_header(on, tmp_path, monkeypatch):
     monkeypatch.setenv("BRIANSTDP_CACHE", str(cache := tmp_path / "cache"))
     project = tmp_path / "project"

@@ -13,12 +13,17 @@ from matplotlib import pyplot
 import brianstdp as bs
 
 ROOT = Path(__file__).parents[2]
+SLOW = {"fig2_synapse.py"}
 pytestmark = pytest.mark.filterwarnings("ignore:FigureCanvasAgg")
 
 
 def named(*patterns):
     files = [file for pattern in patterns for file in sorted(ROOT.glob(pattern))]
-    return pytest.mark.parametrize("file", files, ids=[file.name for file in files])
+    cases = [
+        pytest.param(file, id=file.name, marks=[pytest.mark.long] if file.name in SLOW else [])
+        for file in files
+    ]
+    return pytest.mark.parametrize("file", cases)
 
 
 @pytest.fixture(autouse=True)

@@ -67,6 +67,7 @@ def test_a_full_disk_leaves_the_earlier_result(small, folder, monkeypatch):
     assert {path.name for path in folder.iterdir()} == {"result.nc", ".lock"}
 
 
+@pytest.mark.long
 def test_the_command_ends_in_order_when_a_write_really_fails(small, folder):
     (folder / "m.toml").write_text(str(small))
     done = subprocess.run(
@@ -111,7 +112,11 @@ def is_alive(process):
 
 @pytest.mark.parametrize(
     ("how", "trials", "status"),
-    [(signal.SIGINT, 1, 130), (signal.SIGTERM, 2, 143), (signal.SIGKILL, 2, -9)],
+    [
+        (signal.SIGINT, 1, 130),
+        (signal.SIGTERM, 2, 143),
+        pytest.param(signal.SIGKILL, 2, -9, marks=pytest.mark.long),
+    ],
 )
 def test_a_signal_keeps_what_was_finished_and_leaves_no_child(
     small, trained, tmp_path, how, trials, status

@@ -121,7 +121,8 @@ def test_the_commands_go_on_without_a_theory(small, tmp_path, monkeypatch, capsy
     monkeypatch.chdir(tmp_path)
     model = small.replace(rule=REFUSED["threshold"][0]())
     (tmp_path / "m.toml").write_text(str(model))
-    assert main(["run", "m.toml", "--episodes", "12", "--seed", "1", "--out", "o", "--json"]) == 0
+    flags = ["--episodes", "12", "--max-age", "5", "--seed", "1", "--out", "o", "--json"]
+    assert main(["run", "m.toml", *flags]) == 0
     report = json.loads(capsys.readouterr().out)
     assert report["theory"] is None and "No theory" in report["notes"]
     assert (tmp_path / "o/memory.png").exists()
@@ -129,5 +130,5 @@ def test_the_commands_go_on_without_a_theory(small, tmp_path, monkeypatch, capsy
     assert "on_post" in capsys.readouterr().err
 
     with pytest.warns(UserWarning, match="No theory"):
-        swept = bs.sweep(model, {"T": [20]}, simulate=True, episodes=12, seed=1, out="s")
+        swept = bs.sweep(model, {"T": [20]}, simulate=True, episodes=12, max_age=5, seed=1, out="s")
     assert swept.failure == "" and np.isnan(swept.capacity) and swept.simulated_target_rate > 0

@@ -8,7 +8,7 @@ from .random_models import STEPS, Case
 
 pytestmark = pytest.mark.usefixtures("joined_stock")
 long = pytest.mark.long
-MORE_SEEDS = [pytest.param(seed, marks=long) for seed in range(22, 200)]
+MORE_SEEDS = [pytest.param(seed, marks=long) for seed in range(12, 200)]
 
 
 def compare(seeds, standalone=False):
@@ -30,7 +30,7 @@ def compare(seeds, standalone=False):
             np.testing.assert_allclose(ours[name], values, rtol=1e-9, atol=least, err_msg=message)
 
 
-@pytest.mark.parametrize("seed", [*range(22), *MORE_SEEDS])
+@pytest.mark.parametrize("seed", [*range(12), *MORE_SEEDS])
 def test_random_models_in_runtime_mode(on, seed):
     on("runtime")
     compare([seed])
@@ -39,7 +39,8 @@ def test_random_models_in_runtime_mode(on, seed):
 @pytest.mark.parametrize(
     ("device", "seeds"),
     [
-        ("brianstdp", [2, 9, 10, 13]),
+        ("brianstdp", [2, 9]),
+        pytest.param("brianstdp", [10, 13], marks=long),
         pytest.param("brianstdp", range(22, 44), marks=long),
         pytest.param("cpp_standalone", range(22), marks=long),
     ],

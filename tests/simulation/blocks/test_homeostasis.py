@@ -6,7 +6,9 @@ from brian2 import ms, mV, second
 import brianstdp as bs
 
 
-@pytest.mark.parametrize("device", ["runtime", "cpp_standalone", "brianstdp"])
+@pytest.mark.parametrize(
+    "device", ["runtime", pytest.param("cpp_standalone", marks=pytest.mark.long), "brianstdp"]
+)
 def test_sparse_rows_on_a_subgroup_with_two_projections(on, device):
     on(device)
     group = b2.NeuronGroup(6, "v : 1")
