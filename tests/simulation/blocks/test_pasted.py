@@ -40,7 +40,8 @@ def finals(text, script, weight="w"):
         network = b2.Network(source, target, synapses)
         script(synapses, network)
         network.run(80 * ms, namespace={})
-        weights.append(getattr(synapses, weight)[:])
+        # A copy, since Brian2 2.11 frees the array with its synapses.
+        weights.append(getattr(synapses, weight)[:].copy())
     return weights
 
 

@@ -46,7 +46,7 @@ class NeuronTraces:
         for other in side.traces:
             now = f"_stored_{other}*exp(-abs(t - _origin)*_rate_{other})"
             _brian.assign(side, f"_stored_{other}", now)
-        _brian.assign(side, "_origin", "t")
+        _move_origin_to_now(side)
         _brian.assign(side, f"_stored_{trace}", value)
         if self._rule.is_event_driven(trace):
             _brian.assign(side, f"_after_{trace}", value)
@@ -54,7 +54,7 @@ class NeuronTraces:
     def start_now(self) -> None:
         """Let the stored values hold now. Until a first run, the clock has another time."""
         for side in self._sides.values():
-            _brian.assign(side, "_origin", "t")
+            _move_origin_to_now(side)
 
     def read(self, code: Code, side: str, age: str = "0") -> Values:
         """The traces just before a spike of ``side``, whose own update has run."""
@@ -85,6 +85,11 @@ class NeuronTraces:
                     lines.append(f"_after_{trace} = {start!r}")
             parts.append((side, "\n".join(lines)))
         return parts
+
+
+def _move_origin_to_now(side: Side) -> None:
+    """By value, since standalone code cannot assign an expression to a shared variable."""
+    _brian.assign(side, "_origin", side.clock.variables["t"].get_value().item())
 
 
 class SynapseTraces:
