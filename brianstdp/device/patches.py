@@ -13,10 +13,10 @@ def patched(
 
     In the pattern, a dot also matches the end of a line.
     """
-    result, found = re.subn(pattern, replacement, code, flags=re.DOTALL)
-    if found != times:
+    result, matches = re.subn(pattern, replacement, code, flags=re.DOTALL)
+    if matches != times:
         raise NotImplementedError(
             f"The C++ of Brian2 {__version__} is not what the brianstdp device expects: it has "
-            f"{pattern!r} {found} times instead of {times}. Use the device cpp_standalone."
+            f"{pattern!r} {matches} times instead of {times}. Use the device cpp_standalone."
         )
     return result

@@ -53,8 +53,8 @@ def nodes(*statements: Statement) -> Iterator[ast.AST]:
 
 def names_in(statement: Statement) -> set[str]:
     """The variables and functions on the right-hand side."""
-    found = {node.id for node in nodes(statement) if isinstance(node, ast.Name)}
-    return found | set(statement.used_boolean_variables or ())
+    identifiers = {node.id for node in nodes(statement) if isinstance(node, ast.Name)}
+    return identifiers | set(statement.used_boolean_variables or ())
 
 
 def unsigned(node: ast.expr) -> ast.expr:

@@ -34,12 +34,12 @@ class Scene(NamedTuple):
     @classmethod
     def collected(
         cls,
-        found: Iterable[BrianObject],
+        in_scope: Iterable[BrianObject],
         namespace: Mapping[str, object],
         scope: Mapping[str, object],
     ) -> "Scene":
         """Of objects found in scope."""
-        objects = with_contained(found)
+        objects = with_contained(in_scope)
         now = max(map(_time_of, objects), default=0.0)
         return cls(objects, now, magic_network.schedule, namespace, scope)
 
@@ -95,9 +95,9 @@ def _owner(member: BrianObject) -> UUID | None:
 
 def with_contained(objects: Iterable[BrianObject]) -> list[BrianObject]:
     """Each once, in the order of their names, so that a prediction is the same each time."""
-    found, waiting = {}, list(objects)
+    reached, waiting = {}, list(objects)
     while waiting:
         member = waiting.pop()
-        found[member.id] = member
+        reached[member.id] = member
         waiting += member.contained_objects
-    return sorted(found.values(), key=lambda member: member.name)
+    return sorted(reached.values(), key=lambda member: member.name)

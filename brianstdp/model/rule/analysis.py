@@ -64,10 +64,10 @@ def wide_kinetics_of(rule: Rule, units: Units) -> Kinetics:
     """
     if units not in rule._kinetics_by_units:
         rule._kinetics_by_units[units] = _analysed(rule, units)
-    found = rule._kinetics_by_units[units]
-    if isinstance(found, str):
-        raise NotCovered(found)
-    return found
+    analysis = rule._kinetics_by_units[units]
+    if isinstance(analysis, str):
+        raise NotCovered(analysis)
+    return analysis
 
 
 def kinetics_of(rule: Rule, units: Units) -> Kinetics:

@@ -258,17 +258,17 @@ class Kinetics:
     def _with_sources(self, names: Iterable[str]) -> tuple[str, ...]:
         """Those of ``names`` that are traces, and all that spikes compute them from."""
         relaxations = self.symbols.relaxations
-        found: set[str] = set()
+        reached: set[str] = set()
         waiting = set(names) & set(relaxations)
         while waiting:
             name = min(waiting)
-            found.add(name)
+            reached.add(name)
             waiting.update(*self.pre.affine_after(name), *self.post.affine_after(name))
-            waiting -= found
-        if len(found) > MOST_TRACES:
-            reason = f"it has {len(found)} traces, and the limit is {MOST_TRACES}"
+            waiting -= reached
+        if len(reached) > MOST_TRACES:
+            reason = f"it has {len(reached)} traces, and the limit is {MOST_TRACES}"
             raise untreatable("rule", reason)
-        return tuple(name for name in relaxations if name in found)
+        return tuple(name for name in relaxations if name in reached)
 
     def _followed_traces(self) -> tuple[str, ...]:
         """All traces of a plain trace rule. Of an `incomplete` one, those that its changes read."""

@@ -53,8 +53,10 @@ class RuleSymbols:
         }
         self._constant_names = set(self.values)
 
-        found = {name: self._relaxation(name) for name in text.derivatives if name != text.weight}
-        self.relaxations = {name: x for name, x in found.items() if x is not None}
+        candidates = {
+            name: self._relaxation(name) for name in text.derivatives if name != text.weight
+        }
+        self.relaxations = {name: x for name, x in candidates.items() if x is not None}
         for name, (_, baseline) in self.relaxations.items():
             self.values[name] = total({(name,): _ONE, (): sympy.Float(baseline)})
         self.values[text.weight] = {(): W * self.scale_symbol}

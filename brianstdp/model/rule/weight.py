@@ -24,15 +24,15 @@ def weight_of(text: RuleText, named: object) -> str:
         return "w"
 
     candidates = [name for name in floats if "shared" not in text.variables[name].flags]
-    found = _likeliest(text, [name for name in candidates if name != "lastupdate"])
-    if len(found) > 1:
+    likeliest = _likeliest(text, [name for name in candidates if name != "lastupdate"])
+    if len(likeliest) > 1:
         raise ParameterError(
-            f"The rule has no variable w, and its weight could be {' or '.join(found)}. "
-            f'Say which, as in weight="{found[0]}". If none is, weight="w" adds an idle one.'
+            f"The rule has no variable w, and its weight could be {' or '.join(likeliest)}. "
+            f'Say which, as in weight="{likeliest[0]}". If none is, weight="w" adds an idle one.'
         )
-    if not found and ("w" in text.definitions or "w" in text.constants):
+    if not likeliest and ("w" in text.definitions or "w" in text.constants):
         raise ParameterError('The rule\'s w is no variable; name its weight with weight="name".')
-    return found[0] if found else "w"
+    return likeliest[0] if likeliest else "w"
 
 
 def _likeliest(text: RuleText, candidates: list[str]) -> list[str]:
@@ -82,13 +82,13 @@ def _direct_causes(text: RuleText) -> dict[str, set[str]]:
 
 
 def _all_causes(name: str, direct: dict[str, set[str]]) -> set[str]:
-    found: set[str] = set()
+    reached: set[str] = set()
     waiting = [name]
     while waiting:
-        new = direct.get(waiting.pop(), set()) - found
-        found |= new
+        new = direct.get(waiting.pop(), set()) - reached
+        reached |= new
         waiting.extend(new)
-    return found
+    return reached
 
 
 def _is_scratch(name: str, text: RuleText) -> bool:

@@ -163,10 +163,12 @@ class Recurrent:
             return _Answer(means[:, RATE], gain - _IDENTITY, inputs, values, means)
 
         # The grids make the answer a staircase, and the guess is near enough for Newton's method.
-        found = relax(answer_to, rates, "newton", math.inf, wording=_WORDING, size_of=self._size_of)
-        of_sample = found.values[EXCITATORY].T.copy()
-        firing = [of_sample[RATE], found.values[INHIBITORY][:, RATE]]
-        return Activity(found.rates, found.inputs, firing, of_sample, found.means)
+        solution = relax(
+            answer_to, rates, "newton", math.inf, wording=_WORDING, size_of=self._size_of
+        )
+        of_sample = solution.values[EXCITATORY].T.copy()
+        firing = [of_sample[RATE], solution.values[INHIBITORY][:, RATE]]
+        return Activity(solution.rates, solution.inputs, firing, of_sample, solution.means)
 
     def _size_of(self, change: Array) -> float:
         """What a change of the rates does to ``mu``, against the noise."""

@@ -86,10 +86,10 @@ def _check_pathway(synapses: Synapses, pathway: _brian.SynapticPathway) -> None:
 
 
 def _scaling_of(synapses: Synapses, inventory: Inventory) -> Scaling | None:
-    found = [x for x in inventory.scalings.values() if x.synapses.id == synapses.id]
-    if len(found) > 1:
+    scalings = [x for x in inventory.scalings.values() if x.synapses.id == synapses.id]
+    if len(scalings) > 1:
         raise NotCovered(f"{synapses.name} has more than one Homeostasis.")
-    return found[0] if found else None
+    return scalings[0] if scalings else None
 
 
 def _one_if_equal(values: Numbers) -> Numbers:

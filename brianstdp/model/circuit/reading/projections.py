@@ -91,23 +91,25 @@ def summaries(
 ) -> list[Summary]:
     """One for each pair of members that ``link`` joins. Delays are rounded to ``dt``, if given."""
     pairs = list(_pairs(link, sources, targets))
-    found = []
+    summarised = []
     for source, target, indices in pairs:
         name = link.synapses.name
         if len(pairs) > 1:
             name += f" from {source.name} to {target.name}"
-        found.append(_summary(link, name, source, target, indices, voltage, dt))
+        summarised.append(_summary(link, name, source, target, indices, voltage, dt))
     for target in targets:
-        onto = [k for k, summary in enumerate(found) if summary.projection.target == target.place]
+        onto = [
+            k for k, summary in enumerate(summarised) if summary.projection.target == target.place
+        ]
         if len(onto) > 1 and link.learning and link.learning.mean_weight is not None:
             raise NotCovered(
                 f"Homeostasis of {link.synapses.name} ties together the weights from neurons of "
                 f"{link.source.name} that are not alike, and the theory holds the mean of each "
                 "kind of synapse alone."
             )
-        for place, summary in zip(onto, _jointly([found[k] for k in onto]), strict=True):
-            found[place] = summary
-    return found
+        for place, summary in zip(onto, _jointly([summarised[k] for k in onto]), strict=True):
+            summarised[place] = summary
+    return summarised
 
 
 def _pairs(
@@ -239,21 +241,21 @@ def _effective_variance(degrees: Array, sums: Array, jumps: Distribution) -> flo
     return max(float(sums.var() - from_jumps), 0.0) / jumps.mean**2
 
 
-def _jointly(found: list[Summary]) -> list[Summary]:
+def _jointly(alike: list[Summary]) -> list[Summary]:
     """Projections of one `Synapses` onto one member, with the variance of their total in-degree.
 
     A fixed in-degree varies within each part of a split source, but the total input does not.
     """
-    means = [summary.projection.jumps.mean for summary in found]
-    apart = sum(summary.degrees.var() for summary in found)
-    if len(found) < 2 or not apart or np.ptp(means) > _ALIKE * np.abs(means).max():
-        return found
-    total = np.sum([summary.degrees for summary in found], axis=0)
+    means = [summary.projection.jumps.mean for summary in alike]
+    apart = sum(summary.degrees.var() for summary in alike)
+    if len(alike) < 2 or not apart or np.ptp(means) > _ALIKE * np.abs(means).max():
+        return alike
+    total = np.sum([summary.degrees for summary in alike], axis=0)
     factor = float(total.var() / apart)
     if abs(factor - 1) <= _STANDARD_ERRORS * np.sqrt(2 / len(total)):
-        return found
+        return alike
     scaled = []
-    for summary in found:
+    for summary in alike:
         variance = factor * summary.projection.in_degree_variance
         projection = replace(summary.projection, in_degree_variance=variance)
         # Their correlation is allowed for, and needs no note.

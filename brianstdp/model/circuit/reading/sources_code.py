@@ -66,8 +66,8 @@ def links_of(group: Group) -> dict[str, Group]:
 
 def with_linked(groups: Iterable[Group]) -> list[Group]:
     """These groups, and all from which they read through links."""
-    found = {group.name: group for group in map(whole_group, groups)}
-    waiting = list(found.values())
+    reached = {group.name: group for group in map(whole_group, groups)}
+    waiting = list(reached.values())
     while waiting:
         group = waiting.pop()
         if not isinstance(group, NeuronGroup | PoissonGroup | SpikeGeneratorGroup):
@@ -76,10 +76,10 @@ def with_linked(groups: Iterable[Group]) -> list[Group]:
                 "as a source or as its signal."
             )
         for other in links_of(group).values():
-            if other.name not in found:
-                found[other.name] = other
+            if other.name not in reached:
+                reached[other.name] = other
                 waiting.append(other)
-    return list(found.values())
+    return list(reached.values())
 
 
 def stored_values(group: Group, name: str) -> Array:

@@ -96,11 +96,11 @@ def _reduced(whole: Script, bounded: bool) -> Script:
 def _needed(weight: str, changes: list[tuple[str, str]]) -> set[str]:
     """The weight, and each name that reaches it through these names and their expressions."""
     needed: set[str] = set()
-    found = {weight}
-    while found:
-        needed |= found
-        read = [names_of(expression) for name, expression in changes if name in found]
-        found = set().union(*read) - needed
+    latest = {weight}
+    while latest:
+        needed |= latest
+        read = [names_of(expression) for name, expression in changes if name in latest]
+        latest = set().union(*read) - needed
     return needed
 
 
@@ -111,10 +111,10 @@ def _noting(name: str, side: str) -> Pathway:
 
 def _expressions(script: Script) -> list[tuple[str, str]]:
     """Each right side, after the subject of a message about it."""
-    found = [(f"d{name}/dt", slope) for name, slope in script.derivatives]
+    labelled = [(f"d{name}/dt", slope) for name, slope in script.derivatives]
     for pathway in script.pathways:
-        found += [(f"The {step.where}", step.value) for step in pathway.statements]
-    return found
+        labelled += [(f"The {step.where}", step.value) for step in pathway.statements]
+    return labelled
 
 
 @functools.lru_cache(maxsize=1024)
