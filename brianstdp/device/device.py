@@ -20,13 +20,15 @@ from . import build, bundle, conditions, frame, kept, numbers
 from .codeobject import PortableCodeObject, TunedCodeObject, is_idle
 from .functions import has_user_code
 
-_LIBRARY = ("chances", "pathway", "random", "support", "threads")
+_INCLUDE = resources.files(__package__) / "include"
+#: Each part of our C++ library is a source with a header of the same name.
+_LIBRARY = sorted(Path(x.name).stem for x in _INCLUDE.iterdir() if x.name.endswith(".cpp"))
 _OLD_BRIAN = __version__.startswith("2.9.")
 
 
 def write_header(writer: CPPWriter, name: str) -> None:
     """Copy one of this package's C++ files into a project."""
-    text = (resources.files(__package__) / "include" / name).read_text()
+    text = (_INCLUDE / name).read_text()
     Path(writer.project_dir, "brianlib").mkdir(exist_ok=True)
     writer.write(f"brianlib/{name}", text)
 
