@@ -2,13 +2,15 @@
 
 import argparse
 import multiprocessing
+import re
 import runpy
 import time
 from pathlib import Path
 
 import matplotlib
 
-PAPERS = sorted((Path(__file__).parents[1] / "models").glob("*_20??.py"))
+ROOT = Path(__file__).parents[1]
+LINKED = re.findall(r"\(\.\./(models/\w+\.py)\)", (ROOT / "docs/gallery.md").read_text())
 
 
 def draw(script: Path, pictures: Path) -> None:
@@ -23,7 +25,7 @@ def draw(script: Path, pictures: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scripts", nargs="*", type=Path, default=PAPERS)
+    parser.add_argument("scripts", nargs="*", type=Path, default=[ROOT / name for name in LINKED])
     parser.add_argument("--pictures", type=Path, default=Path("results/figures"), metavar="DIR")
     options = parser.parse_args()
     options.pictures.mkdir(parents=True, exist_ok=True)

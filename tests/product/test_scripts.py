@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import subprocess
 import sys
 from pathlib import Path
 
@@ -14,11 +15,13 @@ import brianstdp as bs
 
 ROOT = Path(__file__).parents[2]
 SLOW = {"fig2_synapse.py"}
+GALLERY = re.findall(r"\(\.\./models/(\w+\.py)\)", (ROOT / "docs/gallery.md").read_text())
 pytestmark = pytest.mark.filterwarnings("ignore:FigureCanvasAgg")
 
 
-def named(*patterns):
+def named(*patterns, without=()):
     files = [file for pattern in patterns for file in sorted(ROOT.glob(pattern))]
+    files = [file for file in files if file.name not in without]
     cases = [
         pytest.param(file, id=file.name, marks=[pytest.mark.long] if file.name in SLOW else [])
         for file in files
@@ -35,7 +38,7 @@ def a_fresh_start_and_no_warning(on, tmp_path, monkeypatch):
     assert not warnings
 
 
-@named("models/*[a-z].py")  # the papers' scripts take minutes, and run in make gallery
+@named("models/*.py", without=GALLERY)
 def test_model_scripts_print_or_plot_finite_results(file, capsys):
     runpy.run_path(str(file), run_name="__main__")
     printed = capsys.readouterr().out
@@ -45,6 +48,27 @@ def test_model_scripts_print_or_plot_finite_results(file, capsys):
         simulated, predicted = (float(x) for x in re.findall(r"\d[\d.]*", printed))
         # Far wider than any sampling error, but a wrong unit is a factor of 20 or more.
         assert 0.5 < simulated / predicted < 2
+
+
+def test_the_gallery_shows_the_picture_of_each_script():
+    pictures = re.findall(r"\(figures/(\w+)\.png\)", (ROOT / "docs/gallery.md").read_text())
+    assert pictures
+    assert [f"{name}.py" for name in pictures] == GALLERY
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", GALLERY)
+def test_gallery_scripts_draw_a_theory_near_their_simulation(name, tmp_path):
+    command = [sys.executable, ROOT / "analysis/gallery.py", ROOT / "models" / name]
+    printed = subprocess.check_output([*command, "--pictures", tmp_path], text=True)
+    print(f"\n{printed}", end="")
+    assert (tmp_path / name).with_suffix(".png").stat().st_size > 1000
+    assert "nan" not in printed
+    pairs = re.findall(r"(\S+) \w+ simulated, (\S+) \w+ predicted", printed)
+    assert len(pairs) == printed.count("predicted")
+    for simulated, predicted in pairs:
+        # This is the accuracy that is asked of a predicted rate, and no sampling error.
+        assert float(predicted) == pytest.approx(float(simulated), rel=0.1)
 
 
 @named("models/*.toml")
