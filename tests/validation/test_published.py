@@ -91,9 +91,7 @@ def test_axonal_delays_weaken_a_network_that_dendritic_ones_strengthen(on):
         predicted = np.diff(np.interp(monitor.t_[:], delays.prediction.t, theory.mean))
         misses = simulated - predicted
         error = misses.std(ddof=1) / np.sqrt(len(misses))
-        print(
-            f"\n{kind}: off by {misses.mean() / error:.1f} errors of {error / abs(predicted.mean()):.1%}"
-        )
+        print(f"\n{kind}: the drift is off by {misses.mean() / error:.1f} standard errors")
         assert sign * simulated.mean() > 3 * error
         assert abs(misses.mean()) < 3 * error
         assert np.all(np.sign(theory.shared) == sign)
