@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 from brian2 import Function
-from brian2.core.variables import Constant, Variable
+from brian2.core.variables import ArrayVariable, Constant, Variable
 
 from .functions import drawn_from
 from .statements import names_in
+from .summing import Sum
 from .writing import Writer, braced, counting_arrays
 
 _BLOCK = 1024  # as in random.h
@@ -63,6 +64,10 @@ class Loop:
         """The arrays whose memory is read or written at this index."""
         loaded = filter(self.writer.is_loaded, self._accesses)
         return sorted({x.array for x in loaded if x.index == index})
+
+    def summed(self, sums: ArrayVariable, owners: ArrayVariable) -> Sum:
+        """The loops that add each element's value to ``sums``, at its index in ``owners``."""
+        return Sum(self.writer, self.cost, sums, owners)
 
     def _only_adds(self) -> bool:
         """Whether all changes are sums of floats, in which no term depends on what is changed."""
