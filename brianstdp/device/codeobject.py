@@ -16,6 +16,8 @@ from .kept import Record, kept_between_steps
 from .loops import Loop, in_parts
 from .pathways import Walk, skip_if_lone, skip_if_zero
 from .precision import as_allowed
+from .row_loops import RowLoops
+from .row_plans import Plan
 from .statements import section_of
 from .writing import Writer, own_names
 
@@ -67,6 +69,10 @@ class _Tuning:
     def walk(self, pathway: BrianObject) -> Walk:
         """The loops over a pathway's synapses."""
         return Walk(pathway, self._vector())
+
+    def row_loops(self, plan: Plan) -> RowLoops:
+        """The loops of plastic synapses that are walked by rows alone."""
+        return RowLoops(plan, self._generator)
 
     def scalar_code(self, part: str | None = None) -> str:
         """The scalar statements, which keep slow values between steps."""

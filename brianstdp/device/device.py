@@ -9,20 +9,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from brian2 import BrianObject, Network, NetworkOperation, __version__, prefs
+from brian2 import BrianObject, Network, NetworkOperation, Quantity, __version__, prefs
 from brian2.codegen.cpp_prefs import get_compiler_and_args
 from brian2.codegen.templates import MultiTemplate
 from brian2.core.variables import Variable
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice, CPPWriter
 
-from . import build, bundle, conditions, frame, kept, numbers
+from . import build, bundle, conditions, deferring, frame, kept, numbers
 from .codeobject import PortableCodeObject, TunedCodeObject, is_idle
 from .functions import has_user_code
 
 _INCLUDE = resources.files(__package__) / "include"
-#: Each part of our C++ library is a source with a header of the same name.
-_LIBRARY = sorted(Path(x.name).stem for x in _INCLUDE.iterdir() if x.name.endswith(".cpp"))
+#: Our C++ library: all sources, and the headers of the same names.
+_SOURCES = sorted(x.name for x in _INCLUDE.iterdir() if x.name.endswith(".cpp"))
+_HEADERS = [x for name in _SOURCES if (_INCLUDE / (x := name.replace(".cpp", ".h"))).is_file()]
 _OLD_BRIAN = __version__.startswith("2.9.")
 
 
@@ -55,6 +56,7 @@ class TunedDevice(CPPStandaloneDevice):
         super().__init__()
         #: For each code object of our own class, by its name. Of the others nothing is known.
         self.records: dict[str, kept.Record] = {}
+        self._may_defer = False
 
     def code_object_class(
         self, codeobj_class: type | None = None, fallback_pref: str | None = None
@@ -99,7 +101,15 @@ class TunedDevice(CPPStandaloneDevice):
             self.records[code.name].also_written = written
         return code
 
-    def network_run(self, net: Network, *args: Any, level: int = 0, **kwargs: Any) -> None:
+    def network_run(
+        self,
+        net: Network,
+        duration: Quantity,
+        report: str | None = None,
+        *args: Any,
+        level: int = 0,
+        **kwargs: Any,
+    ) -> None:
         """Refuse a ``network_operation``, which ``cpp_standalone`` would skip in silence."""
         for member in net.sorted_objects:
             if isinstance(member, NetworkOperation) and member.active:
@@ -107,7 +117,16 @@ class TunedDevice(CPPStandaloneDevice):
                     f"The network_operation {member.name!r} is Python and cannot run in compiled "
                     "code. Use runtime mode: leave out set_device, or set_device('runtime')."
                 )
-        super().network_run(net, *args, level=level + 1, **kwargs)
+        # A session's steps lie outside its empty run, and a report in C++ may read any array.
+        self._may_defer = duration > 0 and report in (None, "text", "stdout", "stderr")
+        super().network_run(net, duration, report, *args, level=level + 1, **kwargs)
+
+    def network_before_run(self, net: Network, run_namespace: dict[str, Any]) -> None:
+        """Once all code of a run is known, let plastic synapses wait for their rows."""
+        Network.before_run.original_function(net, run_namespace)
+        if self._may_defer:
+            deferring.defer_where_valid(net, self)
+        self._may_defer = False
 
     @contextlib.contextmanager
     def run_function(self, name: str, include_in_parent: bool = True) -> Iterator[None]:
@@ -200,11 +219,7 @@ class TunedDevice(CPPStandaloneDevice):
     def copy_source_files(self, writer: CPPWriter, directory: str) -> None:
         """Add this package's C++ library to Brian2's."""
         super().copy_source_files(writer, directory)
-        for name in (
-            "standard.h",
-            "brianstdp.h",
-            *(x + y for x in _LIBRARY for y in (".h", ".cpp")),
-        ):
+        for name in ("standard.h", "brianstdp.h", *_HEADERS, *_SOURCES):
             write_header(writer, name)
         if _OLD_BRIAN:
             write_header(writer, "dynamic_array.h")

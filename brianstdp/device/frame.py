@@ -31,6 +31,7 @@ _BURST = """
             }
         }
         clock = next_clocks();
+        if (!clock || !clock->running()) brianstdp::end_run();  // here it counts in the run's time
 """
 
 
@@ -38,6 +39,8 @@ def with_bursts(network: str) -> str:
     """network.cpp, running the steps in which only one clock is due in a tight loop."""
     start = "\n    brianstdp::epoch++;\n    std::vector<codeobj_func> due;"
     network = patched(network, r"void Network::run\([^{]*\{", rf"\g<0>{start}")
+    ended = r"\n +Network::_globally_running = false;"
+    network = patched(network, ended, r"\n    brianstdp::end_run();\g<0>")
     return patched(network, r"\n\s*clock = next_clocks\(\);\n", _BURST)
 
 

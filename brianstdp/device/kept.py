@@ -21,8 +21,9 @@ from .writing import Writer
 
 _ALL_ARE_STALE = "brianstdp::epoch++;"  # see support.h
 _STATEMENTS_ALONE = ("stateupdate", "periodic", "reset", "synapses", "synapses_push_spikes")
+_STATEMENTS_ALONE += ("rows",)
 _MONITORS = ("statemonitor", "spikemonitor", "ratemonitor")
-_OFTEN_IDLE = ("periodic", "reset", "synapses")
+_OFTEN_IDLE = ("periodic", "rescale", "reset", "synapses")
 
 
 @dataclass
@@ -34,11 +35,18 @@ class Record:
     watched: dict[str, set[str]] = field(default_factory=dict)
     #: The arrays that the template writes, apart from the statements.
     also_written: set[str] = field(default_factory=set)
+    #: Lines of C++ that must run before the statements, to bring their arrays up to date.
+    preamble: list[str] = field(default_factory=list)
 
     @property
     def blocks(self) -> list[Block]:
         """All blocks, scalar and vector."""
         return [block for section in self.sections.values() for block in section]
+
+    @property
+    def written(self) -> set[str]:
+        """All arrays that the code object may write."""
+        return self.also_written | {x.array for block in self.blocks for x in block.writes}
 
     def watch(self, notice: str, variables: Iterable[Any]) -> None:
         """Have ``notice`` run wherever one of these variables may be written."""
@@ -87,6 +95,8 @@ def written_by_template(
         arrays = [x for x in arrays if x.read_only]
     elif template == "threshold":
         arrays = [variables[x] for x in ("lastspike", "not_refractory") if x in variables]
+    elif template == "rescale":
+        arrays = [variables["_scaled"]]
     elif template == "summed_variable":
         arrays = [options["_target_var"]]
     return {pointer(x) for x in arrays if isinstance(x, ArrayVariable)}
@@ -97,12 +107,11 @@ def with_notices(source: str, code: CodeObject, records: Mapping[str, Record]) -
     watched = [x for record in records.values() for x in record.watched.items()]
     own = records.get(code.name)
     if own and not has_user_code(code.variables):
-        written = own.also_written | {x.array for block in own.blocks for x in block.writes}
-        watched = [(notice, arrays) for notice, arrays in watched if arrays & written]
-    if not watched:
+        watched = [(notice, arrays) for notice, arrays in watched if arrays & own.written]
+    lines = [*(own.preamble if own else ()), *sorted({notice for notice, _ in watched})]
+    if not lines:
         return source
     start = rf"\bvoid _run_{code.name}\(\)\s*\{{"
     if own and code.template_name in _OFTEN_IDLE:  # then only if it gets to its statements
         start += ".*?_vectorisation_idx = -1;"
-    notices = " ".join(sorted({notice for notice, _ in watched}))
-    return patched(source, start, rf"\g<0> {notices}")
+    return patched(source, start, rf"\g<0> {' '.join(lines)}")

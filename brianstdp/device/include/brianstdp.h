@@ -4,5 +4,6 @@
 #include "chances.h"
 #include "pathway.h"
 #include "random.h"
+#include "rows.h"
 #include "support.h"
 #include "threads.h"

@@ -123,6 +123,7 @@ void Pathway::prepare(const Code& wanted, const int32_t* fired, const std::vecto
     if (step != 0 && step != dt) rescale(slots, step / dt);
     slots.resize(std::max<size_t>(slots.size(), longest + 1));
     code = wanted, step = dt, count = source_of.size(), delay = longest, uniform = shortest == longest;
+    sources = &source_of, targets = &target_of, index_freed = false;
     Indices steps(uniform ? 0 : count);
     std::transform(delays.begin(), delays.begin() + steps.size(), steps.begin(), rounded);
     arrange(steps, source_of, target_of);
@@ -316,7 +317,18 @@ void Pathway::enqueue(Part& part) const {
         }
 }
 
-void Pathway::deliver(Run run, const void* loop) const {
+void Pathway::replace_by(StandIn* other) {
+    stand_in = other;
+    if (!other || layout != SPARSE) return;
+    index_freed = true;
+    for (Part& part : parts)
+        part.near_targets = std::vector<uint16_t>(), part.far_targets = Indices(), part.synapses = Indices();
+}
+
+void Pathway::deliver(Run run, const void* loop) {
+    if (stand_in && stand_in->deliver(*this)) return;
+    for (size_t k = 0; index_freed && k < parts.size(); k++) index(parts[k], Indices(), *sources, *targets);
+    index_freed = false;
     struct Job { const Pathway& path; Run run; const void* loop; } const job = {*this, run, loop};
     const auto serve = [](const void* data, int k) {
         const Job& job = *static_cast<const Job*>(data);

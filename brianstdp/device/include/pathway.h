@@ -32,6 +32,9 @@ public:
         int group_size;  // of the target, if it is known
     };
 
+    // Serves the spikes in the pathway's place; see rows.h. It returns false if it has just resigned.
+    struct StandIn { virtual bool deliver(const Pathway&) = 0; };
+
     struct Event { std::int32_t synapse, target; };
 
     // The synapses that one thread serves: those of a range of targets, or some stripes of it.
@@ -54,6 +57,7 @@ public:
     std::vector<Part> parts;
     Layout layout = SPARSE;
     std::int32_t first_source = 0, n_sources = 0, first_target = 0, n_targets = 0;
+    const std::vector<std::int32_t>*sources = nullptr, *targets = nullptr;  // of each synapse
 
     // Before each run. What is under way still arrives, as with Brian2's queue.
     template <typename T>
@@ -74,8 +78,13 @@ public:
     // Whether this step's spikes are counted into Part::times instead of being walked.
     bool counted() const { return spikes[now].size() >= worth_counting && spikes[now].size() < 256; }
 
+    // Whether no synapse is queued by itself in this run, so that `spikes` is all that arrives.
+    bool queues_spikes_alone() const { return layout != LISTED && !listing; }
+    // With a stand-in, the index is freed. It is made again when it is next needed.
+    void replace_by(StandIn* other);
+
     // loop(pathway, part) for each part.
-    template <typename Loop> void deliver(const Loop& loop) const { deliver(run<Loop>, &loop); }
+    template <typename Loop> void deliver(const Loop& loop) { deliver(run<Loop>, &loop); }
 
 private:
     typedef void (*Run)(const void* loop, const Pathway&, const Part&);
@@ -85,7 +94,7 @@ private:
         copy(path, part);
     }
 
-    void deliver(Run run, const void* loop) const;
+    void deliver(Run run, const void* loop);
     bool turn(const std::int32_t* fired, int n);
     void enqueue(Part& part) const;
     bool shared(std::size_t events) const;
@@ -112,7 +121,8 @@ private:
     std::size_t count = 0, delay = 0, previous = 0, due = 0;
     std::size_t busy = 0, listing = 0;  // the steps until no spikes, and no events, are left
     double step = 0;
-    bool uniform = true;
+    bool uniform = true, index_freed = false;
+    StandIn* stand_in = nullptr;
 };
 
 // Tells a group's pathways of its spikes early, so that their rows load while other code runs.

@@ -5,6 +5,7 @@
 #include <fstream>
 #include <iostream>
 #include <new>
+#include <vector>
 
 #include <sys/mman.h>
 #include <unistd.h>
@@ -60,6 +61,15 @@ void load_numbers(const char* path, size_t count) {
         std::cerr << "Cannot read " << path << std::endl;
         std::exit(1);
     }
+}
+
+static std::vector<std::pair<void (*)(void*), void*> > last_jobs;
+
+void at_end_of_run(void (*job)(void*), void* data) { last_jobs.emplace_back(job, data); }
+
+void end_run() {
+    for (const auto& job : last_jobs) job.first(job.second);
+    last_jobs.clear();
 }
 
 size_t checked(int64_t index, size_t size, const char* what, bool wrap, const std::string& results) {

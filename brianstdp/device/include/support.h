@@ -41,6 +41,30 @@ template <typename T, typename Key, Key* key> inline T& beside() {
     return Global<T, At<Key, key> >::value;
 }
 
+// A lambda of generated code, kept so that the library can call it later.
+template <typename... Arguments> class Kernel {
+public:
+    template <typename Loop> void set(const Loop& given) {
+        static const Loop* kept;
+        delete kept;
+        loop = kept = new Loop(given), call = run<Loop>;
+    }
+    void operator()(Arguments... arguments) const { call(loop, arguments...); }
+
+private:
+    template <typename Loop> static void run(const void* loop, Arguments... arguments) {
+        const Loop copy = *static_cast<const Loop*>(loop);  // see run_range
+        copy(arguments...);
+    }
+
+    void (*call)(const void*, Arguments...);
+    const void* loop;
+};
+
+// Has job(data) called once when the present or next run ends, even if that is interrupted.
+void at_end_of_run(void (*job)(void*), void* data);
+void end_run();
+
 // The numbers of a model, read at start so that one binary serves all their values.
 extern double* numbers;
 inline double number(int index) { return numbers[index]; }

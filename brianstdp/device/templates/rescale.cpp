@@ -4,6 +4,7 @@
 {% block maincode %}
     if ({{_step}} % int64_t(_period) == int64_t(_phase))
     {
+        const size_t _vectorisation_idx = -1;  // kept.py puts its lines here
         // Runs of synapses onto consecutive targets, whose loops vectorise. Synapses are only ever
         // appended. Where the runs are short, each synapse is looked up instead.
         static std::vector<size_t> $starts;

@@ -1,0 +1,111 @@
+// What Rows does in each step. rows_sharing.cpp has its dealings with Brian2's arrays.
+#include <algorithm>
+
+#include "rows.h"
+#include "threads.h"
+
+namespace brianstdp {
+
+namespace {
+
+const int STRETCH = 1024;       // synapses whose lists fit the first cache
+const int WORTH_SHARING = 2048;  // synaptic events in a step
+
+}  // namespace
+
+template <typename Job> void Rows::for_parts(bool shared, const Job& job) {
+    if (shared && parts > 1)
+        run_parts(parts, 1, [](const void* job, int part) { (*static_cast<const Job*>(job))(part); }, &job);
+    else
+        for (int part = 0; part < parts; part++) job(part);
+}
+
+bool Rows::deliver(const Pathway& pathway) {
+    if (!take()) return false;
+    const std::vector<int32_t>& spikes = pathway.spikes[pathway.now];
+    served += spikes.size();
+    credit += double(spikes.size()) * count / pathway.n_sources;
+    if (&pathway == post.pathway) record(spikes);
+    for (const Code& code : pre)
+        if (&pathway == code.pathway) deliver_rows(code, spikes);
+    return true;
+}
+
+void Rows::record(const std::vector<int32_t>& spikes) {
+    for (int32_t spike : spikes) {
+        if (size_t(n_records) + 1 == previous.size()) empty_history();
+        previous[++n_records] = latest[spike];
+        latest[spike] = n_records;
+        post.fire(first_target + spike, history.data() + size_t(n_records) * record_width);
+        targets.fire(first_target + spike, *clock);
+    }
+}
+
+void Rows::deliver_rows(const Code& code, const std::vector<int32_t>& spikes) {
+    for_parts(spikes.size() * count / n_sources >= WORTH_SHARING, [&](int part) {
+        for (int32_t row : spikes) walk(row, part, &code);
+    });
+    // Only now, since catching up needs the traces as they were before this spike.
+    for (int32_t row : spikes) {
+        seen[row] = n_records;
+        code.fire(first_source + row, nullptr);
+        sources.fire(first_source + row, *clock);
+    }
+}
+
+void Rows::empty_history() {
+    if (!n_records) return;
+    for_parts(true, [&](int part) {
+        for (int32_t row = 0; row < n_sources; row++)
+            if (seen[row] < n_records) walk(row, part, nullptr);
+    });
+    n_records = 0;
+    std::fill(latest.begin(), latest.end(), 0);
+    std::fill(seen.begin(), seen.end(), 0);
+}
+
+// Catches up on one part of a row, and then runs the code of a presynaptic spike, if there is one.
+void Rows::walk(int32_t row, int part, const Code* code) {
+    const size_t begin = starts[size_t(row) * parts + part], end = starts[size_t(row) * parts + part + 1];
+    alignas(64) int32_t wide[STRETCH];
+    for (size_t first = begin; first < end; first += STRETCH) {
+        const Stretch stretch = {first_source + row, first, int(std::min<size_t>(end - first, STRETCH)), wide};
+        const int32_t lowest = first_target;
+        if (far_targets.empty())
+            for (int k = 0; k < stretch.size; k++) wide[k] = lowest + near_targets[first + k];
+        else
+            for (int k = 0; k < stretch.size; k++) wide[k] = lowest + far_targets[first + k];
+        if (seen[row] < n_records) catch_up_on(stretch, scratch[part]);
+        if (code) code->pass(stretch);
+    }
+}
+
+// Lists the synapses that have missed a record, then those that have missed two, and so on back in
+// time. The lists are served from the last to the first, so each synapse gets its records in order,
+// and no branch depends on how many it has missed.
+void Rows::catch_up_on(const Stretch& stretch, Scratch& lists) {
+    const int32_t known = seen[stretch.source - first_source];
+    int32_t *const places = lists.places.data(), *const records = lists.records.data();
+    int32_t* const ends = lists.ends.data();
+    const int32_t *const newest = latest.data() - first_target, *const older = previous.data();
+    int n = 0, depth = 0;
+    for (int k = 0, size = stretch.size; k < size; k++) {
+        const int32_t record = newest[stretch.targets[k]];
+        places[n] = k, records[n] = record;
+        n += record > known;
+    }
+    for (ends[0] = 0; n > ends[depth]; depth++) {
+        const int begin = ends[depth], end = ends[depth + 1] = n;
+        for (int k = begin; k < end; k++) {
+            const int32_t record = older[records[k]];
+            places[n] = places[k], records[n] = record;
+            n += record > known;
+        }
+    }
+    while (depth--) {
+        const int begin = ends[depth];
+        catch_up({stretch.source, stretch.first, ends[depth + 1] - begin, places + begin, records + begin});
+    }
+}
+
+}  // namespace brianstdp
