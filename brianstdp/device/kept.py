@@ -20,8 +20,7 @@ from .statements import Block, Section, names_in, pointer
 from .writing import Writer
 
 _ALL_ARE_STALE = "brianstdp::epoch++;"  # see support.h
-_STATEMENTS_ALONE = ("stateupdate", "periodic", "reset", "synapses", "synapses_push_spikes")
-_STATEMENTS_ALONE += ("rows",)
+_STATEMENTS_ALONE = ("stateupdate", "periodic", "reset", "synapses", "synapses_push_spikes", "rows")
 _MONITORS = ("statemonitor", "spikemonitor", "ratemonitor")
 _OFTEN_IDLE = ("periodic", "rescale", "reset", "synapses")
 

@@ -49,7 +49,7 @@ class RowLoops:
         return _NEURON[home] if access.index == "_idx" else f"{access.array}[{_NEURON[home]}]"
 
     def _decay(self, side: Home, wanted: Iterable[str]) -> tuple[set[str], str]:
-        """The inputs and the code that take traces from the time ``$source_time``, or so, to ``t``."""
+        """The inputs and the code that take a side's traces from their last update to ``t``."""
         traces = set(wanted) & set(self._plan.traces[side])
         if not traces:
             return set(), ""
@@ -75,10 +75,12 @@ class RowLoops:
         values = {name: f"$batch.values[{k}][$at]" for k, name in enumerate(traces)}
         times = {f"${side.value}_time": "$batch.from[$at]", "t": "$batch.to[$at]"}
         head = f"const int32_t {_NEURON[side]} = $batch.neurons[$at];"
-        return self._staged("$batch.size", head, self._loads(inputs) | times | values, [code], values)
+        return self._staged(
+            "$batch.size", head, self._loads(inputs) | times | values, [code], values
+        )
 
     def fire(self, path: PathwayCode) -> str:
-        """Update the traces of the neuron that fired. A postsynaptic one first fills ``$record``."""
+        """Update the traces of a neuron that fired. A postsynaptic one first fills ``$record``."""
         plan, side = self._plan, path.side
         traces, noted = plan.traces[side], plan.noted if path is plan.post else []
         inputs, decay = self._decay(side, traces)
@@ -171,7 +173,8 @@ class RowLoops:
         inputs = {name: f"$in_{name.lstrip('$')}" + "_" * name.startswith("$") for name in loads}
         each = ("for (int $k = 0; $k < $real; $k++)", "const int $at = $first + $k;", head)
         vector = braced(
-            f"_BRIANSTDP_INDEPENDENT\n#pragma GCC unroll 1\nfor (int $lane = 0; $lane < {_LANES}; $lane++)",
+            "_BRIANSTDP_INDEPENDENT\n#pragma GCC unroll 1\n"  # unrolled, it would not be vectorised
+            f"for (int $lane = 0; $lane < {_LANES}; $lane++)",
             "const int $k = $start + $lane;",
             *self._locals({name: f"{array}[$k]" for name, array in inputs.items()}),
             *statements,

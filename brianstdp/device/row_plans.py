@@ -1,7 +1,7 @@
 """Decides from the statements of one `Synapses` object whether its rows can do all the work.
 
-Two things must be found. Some event-driven variables are *traces of a side*: the spikes of that side
-alone decide them, so one value for each neuron is enough. And a postsynaptic spike must change only
+Some event-driven variables are traces of one side: the spikes of that side alone decide them, so
+one value for each neuron is enough. A postsynaptic spike can wait for the row if it changes only
 the synapse, by values that can be noted at the spike or found again later. See include/rows.h.
 """
 
@@ -169,7 +169,9 @@ class Plan:
 
     def _decays_in_stages(self, synapses: BrianObject) -> bool:
         """Whether the equations are free of time, so that an update may be cut anywhere."""
-        sides = [str(x.expr) for x in synapses.event_driven.values() if x.varname in self.event_driven]
+        sides = [
+            str(x.expr) for x in synapses.event_driven.values() if x.varname in self.event_driven
+        ]
         names = get_identifiers_recursively(sides, synapses.variables)
         timeless = not names & {"t", "dt", LASTUPDATE}
         untouched = not any(LASTUPDATE in path.changed for path in self.pathways)
@@ -179,7 +181,7 @@ class Plan:
         return np.dtype(self.variables[name].dtype) == np.float64
 
     def _traces_of(self, side: Home) -> set[str]:
-        """The largest set of event-driven variables that depend on this side and each other alone."""
+        """The most event-driven variables that depend on this side and each other alone."""
         free = {x for x in self.event_driven if self.homes[x] is Home.SYNAPSE}
         traces = set(filter(self._is_double, free))
         while misfits := {x for x in traces if not self._fits(x, side, traces)}:

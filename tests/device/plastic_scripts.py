@@ -13,8 +13,9 @@ GROUP = '''
     dg/dt = -g/(2*ms) : 1
     slow : second (constant)
     level : 1 (shared)
+    step = timestep(t, dt) : integer
     chance : 1 (constant)""",
-    threshold="(i*7919 + (timestep(t, dt) + {salt})*(i + 31)**2 + timestep(t, dt)**2*13) % 997 < chance",
+    threshold="(i*7919 + (step + {salt})*(i % 900 + 31)**2 + 13*step**2) % 997 < chance",
     reset="v = 0.1*g", refractory=0.25*ms, method="exact", name="{name}")
 {name}.chance = "{busy}*int(i % 10 != 0) + 200*int(i % 10 == 1)"
 {name}.slow, {name}.level = "(2 + i % 4)*ms", 0.5
@@ -90,7 +91,9 @@ class PlasticScript:
         of_post, post_jump = self.trace(y, hidden[1], "post")
         model = ["w : 1", "own : 1", "tally : integer", "tag : boolean", *of_pre, *of_post]
         factor = self.pick("1", y, "v_post", "level_pre", "table(t)", "cos(i + 2.0*j)", "own")
-        factor = self.rarely(factor, "v_pre", "exp((lastupdate - t)/tau)", "int(not_refractory_post)")
+        factor = self.rarely(
+            factor, "v_pre", "exp((lastupdate - t)/tau)", "int(not_refractory_post)"
+        )
         dependence = self.pick("(1 - w)", "(w + 0.1)**0.4", "exp(-w)")
         pre = [pre_jump, f"w = clip(w - 0.02*w*{y}*{self.pick(1, x, 'level_post')}, 0, 1)"]
         post = [post_jump, f"w = clip(w + 0.02*{dependence}*{x}*{factor}, 0, 1)"]
@@ -149,7 +152,7 @@ class PlasticScript:
         """Other code that reads or writes the synapses during a run."""
         for k in range(self.pick(0, 1, 1, 2)):
             recorded = self.pick(["w"], [x], ["w", x, y, "lastupdate", "tally"])
-            chosen = self.pick("[0, 7, 60, 7]", "np.arange(60), dt=0.7*ms", "np.arange(60)")
+            chosen = self.pick("[0, 7, 40, 7]", "np.arange(40), dt=0.7*ms", "np.arange(40)")
             when = self.pick("start", "synapses", "end")
             self.add(f"{name}_{k} = StateMonitor({name}, {recorded}, {chosen}, when={when!r})")
             self.keep(*(f"{name}_{k}.{variable}_" for variable in recorded))

@@ -258,3 +258,18 @@ def run(text, device, folder, threads=0):
     finally:
         b2.prefs.devices.cpp_standalone.openmp_threads = 0
     return names["results"]
+
+
+def compare(text, stock_device, folder, threads):
+    """Our results of a script, which must be those of Brian2's own standalone code."""
+    b2.prefs.codegen.cpp.extra_compile_args = ["-w", "-O0", "-std=c++17"]
+    with b2.utils.logger.catch_logs():  # Brian2 warns of statements whose order matters
+        stock = run(text, stock_device, folder / "stock")
+        b2.prefs.codegen.cpp.extra_compile_args = None
+        ours = run(text, "brianstdp", folder / "ours", threads)
+    assert sum(len(x) for name, x in stock.items() if name.endswith("spikes.i")) > 0
+    stock.pop("served", None)  # by our rows; see plastic_scripts.py
+    for name, values in stock.items():
+        message = f"{name} in\n{text}"
+        np.testing.assert_allclose(ours[name], values, rtol=1e-7, atol=1e-9, err_msg=message)
+    return ours
