@@ -94,7 +94,7 @@ class RowLoops:
             *(f"$record[{k}] = {name};" for k, name in enumerate(noted)),
             *self._statements(path, jump),
             *(f"{self._stored(name)} = {name};" for name in traces),
-            f"{self._state(side, 0)} = *$clock;",
+            f"{self._state(side, 0)} = *$now;",
         )
 
     def _effect(self, path: PathwayCode) -> tuple[list[str], dict[str, str]]:
@@ -175,7 +175,7 @@ class RowLoops:
         vector = braced(
             "_BRIANSTDP_INDEPENDENT\n#pragma GCC unroll 1\n"  # unrolled, it would not be vectorised
             f"for (int $lane = 0; $lane < {_LANES}; $lane++)",
-            "const int $k = $start + $lane;",
+            "const int $k = $vector + $lane;",
             *self._locals({name: f"{array}[$k]" for name, array in inputs.items()}),
             *statements,
             *(f"$out_{name}[$k] = {name};" for name in results),
@@ -191,7 +191,7 @@ class RowLoops:
                     f"for (int $k = $real; $k % {_LANES}; $k++)",
                     *(f"{array}[$k] = {array}[0];" for array in inputs.values()),
                 ),
-                braced(f"for (int $start = 0; $start < $real; $start += {_LANES})", vector),
+                braced(f"for (int $vector = 0; $vector < $real; $vector += {_LANES})", vector),
                 braced(*each, *(f"{place} = $out_{x}[$k];" for x, place in results.items())),
             )
         )

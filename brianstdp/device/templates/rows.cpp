@@ -5,9 +5,9 @@
     {% macro pathway_of(code) %}&brianstdp::pathway<&brian::{{code.name}}>(){% endmacro %}
     {% set loops = tuned.row_loops(_plan) %}
     brianstdp::Rows& $rows = brianstdp::rows<&brian::{{_plan.pre[0].name}}>();
-    const double* const $clock = &{{t}};
+    const double* const $now = &{{t}};
     if (!$rows.take_over({ {% for code in _plan.pre %}{{pathway_of(code)}}, {% endfor %} },
-                         {{pathway_of(_plan.post) if _plan.post else 'nullptr'}}, {{_plan.noted|length}}, $clock))
+                         {{pathway_of(_plan.post) if _plan.post else 'nullptr'}}, {{_plan.noted|length}}, $now))
         return;
     $rows.keep_traces({{_plan.accesses['lastupdate'].array if _plan.event_driven else 'nullptr'}}
         {% for traces in _plan.traces.values() %}
