@@ -26,7 +26,7 @@ from ..studies.scene import Scene
 from .script import at_first_run
 
 
-class _Findings(NamedTuple):
+class _Outcome(NamedTuple):
     """A prediction, and with ``--compare`` either its simulation or why that failed."""
 
     contents: Contents
@@ -39,19 +39,19 @@ def predict_script(arguments: Namespace, duration: float | Quantity | None) -> N
     asked = None if duration is None else in_seconds("--duration", duration)
     folder = None if arguments.out is None else _made(Path(arguments.out))
 
-    def work(call: RunCall) -> _Findings:
+    def work(call: RunCall) -> _Outcome:
         seconds = in_seconds("The duration of the run", call.duration) if asked is None else asked
         if arguments.compare and not seconds:
             raise ParameterError("A run of 0 s leaves nothing to compare; give a --duration.")
         scene = Scene.of(call.network, call.namespace, call.scope)
         contents = contents_of(predicted(scene, seconds))
         if not arguments.compare:
-            return _Findings(contents)
+            return _Outcome(contents)
         print(f"Simulating {seconds:g} s.", file=sys.stderr)
         try:
-            return _Findings(contents, simulated(scene, contents, seconds))
+            return _Outcome(contents, simulated(scene, contents, seconds))
         except SimulationError as error:
-            return _Findings(contents, failure=error)
+            return _Outcome(contents, failure=error)
 
     script = Path(arguments.script)
     contents, observations, failure = at_first_run(script, arguments.script_arguments, work)

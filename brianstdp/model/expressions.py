@@ -255,6 +255,14 @@ def names_in(tree: ast.expr) -> set[str]:
     return {node.id for node in nodes if isinstance(node, ast.Name) and node not in functions}
 
 
+def without_clip(tree: ast.expr) -> tuple[str, tuple[str, ...]]:
+    """An expression without a ``clip`` around all of it, and the two bounds of that, if any."""
+    match tree:
+        case ast.Call(ast.Name("clip"), [inner, low, high]):
+            return ast.unparse(inner), (ast.unparse(low), ast.unparse(high))
+    return ast.unparse(tree), ()
+
+
 def substituted(what: str, text: str, written: Mapping[str, str], language: Language) -> str:
     """Checked ``text`` with the expressions of ``written`` in place of their names."""
     used = names_in(parse(what, text, language=language)) & set(written)

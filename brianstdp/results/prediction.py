@@ -30,7 +30,9 @@ class Prediction:
         That of the largest peak in the population spectra at each time, or 0 if they have none.
         Where the state is unstable, it is that of the oscillation.
     notes : list of str
-        What is doubtful. Each was also issued as a `ValidityWarning`.
+        Why anything was measured, and then what is doubtful, which was also a `ValidityWarning`.
+    measured : list of str
+        Brian2's names of the groups and synapses whose values were measured on copies.
     complete : bool
         False if the theory ended early. Then ``t`` ends there too, and a note gives the reason.
     """
@@ -41,6 +43,7 @@ class Prediction:
         self.stable: Array = contents.stable
         self.frequency: Quantity = contents.frequency * hertz
         self.notes: list[str] = list(contents.notes)
+        self.measured: list[str] = list(contents.measured)
         self.complete: bool = contents.complete
 
     def __getitem__(self, key: Group | str) -> GroupPrediction | SynapsesPrediction:

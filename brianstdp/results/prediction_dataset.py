@@ -13,10 +13,11 @@ from .prediction_parts import WEIGHT_POINTS, Contents
 from .provenance import attributes
 
 _FREQUENCIES = np.geomspace(0.1, 1000, 201)  # in hertz, for the stored spectra
-_OF_GROUPS = {"rate": "Hz", "rate_std": "Hz", "fano": "1"}
-_OF_SYNAPSES = {"mean": "weight_unit", "std": "weight_unit"} | dict.fromkeys(
-    ("drift", "chance", "causal", "shared"), "weight_unit/s"
-)
+_OF_GROUPS = {"rate": "Hz", "rate_std": "Hz", "rate_error": "Hz", "fano": "1"}
+_OF_SYNAPSES = {
+    **dict.fromkeys(("mean", "std", "mean_error", "std_error"), "weight_unit"),
+    **dict.fromkeys(("drift", "chance", "causal", "shared", "drift_error"), "weight_unit/s"),
+}
 
 
 def dataset_of(contents: Contents) -> xr.Dataset:
@@ -57,6 +58,7 @@ def dataset_of(contents: Contents) -> xr.Dataset:
         ),
     }
     about = {"complete": int(contents.complete), "notes": "\n".join(contents.notes)}
+    about["measured"] = ", ".join(contents.measured)
     model = ", ".join(contents.places)
     return xr.Dataset(data, coords, attributes("predict", model, **contents.settings, **about))
 
@@ -66,11 +68,19 @@ def _lists(holder: object, *names: str) -> dict[str, list]:
 
 
 def plain_prediction(contents: Contents) -> dict[str, object]:
-    """The main quantities, each a list over ``t``."""
+    """The main quantities, each a list over ``t``. Errors are there if anything was measured."""
+    of_groups, of_synapses, further = ["rate", "rate_std"], ["mean", "std"], {}
+    if contents.measured:
+        of_groups, of_synapses = (
+            [*of_groups, "rate_error"],
+            [*of_synapses, "mean_error", "std_error"],
+        )
+        further["measured"] = list(contents.measured)
     return _lists(contents, "t", "stable", "frequency") | {
+        **further,
         "notes": list(contents.notes),
-        "groups": {name: _lists(x, "rate", "rate_std") for name, x in contents.groups.items()},
-        "synapses": {name: _lists(x, "mean", "std") for name, x in contents.synapses.items()},
+        "groups": {name: _lists(x, *of_groups) for name, x in contents.groups.items()},
+        "synapses": {name: _lists(x, *of_synapses) for name, x in contents.synapses.items()},
     }
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from uuid import UUID
 
 import numpy as np
-from brian2 import Quantity, Subgroup, get_dimensions, hertz
+from brian2 import BrianObject, Quantity, Subgroup, get_dimensions, hertz
 
 from .._checks import brief
 from .._errors import ParameterError, warn_of
@@ -16,6 +16,8 @@ from .._types import Array, Group
 
 #: The weights at which a density is given.
 WEIGHT_POINTS = 401
+#: A spread that is smaller than this share of its mean is none.
+ROUNDING = 1e-12
 _SHOWN_FROM = 30  # a unit serves for values this many times smaller, so weights read 0.05 mV
 
 
@@ -65,6 +67,8 @@ class MemberActivity:
     fanos: Array
     #: For each time: the spectrum of the mean rate of so many [member] neurons, at frequencies.
     spectra: Sequence[Callable[[Array, Array], Array]]
+    #: The standard errors of the rates, which are 0 where these are derived.
+    errors: Array
 
     def counts(self, place: Place) -> Array:
         """[member]: the spike trains in a place."""
@@ -100,6 +104,8 @@ class GroupPrediction:
     ----------
     rate, rate_std : Quantity
         The mean of the neurons' rates, and their standard deviation over the neurons.
+    rate_error : Quantity
+        The standard error of a measured ``rate``, and 0 for a derived one.
     fano : array
         The variance of a neuron's spike count in a long window, over its mean.
     """
@@ -111,7 +117,10 @@ class GroupPrediction:
         between_members = (activity.rates - rate[:, None]) ** 2
         count_variance = (activity.fanos * activity.rates) @ shares
         self.rate: Quantity = rate * hertz
-        self.rate_std: Quantity = np.sqrt((activity.variances + between_members) @ shares) * hertz
+        variance = (activity.variances + between_members) @ shares
+        variance[variance < (ROUNDING * rate) ** 2] = 0
+        self.rate_std: Quantity = np.sqrt(variance) * hertz
+        self.rate_error: Quantity = np.sqrt(activity.errors**2 @ shares**2) * hertz
         # As a rate falls to 0, its spikes become Poisson.
         self.fano: Array = np.divide(count_variance, rate, out=np.ones(len(rate)), where=rate > 0)
 
@@ -169,6 +178,8 @@ class SynapsesPrediction:
         How fast the rule changes the mean weight, before any homeostasis. It is the sum of
     chance, causal, shared : Quantity
         The parts from unrelated spikes, from those that the synapse causes, and from shared input.
+    mean_error, std_error, drift_error : Quantity
+        The standard errors of measured values, and 0 for derived ones.
     variable : str or None
         The weight's name. Without one, the values are the jumps that the spikes cause.
     plastic : bool
@@ -183,6 +194,9 @@ class SynapsesPrediction:
     chance: Quantity
     causal: Quantity
     shared: Quantity
+    mean_error: Quantity
+    std_error: Quantity
+    drift_error: Quantity
     variable: str | None
     plastic: bool
 
@@ -200,6 +214,24 @@ def weight_unit(synapses: SynapsesPrediction) -> tuple[float, str]:
     return float(unit), str(unit)
 
 
+class Findings(NamedTuple):
+    """What a ``method`` has found at the step ``dt``, for the objects ``shown``. Arrays are [t].
+
+    ``measured`` names the objects whose values come from copies.
+    """
+
+    method: str
+    dt: float
+    stable: Array
+    frequency: Array
+    doubts: list[str]
+    complete: bool
+    activity: MemberActivity
+    synapses: Mapping[str, SynapsesPrediction]
+    shown: list[BrianObject]
+    measured: list[str]
+
+
 @dataclass(frozen=True)
 class Contents:
     """All that a prediction knows, in SI units. Objects are listed by their names in Brian2."""
@@ -209,6 +241,7 @@ class Contents:
     frequency: Array
     notes: tuple[str, ...]
     complete: bool
+    measured: tuple[str, ...]
     activity: MemberActivity
     places: Mapping[str, Place]
     synapses: Mapping[str, SynapsesPrediction]

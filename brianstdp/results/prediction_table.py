@@ -13,14 +13,15 @@ _COLUMNS = 5  # times
 _RATE_WINDOW = 1 / 16  # of the whole time; a simulated rate is the mean over this much before it
 _NO_SPREAD = 0.01  # of a rate; a smaller spread is not worth a row
 _NOTE_WIDTH = 100  # characters
-_SIMULATED = "  simulated"
+_SIMULATED, _ERROR = "  simulated", "  error"
+_DIGITS, _ERROR_DIGITS = 4, 2
 _LABELS = 2  # the columns of text, before the numbers
 
 Row = list[str]
 
 
-def _numbers(values: Iterable[float | None]) -> Row:
-    return ["-" if value is None else f"{value:.4g}" for value in values]
+def _numbers(values: Iterable[float | None], digits: int = _DIGITS) -> Row:
+    return ["-" if value is None else f"{value:.{digits}g}" for value in values]
 
 
 class Table:
@@ -46,6 +47,8 @@ class Table:
         for name, group in self._contents.groups.items():
             rate, spread = np.asarray([group.rate, group.rate_std])[:, self._shown]
             yield [self._contents.label(name), "rate (Hz)", *_numbers(rate)]
+            if (errors := np.asarray(group.rate_error)[self._shown]).any():
+                yield ["", _ERROR, *_numbers(errors, _ERROR_DIGITS)]
             if (simulated := self._observed.rates.get(name)) is not None:
                 yield ["", _SIMULATED, *_numbers(simulated.between(t - window, t) for t in self._t)]
             if (spread > _NO_SPREAD * rate).any():
@@ -60,6 +63,9 @@ class Table:
             for label, quantity in ((self._contents.label(name), "mean"), ("", "std")):
                 values = np.asarray(getattr(synapses, quantity))[self._shown] / size
                 yield [label, f"{quantity} ({unit})" if unit else quantity, *_numbers(values)]
+                errors = np.asarray(getattr(synapses, f"{quantity}_error"))[self._shown] / size
+                if errors.any():
+                    yield ["", _ERROR, *_numbers(errors, _ERROR_DIGITS)]
                 if simulated is not None:
                     values = np.interp(self._t, simulated.t, getattr(simulated, quantity)) / size
                     yield ["", _SIMULATED, *_numbers(values)]

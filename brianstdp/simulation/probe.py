@@ -4,20 +4,18 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from brian2 import Network, SpikeMonitor, get_device
+from brian2 import get_device
 
 from .._brian import StatementRunner
 from .._errors import SimulationError
 from .._types import Numbers
-from ..device.outcome import check_finite
 from ..device.session import Session
 from ..model import Neuron, dynamics_of, has_crossing_scheme, neuron_text, units_of
 from .blocks.cell_values import check_input
 from .blocks.population import Population, resting_state
-from .ensemble import Spikes, take_spikes
+from .ensemble import Ensemble, Spikes
 from .timing import MOST_SPIKES_IN_STEP
 
-_PIECE = 5000  # the most steps whose spikes are held at once
 # On v, noise that comes as jumps at the steps' ends biases the responses, and less blurs them.
 _SHARE_OF_V = 0.17
 
@@ -30,7 +28,7 @@ class ProbeSums(NamedTuple):
     beta: np.ndarray
 
 
-class Probed(Network):
+class Probed(Ensemble):
     """Neurons that get a ``share`` of their noise as Gaussian jumps ``s z``, one in each step.
 
     To second order, a jump acts as a pulse of ``mu`` of area ``s z``, and one of ``D`` of area
@@ -47,12 +45,10 @@ class Probed(Network):
         check_input(neuron)
         group = Population(size, neuron, scheme="crossing", name="neurons")
         self.neurons = group
-        self.spikes = SpikeMonitor(group, name="spikes")
         self.dt = get_device().defaultclock.dt_ / units_of(neuron).tau_m
         self.share = _SHARE_OF_V if neuron.input == "v" else 1.0
         self._dynamics = dynamics_of(neuron)
         self._text = neuron_text(neuron)
-        self._step = 0  # the next one to run
         self._jump = 0.0  # s, as `drive` last set it
         for name in ("_odd", "_even", "_sum_odd", "_sum_even"):
             group.variables.add_array(name, size=size)
@@ -76,11 +72,11 @@ class Probed(Network):
         """
         super().__init__(
             group,
-            self.spikes,
             StatementRunner(group, read, group, when=slot, order=0, name="read"),
             StatementRunner(group, probe, when=slot, order=1, name="probe"),
-            name="net",
         )
+        self.record(group, "spikes")
+        self.watch("the measured neurons", group, self._dynamics.variables)
 
     def drive(self, session: Session, mu: Numbers, D: Numbers, probing: bool = False) -> None:
         """Set the total input, of which the jumps are a part if ``probing`` at one ``D``.
@@ -105,23 +101,17 @@ class Probed(Network):
         for name, value in resting_state(self.neurons).items():
             session.set(self.neurons, name, value)
 
-    def advance(
+    def run_for(
         self, session: Session, duration: float, take: Callable[[Spikes], None] = lambda _: None
     ) -> None:
         """Run on, and hand over the spikes piece by piece."""
-        end = self._step + round(duration / self.dt)
-        for start in range(self._step, end, _PIECE):
-            session.run(start, min(_PIECE, end - start))
-            take(take_spikes(session, self.spikes))
-        self._step = end
-        for name in self._dynamics.variables:
-            check_finite("the measured neurons", name, session.get(self.neurons, name))
+        self.advance(session, round(duration / self.dt), take)
 
     def rates(self, session: Session, mu: Numbers, D: Numbers, duration: float) -> np.ndarray:
         """Run on with an input for each neuron, and give each one's rate."""
         self.drive(session, mu, D)
         self.clear_sums(session)
-        self.advance(session, duration)
+        self.run_for(session, duration)
         rates = session.get(self.neurons, "spike_count") / duration
         self.check_rate(rates.mean(), np.max(mu), np.max(D))
         return rates

@@ -24,7 +24,7 @@ from ..model.weights import check_weight_unit
 from ..results.provenance import attributes
 from ..simulation.arrivals import arrival
 from ..simulation.blocks.stepsize import STEP_ROUNDING, good_step
-from ..simulation.ensemble import Cell
+from ..simulation.synapse_copies import Cell
 from ..simulation.timing import WHOLE_WITHIN, choose_step, whole_steps
 from ..simulation.work import check_default_step, check_work
 

@@ -18,7 +18,7 @@ from ..device.session import open_session
 from ..model import LIF, STDP, Neuron, Rule, bounds_of, dynamics_of, units_of, weight_units
 from ..results.physical import with_weight_unit
 from ..simulation.arrivals import arrival, makes_jumps
-from ..simulation.ensemble import Cell, Ensemble, check_activity, finite_weights
+from ..simulation.synapse_copies import Cell, CellCopies, check_activity
 from ..simulation.timing import whole_steps
 from ..simulation.work import check_work
 from ..workers.progress import progress_bar
@@ -187,13 +187,13 @@ def _simulate(
     spikes_so_far = np.zeros((trials, len(edges)))
     with (
         stoppable(),
-        open_session(lambda: Ensemble(start, cell), dt * units_of(cell.neuron).tau_m) as session,
+        open_session(lambda: CellCopies(start, cell), dt * units_of(cell.neuron).tau_m) as session,
         progress_bar(len(lengths), 0, "sample", progress) as bar,
     ):
         session.seed(seed)
         for sample, length in enumerate(lengths):
-            session.run(edges[sample], length)
-            weights[:, sample] = finite_weights(session).reshape(trials, inputs)
+            session.network.advance(session, length)
+            weights[:, sample] = session.network.weights.now(session).reshape(trials, inputs)
             counts = session.view(session.network.neurons, "spike_count")
             spikes_so_far[:, sample + 1] = counts
             check_activity(counts.max() / (edges[sample + 1] * dt), dt)

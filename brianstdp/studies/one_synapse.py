@@ -19,7 +19,8 @@ from ..results.increments import bin_edges
 from ..results.physical import with_weight_unit
 from ..results.spike_statistics import CrossCorrelation
 from ..simulation.blocks.stepsize import STEP_ROUNDING
-from ..simulation.ensemble import Cell
+from ..simulation.ensemble import STEPS_PER_PIECE
+from ..simulation.synapse_copies import Cell
 from ..simulation.timing import whole_steps
 from ..simulation.work import check_work
 from .cells import (
@@ -30,7 +31,7 @@ from .cells import (
     checked_cell,
     checked_weights,
 )
-from .windows import STEPS_PER_PIECE, EnsembleRecord, Windows, run_windows
+from .windows import EnsembleRecord, Windows, run_windows
 
 _LIF = LIF()
 _STDP = STDP()

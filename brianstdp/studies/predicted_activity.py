@@ -25,6 +25,7 @@ def activity_of(reading: CircuitReading, moments: Sequence[Moment]) -> MemberAct
         variances=np.array([[own.variance for own in now] for now in rates]),
         fanos=np.array([fanos[each] for each in spectra]),
         spectra=[each.of_mean for each in spectra],
+        errors=np.zeros((len(moments), len(members))),
     )
 
 

@@ -5,24 +5,27 @@ from collections.abc import Sequence
 import numpy as np
 from brian2 import Quantity, second
 
+from .._brian import Dimension
 from .._types import Array
+from ..model.circuit.parts import Distribution
 from ..model.circuit.reading import Bundle, CircuitReading
-from ..results.prediction_parts import WEIGHT_POINTS, SynapsesPrediction
+from ..results.prediction_parts import ROUNDING, WEIGHT_POINTS, SynapsesPrediction
 from ..theory.circuit.course import Moment
 
 _PARTS_OF_DRIFT = 3
 _STATIC_BINS = 200  # each static value is spread over one in so many parts of their range
-_ROUNDING = 1e-12  # of the mean weight; a smaller spread is none
 _AROUND_ONE_VALUE = 0.01  # relative; the range of a density if all weights are equal
 
 
-class _Static:
-    """Weights that stay, in SI units. Arrays begin with the time."""
+class StaticWeights:
+    """``count`` weights that stay, as multiples of ``unit``. Arrays are in SI units, over time."""
 
-    def __init__(self, bundle: Bundle, times: int) -> None:
-        self._values, self._shares = bundle.unit * bundle.weights.values, bundle.weights.shares
-        self.means = np.full(times, bundle.unit * bundle.weights.mean)
-        self.variances = np.full(times, bundle.unit**2 * bundle.weights.variance)
+    plastic = False
+
+    def __init__(self, weights: Distribution, unit: float, count: int, times: int) -> None:
+        self._values, self._shares, self.count = unit * weights.values, weights.shares, count
+        self.means = np.full(times, unit * weights.mean)
+        self.variances = np.full(times, unit**2 * weights.variance)
         #: [t, part]
         self.drifts = np.zeros((times, _PARTS_OF_DRIFT))
         self.ends = self._values.min(), self._values.max()
@@ -34,11 +37,13 @@ class _Static:
         return np.tile(below, (len(self.means), 1))
 
 
-class _Plastic(_Static):
+class _Plastic(StaticWeights):
     """Weights that start as they are read, and then follow the ``moments``."""
 
+    plastic = True
+
     def __init__(self, bundle: Bundle, index: int, moments: Sequence[Moment]) -> None:
-        super().__init__(bundle, len(moments))
+        super().__init__(bundle.weights, bundle.unit, bundle.count, len(moments))
         self._unit, self._course = bundle.unit, [moment.weights[index] for moment in moments]
         # The theory blurs the present weights a little, so their moments are kept as read.
         self.means[1:] = [self._unit * own.mean for own in self._course[1:]]
@@ -56,25 +61,29 @@ class _Plastic(_Static):
 def weights_of(reading: CircuitReading, moments: Sequence[Moment]) -> dict[str, SynapsesPrediction]:
     """By the name of each `Synapses`. A private input, such as a `PoissonInput`, is none."""
     groups = {member.group.id for member in reading.members}
-    pools: dict[str, list[tuple[Bundle, _Static]]] = {}
+    pools: dict[str, tuple[list[StaticWeights], Dimension, str | None]] = {}
     for index, bundle in enumerate(reading.projections):
         if bundle.synapses.id in groups:
             continue
-        learns = index in moments[0].weights
-        part = _Plastic(bundle, index, moments) if learns else _Static(bundle, len(moments))
-        pools.setdefault(bundle.synapses.name, []).append((bundle, part))
-    return {name: _pooled(*zip(*pool, strict=True)) for name, pool in pools.items()}
+        parts, *_ = pools.setdefault(bundle.synapses.name, ([], bundle.dimension, bundle.weight))
+        if index in moments[0].weights:
+            parts.append(_Plastic(bundle, index, moments))
+        else:
+            parts.append(StaticWeights(bundle.weights, bundle.unit, bundle.count, len(moments)))
+    return {name: pooled(*pool) for name, pool in pools.items()}
 
 
-def _pooled(bundles: Sequence[Bundle], parts: Sequence[_Static]) -> SynapsesPrediction:
-    """Each part counts by its number of synapses."""
+def pooled(
+    parts: Sequence[StaticWeights], dimension: Dimension, variable: str | None
+) -> SynapsesPrediction:
+    """The weights in a ``variable``, without errors. Each part counts by its number of synapses."""
 
     def average(values: list[Array]) -> Array:
-        return np.average(values, axis=0, weights=[bundle.count for bundle in bundles])
+        return np.average(values, axis=0, weights=[part.count for part in parts])
 
     mean = average([part.means for part in parts])
     variance = average([part.variances + (part.means - mean) ** 2 for part in parts])
-    variance[variance < (_ROUNDING * mean) ** 2] = 0
+    variance[variance < (ROUNDING * mean) ** 2] = 0
     chance, causal, shared = average([part.drifts for part in parts]).T
     w = _grid([part.ends for part in parts])
     # The first and the last cell are half as wide, as the trapezoidal rule has them.
@@ -82,7 +91,7 @@ def _pooled(bundles: Sequence[Bundle], parts: Sequence[_Static]) -> SynapsesPred
     masses = np.diff(average([part.below(inner_edges) for part in parts]), prepend=0, append=1)
     density = masses.clip(0) / np.diff(inner_edges, prepend=w[0], append=w[-1])
 
-    unit = Quantity(1.0, dim=bundles[0].dimension)
+    unit, no_error = Quantity(1.0, dim=dimension), np.zeros(len(mean))
     return SynapsesPrediction(
         mean=mean * unit,
         std=np.sqrt(variance) * unit,
@@ -92,8 +101,11 @@ def _pooled(bundles: Sequence[Bundle], parts: Sequence[_Static]) -> SynapsesPred
         chance=chance * unit / second,
         causal=causal * unit / second,
         shared=shared * unit / second,
-        variable=bundles[0].weight,
-        plastic=any(isinstance(part, _Plastic) for part in parts),
+        mean_error=no_error * unit,
+        std_error=no_error * unit,
+        drift_error=no_error * unit / second,
+        variable=variable,
+        plastic=any(part.plastic for part in parts),
     )
 
 

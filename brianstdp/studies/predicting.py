@@ -1,31 +1,25 @@
-"""`predict`: read a script's network as a circuit, and follow its theory."""
+"""`predict`: derive what a script's network will do, or else measure it on copies."""
 
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 from brian2 import Network, Quantity, collect, get_dimensions, magic_network, second
 
 from .._brian import count_as_used, get_local_namespace
 from .._checks import brief, check_type, count
-from .._errors import ParameterError, ValidityWarning, warn_user
-from ..model.circuit.reading import CircuitReading, read_circuit
+from .._errors import NotCovered, ParameterError, ValidityWarning, warn_user
+from .._types import Array
 from ..model.units import si_value
 from ..results.prediction import Prediction
-from ..results.prediction_parts import Contents
-from ..theory.circuit.course import Stage, follow
-from ..theory.circuit.doubts import doubts
-from ..workers.progress import progress_bar
+from ..results.prediction_parts import Contents, Findings
+from .deriving import derived
 from .dimensions import check_dimensions
-from .predicted_activity import activity_of, check_finite
-from .predicted_weights import weights_of
+from .measuring import measured
+from .predicted_activity import check_finite
 from .scene import Scene
-from .source_spectra import measure_sources
 
 #: The number of times in a prediction with a duration.
 TIMES = 101
-_METHOD = "linear response and Fokker-Planck"
-_BAR_DELAY = 1.0  # seconds; a quicker prediction shows no bar
 
 
 def predict(
@@ -40,7 +34,8 @@ def predict(
     """What ``run(duration)`` would do to a network's rates and weights, by theory.
 
     Like ``run``, it collects the Brian2 objects and the names in scope, and starts from their
-    present state. It changes nothing, random numbers included.
+    present state. It changes nothing, random numbers included. Where no formula covers a neuron or
+    a rule, it measures short runs of uncoupled copies, which needs a compiler.
 
     Parameters
     ----------
@@ -53,17 +48,19 @@ def predict(
     step : bool
         True predicts the script at its own ``dt``, and False in the limit of small steps.
     seed : int
-        For sources without a formula, whose spectra are measured on a copy.
+        For all that is measured on copies.
     progress : bool
         Whether to show a progress bar.
 
     Returns
     -------
     Prediction
-        With ``t``, ``stable``, ``frequency``, ``notes``, ``complete`` and ``to_dataset()``. Its
-        index is a group, a subgroup, synapses or a name. Groups have ``rate``, ``rate_std``,
-        ``fano`` and ``spectrum(f, t=-1)``. Synapses have ``mean``, ``std``, ``density`` over ``w``,
-        and ``drift``, the sum of ``chance``, ``causal`` and ``shared``. All have Brian2's units.
+        With ``t``, ``stable``, ``frequency``, ``notes``, ``complete``, ``measured`` and
+        ``to_dataset()``. Its index is a group, a subgroup, synapses or a name. Groups have
+        ``rate``, ``rate_std``, ``fano`` and ``spectrum(f, t=-1)``. Synapses have ``mean``, ``std``,
+        ``density`` over ``w``, and ``drift``, the sum of ``chance``, ``causal`` and ``shared``. All
+        have Brian2's units. The standard errors of measured values are ``rate_error``,
+        ``mean_error``, ``std_error`` and ``drift_error``.
 
     Raises
     ------
@@ -71,11 +68,14 @@ def predict(
         If the theory does not cover some part of the network. The message names it.
     ConvergenceError
         If no present state is found.
+    SimulationError
+        If copies cannot be built, or diverge.
 
     Warns
     -----
     ValidityWarning
-        For each of ``notes``. If the theory ends early, so does ``t``, and ``complete`` is False.
+        For each doubt in ``notes``. If the theory ends early, so does ``t``, and ``complete`` is
+        False.
 
     Examples
     --------
@@ -118,35 +118,36 @@ def predicted(
     scene: Scene, duration: float, step: bool = True, seed: int = 0, progress: bool = True
 ) -> Prediction:
     """The next ``duration`` seconds of a scene, as in `predict`."""
-    reading = _read(scene, duration, step, seed)
     times = np.linspace(0, duration, TIMES if duration else 1)
-    with progress_bar(len(times), 0, "time", progress, _BAR_DELAY) as bar:
-        course = follow([Stage(*stage) for stage in reading.stages], times, bar.update)
-
-    moments = course.moments
-    activity, synapses = activity_of(reading, moments), weights_of(reading, moments)
-    check_finite(activity, synapses)
-    shown = [member.group for member in reading.members]
-    shown += [bundle.synapses for bundle in reading.projections]
-    dt = moments[0].circuit.dt
+    try:
+        findings, why_measured = _found(scene, times, step, seed, progress)
+    except ParameterError as error:
+        error.args = (scene.explained(str(error)),)
+        raise
+    check_finite(findings.activity, findings.synapses)
+    doubts = [scene.explained(doubt) for doubt in findings.doubts]
     contents = Contents(
-        t=scene.now + times[: len(moments)],
-        stable=np.array([moment.nearest.state.spectra.stable for moment in moments]),
-        frequency=np.array([moment.frequency for moment in moments]),
-        notes=tuple(map(scene.explained, [*doubts(course), *reading.notes])),
-        complete=not course.reason,
-        activity=activity,
-        places=scene.places(shown),
-        synapses=synapses,
+        t=scene.now + times[: len(findings.stable)],
+        stable=findings.stable,
+        frequency=findings.frequency,
+        notes=(*map(scene.explained, why_measured), *doubts),
+        complete=findings.complete,
+        measured=tuple(findings.measured),
+        activity=findings.activity,
+        places=scene.places(findings.shown),
+        synapses=findings.synapses,
         labels=scene.labels(),
-        settings={"method": _METHOD, "duration": duration, "dt": dt or 0.0, "seed": seed},
+        settings={"method": findings.method, "duration": duration, "dt": findings.dt, "seed": seed},
     )
-    for note in contents.notes:
-        warn_user(note, ValidityWarning)
+    for doubt in doubts:
+        warn_user(doubt, ValidityWarning)
     return Prediction(contents)
 
 
-def _read(scene: Scene, duration: float, step: bool, seed: int) -> CircuitReading:
+def _found(
+    scene: Scene, times: Array, step: bool, seed: int, progress: bool
+) -> tuple[Findings, list[str]]:
+    """By formulas if they cover the network. Otherwise by measurement, with a note that says so."""
     if not scene.objects:
         raise ParameterError(
             "There is no network to predict. Like run, predict sees the objects that variables in "
@@ -154,18 +155,13 @@ def _read(scene: Scene, duration: float, step: bool, seed: int) -> CircuitReadin
         )
     for member in scene.objects:
         count_as_used(member)
-    measure = partial(measure_sources, seed=seed)
+    check_dimensions(scene.objects, scene.namespace)
     try:
-        check_dimensions(scene.objects, scene.namespace)
-        return read_circuit(
-            scene.objects,
-            scene.namespace,
-            duration,
-            step,
-            measure,
-            start=scene.now,
-            schedule=scene.schedule,
-        )
-    except ParameterError as error:
-        error.args = (scene.explained(str(error)),)
-        raise
+        return derived(scene, times, step, seed, progress), []
+    except NotCovered as error:
+        no_formula = str(error)
+    findings = measured(scene, times, step, seed, progress)
+    names = ", ".join(findings.measured)
+    return findings, [
+        f"Measured on uncoupled copies: {names}. No formula covers this: {no_formula}"
+    ]

@@ -81,6 +81,6 @@ def _scan(session: Session[Probed], drives: np.ndarray, D: float, warm_up: float
     mu = np.repeat(drives, len(network.neurons) // len(drives))
     network.restart(session)
     network.drive(session, mu, D)
-    network.advance(session, warm_up)
+    network.run_for(session, warm_up)
     of_neurons = network.rates(session, mu, D, _SCAN_TIME)
     return np.maximum.accumulate(of_neurons.reshape(len(drives), -1).mean(1))

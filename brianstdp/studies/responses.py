@@ -206,9 +206,9 @@ def _measure_point(
     intervals = Intervals(_NEURONS)
     network.restart(session)
     network.drive(session, mu, D, probing=jumps_are_true_noise)
-    network.advance(session, warm_up, partial(intervals.add, measure=False))
+    network.run_for(session, warm_up, partial(intervals.add, measure=False))
     network.clear_sums(session)
-    network.advance(session, duration, intervals.add)
+    network.run_for(session, duration, intervals.add)
     simulated_time = round(duration / network.dt) * network.dt
     rate = _Reading(*intervals.rate(simulated_time))
     network.check_rate(rate.value, mu, D)
@@ -216,9 +216,9 @@ def _measure_point(
     if not jumps_are_true_noise:
         # Warm up again: the traces must hold only jumps that really came.
         network.drive(session, mu, D, probing=True)
-        network.advance(session, warm_up)
+        network.run_for(session, warm_up)
         network.clear_sums(session)
-        network.advance(session, duration)
+        network.run_for(session, duration)
     sums = network.responses(session)
     alpha = _response(rate, sums.alpha, sums.spikes)
     beta = _response(rate, sums.beta, sums.spikes)

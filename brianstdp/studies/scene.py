@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 from uuid import UUID
 
-from brian2 import BrianObject, Network, magic_network
+from brian2 import BrianObject, Network, Subgroup, magic_network
 
 from .._brian import network_id
 from ..results.prediction_parts import Place
@@ -49,6 +49,12 @@ class Scene(NamedTuple):
             # By the type, since a dead proxy raises in isinstance.
             if not variable.startswith("_") and issubclass(type(value), BrianObject):
                 yield variable, value
+
+    def subgroups(self) -> list[Subgroup]:
+        """Those of the network's groups that the script has a name for."""
+        members = {member.id for member in self.objects}
+        held = (value for _, value in self._held() if isinstance(value, Subgroup))
+        return [subgroup for subgroup in held if _owner(subgroup) in members]
 
     def labels(self) -> dict[str, str]:
         """For Brian2's name of an object or a subgroup, the first variable that holds it."""

@@ -12,21 +12,12 @@ from ..model import bounds_of, weight_units
 from ..results.increments import Increments
 from ..results.spike_statistics import CrossCorrelation, Intervals
 from ..simulation.blocks.plasticity import learning_of
-from ..simulation.ensemble import (
-    Cell,
-    Ensemble,
-    check_activity,
-    finite_weights,
-    set_weights,
-    take_changes,
-    take_spikes,
-)
+from ..simulation.ensemble import Spikes
+from ..simulation.synapse_copies import Cell, CellCopies, check_activity
 from ..workers.progress import progress_bar
 from ..workers.signals import stoppable
 from .cells import variable
 
-#: The most steps whose spikes are held in memory at once.
-STEPS_PER_PIECE = 2000
 # About how often the weights' mean and variance are recorded.
 _MOMENT_SAMPLES = 100
 
@@ -72,10 +63,8 @@ class EnsembleRecord:
         self._variances = [w_0.var()]
         self._final_weights = w_0
 
-    def add_spikes(self, session: Session[Ensemble], end: int, measure: bool) -> None:
+    def add_spikes(self, pre: Spikes, post: Spikes, end: int, measure: bool) -> None:
         """Take the spikes up to step ``end``. Without ``measure`` they only precede later ones."""
-        pre = take_spikes(session, session.network.pre)
-        post = take_spikes(session, session.network.post)
         self._intervals.add(post, measure)
         if self._correlation is not None:
             self._correlation.add(pre, post, end, measure)
@@ -146,8 +135,8 @@ def run_windows(
     units = weight_units(cell.rule, cell.neuron)
     bounds = bounds_of(cell.rule, units)
 
-    def assemble() -> Ensemble:
-        return Ensemble(w_0[:, np.newaxis], cell, monitored=True, held=windows.frozen)
+    def assemble() -> CellCopies:
+        return CellCopies(w_0[:, np.newaxis], cell, monitored=True, held=windows.frozen)
 
     with (
         stoppable(),
@@ -155,28 +144,25 @@ def run_windows(
         progress_bar(windows.number, 0, "window", progress) as bar,
     ):
         session.seed(seed)
-        _advance(session, record, 0, windows.warm_up_steps, learning=False)
-        start = w_0
+        _advance(session, record, windows.warm_up_steps, learning=False)
+        start, weights = w_0, session.network.weights
         for window in range(windows.number):
-            first_step = windows.warm_up_steps + window * windows.steps_per_window
-            _advance(session, record, first_step, windows.steps_per_window, learning=True)
-            end = w_0 + take_changes(session) if windows.frozen else finite_weights(session)
+            _advance(session, record, windows.steps_per_window, learning=True)
+            end = w_0 + weights.take_changes(session) if windows.frozen else weights.now(session)
             record.add_increments(start, end)
             end = np.clip(end, *bounds)  # summed changes can lead beyond them
             record.add_weights(window + 1, end)
             start = w_0 if windows.restart else end
-            set_weights(session, start)
+            weights.replace(session, start)
             bar.update()
 
 
 def _advance(
-    session: Session[Ensemble], record: EnsembleRecord, first: int, steps: int, learning: bool
+    session: Session[CellCopies], record: EnsembleRecord, steps: int, learning: bool
 ) -> None:
-    """Run ``steps`` from step ``first``. Spikes are measured only while the synapses learn."""
-    synapses = session.network.synapses
-    session.set(synapses, learning_of(synapses), float(learning))
-    end = first + steps
-    for piece_start in range(first, end, STEPS_PER_PIECE):
-        piece_end = min(piece_start + STEPS_PER_PIECE, end)
-        session.run(piece_start, piece_end - piece_start)
-        record.add_spikes(session, piece_end, measure=learning)
+    """Run on. Spikes are measured only while the synapses learn."""
+    copies = session.network
+    session.set(copies.synapses, learning_of(copies.synapses), float(learning))
+    copies.advance(
+        session, steps, lambda pre, post: record.add_spikes(pre, post, copies.step, learning)
+    )

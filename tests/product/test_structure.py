@@ -27,8 +27,8 @@ MAY_IMPORT = GENERAL | {"memory": set(GENERAL), "cli": {*GENERAL, "memory"}}
 # Subpackages, each of which may import those before it.
 LAYERS = {
     "model": ["neuron", "rule", "circuit"],
-    "theory": ["neuron", "synapse", "circuit"],
-    "simulation": ["blocks"],
+    "theory": ["neuron", "synapse", "circuit", "measured"],
+    "simulation": ["blocks", "copies"],
     "memory": ["model", "theory", "simulation", "results", "plots", "studies"],
 }
 # They name what is public, and import it only when a user asks for it.

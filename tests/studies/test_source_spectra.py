@@ -123,7 +123,7 @@ def test_a_function_that_only_python_knows_is_refused_by_name():
 
 def test_a_copy_that_breaks_down_is_not_taken_for_a_silent_source():
     group = NeuronGroup(1, "dv/dt = sqrt(v - 1)/ms : 1", threshold="v > 1", reset="v = 0")
-    with np.errstate(invalid="ignore"), pytest.raises(SimulationError, match="v became not a"):
+    with np.errstate(invalid="ignore"), pytest.raises(SimulationError, match="v of the copies of .* is no longer finite"):
         on_numpy([group], {}, 0, 0.001)
 
 

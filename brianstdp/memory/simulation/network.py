@@ -26,8 +26,8 @@ from ...simulation.blocks.plasticity import (
 )
 from ...simulation.blocks.population import Population, resting_state
 from ...simulation.blocks.scheme import single_precision_suffices
-from ...simulation.ensemble import set_plain_weights
 from ...simulation.signatures import hides_private_arguments
+from ...simulation.synapse_copies import set_plain_weights
 from ..model import Model, recurrent_circuit
 from .streams import Purpose, draw_pair, draw_weights, stream
 from .timing import timing

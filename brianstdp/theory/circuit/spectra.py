@@ -208,11 +208,7 @@ class Spectra:
         power = (self.shared[:, populations, populations].real / floors).sum(axis=1)
         if power[count:].any():
             return float(self.frequencies.f[count + power[count:].argmax()])
-        power = power[:count]
-        rises_before = power > _PEAK * np.minimum.accumulate(power)
-        falls_after = power > _PEAK * np.minimum.accumulate(power[::-1])[::-1]
-        peaks = np.where(rises_before & falls_after, power, 0)
-        return float(self.frequencies.f[peaks.argmax()]) if peaks.any() else 0.0
+        return highest_peak(self.frequencies.f, power[:count], _PEAK)
 
     def excess(self, population: int) -> Array:
         """``X``, by which the spectrum of a neuron's input exceeds that of Poisson spikes.
@@ -255,3 +251,11 @@ class Spectra:
             if by_drive > 0:
                 drives[population] = (change - by_noise * noises[population]) / by_drive
         return Colour(noises, drives)
+
+
+def highest_peak(f: Array, power: Array, factor: float) -> float:
+    """Where ``power`` is highest and falls by this ``factor`` on both sides, or else 0."""
+    rises_before = power > factor * np.minimum.accumulate(power)
+    falls_after = power > factor * np.minimum.accumulate(power[::-1])[::-1]
+    peaks = np.where(rises_before & falls_after, power, 0)
+    return float(f[peaks.argmax()]) if peaks.any() else 0.0

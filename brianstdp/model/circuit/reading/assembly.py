@@ -57,7 +57,7 @@ class Assembly:
         for group, parts in self._split().items():
             self._ends[group] = []
             for number, indices in enumerate(parts):
-                name = _name(group, indices, number)
+                name = splitting.name_of_part(group, indices, number)
                 self._ends[group].append(End(len(self._members), name, indices))
                 self._members.append(Member(group, indices))
         self._projections: list[Projection] = []
@@ -220,14 +220,6 @@ class Assembly:
                     f"{block.name} acts only every {scaling.every:g} s, and the theory lets it act "
                     "all the time."
                 )
-
-
-def _name(group: Group, indices: Array, number: int) -> str:
-    if len(indices) == len(group):
-        return group.name
-    if indices[-1] - indices[0] == len(indices) - 1:
-        return f"{group.name}[{indices[0]}:{indices[-1] + 1}]"
-    return f"part {number + 1} of {group.name}"
 
 
 def _mean_at(background: Background, values: object, end: End) -> float:

@@ -174,13 +174,4 @@ def _written(group: Group, code: str) -> list[object]:
 def _checked(synapses: Synapses) -> Synapses:
     if not _brian.connected(synapses):
         raise ParameterError(f"{synapses.name} has no synapses yet; call its connect first.")
-    for name, updater in synapses.summed_updaters.items():
-        if updater.active:
-            raise NotCovered(
-                f"{synapses.name} has the summed variable {name}, and the theory knows only "
-                "synapses that act through spikes."
-            )
-    for end in (synapses.source, synapses.target):
-        if isinstance(end, Synapses):
-            raise NotCovered(f"{synapses.name} connects to the synapses {end.name}, not neurons.")
     return synapses

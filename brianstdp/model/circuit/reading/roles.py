@@ -25,6 +25,8 @@ class Roles:
     def __init__(self, inventory: Inventory) -> None:
         self._inventory = inventory
         self.notes: list[str] = []
+        for each in inventory.synapses:
+            _check_acts_by_spikes(each)
         synapses = [each for each in inventory.synapses if self._takes_part(each)]
         supplied = {each: read_background(each, inventory) for each in inventory.inputs}
         supplied = {x: y for x, y in supplied.items() if inventory.is_active(y.target, x)}
@@ -112,3 +114,15 @@ class Roles:
                     f"{other.clock.dt}. The theory does not cover several clocks."
                 )
         return float(first.clock.dt_)
+
+
+def _check_acts_by_spikes(synapses: Synapses) -> None:
+    for name, updater in synapses.summed_updaters.items():
+        if updater.active:
+            raise NotCovered(
+                f"{synapses.name} has the summed variable {name}, and the theory knows only "
+                "synapses that act through spikes."
+            )
+    for end in (synapses.source, synapses.target):
+        if isinstance(end, Synapses):
+            raise NotCovered(f"{synapses.name} connects to the synapses {end.name}, not neurons.")

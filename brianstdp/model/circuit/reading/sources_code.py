@@ -40,7 +40,7 @@ def parts_of(group: Group) -> Iterator[Group]:
 
 def borrowed_names(group: Group) -> list[str]:
     """The linked variables, and the names that Brian2 gives to all that these are defined by."""
-    lines = group.equations.values() if isinstance(group, NeuronGroup) else ()
+    lines = group.equations.values() if isinstance(group, NeuronGroup | Synapses) else ()
     names = [line.varname for line in lines if "linked" in line.flags]
     for name in names:
         if name not in group.variables:

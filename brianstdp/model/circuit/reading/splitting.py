@@ -89,6 +89,15 @@ class Parts:
             waiting += [side, np.setdiff1d(cells, side)]
 
 
+def name_of_part(group: Group, indices: Array, number: int) -> str:
+    """What messages call the neurons ``indices``, which are the part of this ``number``."""
+    if len(indices) == len(group):
+        return group.name
+    if indices[-1] - indices[0] == len(indices) - 1:
+        return f"{group.name}[{indices[0]}:{indices[-1] + 1}]"
+    return f"part {number + 1} of {group.name}"
+
+
 def _differ(one: float, other: float, feature: Feature) -> bool:
     size = feature.size or max(abs(one), abs(other))
     return bool(abs(one - other) > _LEAST_DIFFERENCE * size)

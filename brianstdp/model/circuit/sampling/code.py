@@ -1,0 +1,82 @@
+"""The equations and statements of a script's neurons and synapses."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from brian2 import BrianObject, NeuronGroup, PoissonGroup, Synapses, hertz
+
+from .... import _brian
+from ...._types import Group
+from ...statements import Definition, definition_of
+from ..reading.rules import active_pathways
+from ..reading.sources_code import whole_group
+
+#: The operator of a `Change` that is a differential equation.
+SLOPE = "d/dt"
+
+
+class Change(NamedTuple):
+    """``name operator expression`` in the code of ``group``. ``name`` may be a temporary."""
+
+    group: Group
+    name: str
+    operator: str
+    expression: str
+
+    @property
+    def variable(self) -> object | None:
+        """What it assigns to, which may belong to another group."""
+        return self.group.variables.get(self.name)
+
+
+def definitions_of(group: Group) -> list[Definition]:
+    """The lines of the model of neurons or synapses."""
+    if isinstance(group, Synapses):
+        return [definition_of(line) for line in _brian.model_of(group)]
+    if isinstance(group, NeuronGroup):
+        return [definition_of(line) for line in group.user_equations.values()]
+    if isinstance(group, PoissonGroup):
+        rates = getattr(group.variables["rates"], "expr", None)
+        return [Definition("rates", "subexpression" if rates else "parameter", rates, hertz.dim)]
+    return []
+
+
+def conditions_of(group: Group) -> list[str]:
+    """The threshold, the conditions of other events, and a refractory period that is text."""
+    if not isinstance(group, NeuronGroup):
+        return []
+    refractory = _brian.refractoriness_of(group)
+    return [*group.events.values(), *([refractory] if isinstance(refractory, str) else [])]
+
+
+def owner_of(operation: BrianObject) -> Group:
+    """The whole group on which a ``run_regularly`` or a `PoissonInput` acts."""
+    return whole_group(_brian.behind_proxy(operation.group))
+
+
+def changes_of(group: Group, operations: Iterable[BrianObject]) -> Iterator[Change]:
+    """All that the group assigns, and those of the ``operations`` that act on it."""
+    for line in definitions_of(group):
+        if line.expression is not None and line.kind == "differential":
+            yield Change(group, line.name, SLOPE, line.expression)
+        elif line.expression is not None and {"summed", "constant over dt"} & set(line.flags):
+            yield Change(group, line.name, "=", line.expression)
+    if isinstance(group, Synapses):
+        blocks = [pathway.code for pathway in active_pathways(group)]
+    else:
+        blocks = list(getattr(group, "event_codes", {}).values())
+    blocks += [each.abstract_code for each in operations if owner_of(each) is group]
+    for block in blocks:
+        yield from (Change(group, *statement) for statement in _brian.statements_in(block))
+
+
+def expressions_of(group: Group, operations: Iterable[BrianObject]) -> list[str]:
+    """All that the group evaluates."""
+    defined = [line.expression for line in definitions_of(group) if line.expression is not None]
+    assigned = [change.expression for change in changes_of(group, operations)]
+    return list(dict.fromkeys([*defined, *assigned, *conditions_of(group)]))
+
+
+def names_read(expressions: Iterable[str]) -> set[str]:
+    """The variables, constants and functions in some expressions."""
+    return set().union(*map(_brian.get_identifiers, expressions))

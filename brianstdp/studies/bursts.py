@@ -1,0 +1,112 @@
+"""Run the copies of a network in bursts, each as long as a fixed amount of work allows.
+
+Work is counted and not timed, so that a seed gives the same result on a busy machine.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..device.session import Session
+from ..model.circuit.sampling.layout import MEAN_SHIFT
+from ..model.circuit.sampling.plan import CopyPlan
+from ..model.circuit.sampling.work import work_of
+from ..simulation.copies.ensembles import NetworkCopies
+from ..simulation.ensemble import Spikes
+from ..theory.measured.burst import WINDOWS, Burst, HalfBurst, Weights
+
+# The work of a burst if weights are followed, and of the only one if not; see `work_of`.
+_WORK_OF_MANY, _WORK_OF_ONE = 6e8, 3e9
+_FOR_SLOW_VARIABLES = 8  # times as much work may be spent to let them settle
+# The copies settle, and a window lasts, for so many decay times of the slowest variable.
+_SETTLING, _WINDOW = 4, 3
+_SHORTEST_SETTLING, _SHORTEST_WINDOW, _LONGEST_WINDOW = 0.2, 0.3, 50.0  # seconds
+# With stand-ins, in their mean shifts: before the first burst, before a half, and for a window.
+_FIRST_SHIFTS, _SHIFTS, _WINDOW_SHIFTS = 10, 3, 2
+_ONLY_BURST = 2.5  # times longer than the shortest, since no other averages out its noise
+_WHOLE_PERIODS = 20  # a window that holds fewer periods of the drive holds a whole number
+
+
+class Bursts:
+    """Call it with the weights of the two halves. It ``reports`` each window that is done.
+
+    If the burst is the ``only`` one, it gets the work of several.
+    """
+
+    def __init__(
+        self,
+        session: Session[NetworkCopies],
+        plan: CopyPlan,
+        only: bool,
+        report: Callable[[], object],
+    ) -> None:
+        self._session, self._copies, self._report = session, session.network, report
+        self._layout, self._only = plan.layout, only
+        self._per_second, self._per_spike = work_of(plan)
+        self._weights = {name: own.now(session) for name, own in self._copies.held.items()}
+        # The present weights, for a first look at the rates. Their changes are dropped.
+        seconds = _FIRST_SHIFTS * MEAN_SHIFT if self._layout.replayed else _SHORTEST_SETTLING
+        self._rates = self._count(seconds, []) / seconds
+
+    def __call__(self, up: Weights, down: Weights) -> Burst:
+        """Run on, first under the weights ``up`` and then under ``down``."""
+        settling, window = self._times()
+        halves = self._half(up, settling, window), self._half(down, settling, window)
+        self._rates = halves[1].counts.mean(axis=0) / window
+        return Burst(halves, window, settling)
+
+    def _times(self) -> tuple[float, float]:
+        """For how long the copies settle before a half, and the length of a window."""
+        layout = self._layout
+        work = _WORK_OF_ONE if self._only else _WORK_OF_MANY
+        half = work / (self._per_second + self._per_spike @ self._rates) / 2
+        affordable = _FOR_SLOW_VARIABLES * half / (_SETTLING + WINDOWS * _WINDOW)
+        affordable = max(affordable, MEAN_SHIFT)
+        slowest = next((x.seconds for x in layout.slow if x.seconds <= affordable), 0.0)
+        shift = MEAN_SHIFT * bool(layout.replayed)
+        period = min(layout.period, _WINDOW * affordable)
+        settling = max(_SETTLING * slowest, _SHIFTS * shift, _SHORTEST_SETTLING, period)
+        shortest = max(_SHORTEST_WINDOW, _WINDOW_SHIFTS * shift) * (
+            _ONLY_BURST if self._only else 1
+        )
+        window = max(min((half - settling) / WINDOWS, _LONGEST_WINDOW), _WINDOW * slowest, shortest)
+        if window < _WHOLE_PERIODS * period:
+            window = math.ceil(window / period) * period
+        return settling, max(round(window / layout.dt), 1) * layout.dt
+
+    def _half(self, weights: Weights, settling: float, window: float) -> HalfBurst:
+        bundles = self._layout.bundles
+        for bundle, w in zip(bundles, weights, strict=True):
+            self._weights[bundle.name][bundle.places] = w
+        for name, own in self._copies.held.items():
+            own.replace(self._session, self._weights[name])
+        self._copies.advance(self._session, round(settling / self._layout.dt))
+        self._take_changes()
+
+        start, spikes = self._copies.step, list[Spikes]()
+        counts, changes = [], []
+        for _ in range(WINDOWS):
+            counts.append(self._count(window, spikes))
+            changes.append(self._take_changes())
+            self._report()
+        trains, steps = map(np.concatenate, zip(*spikes, strict=True))
+        by_bundle = [
+            np.array([x[bundle.name][bundle.places] for x in changes]) for bundle in bundles
+        ]
+        return HalfBurst(weights, np.array(counts), by_bundle, trains, steps - start)
+
+    def _take_changes(self) -> dict[str, np.ndarray]:
+        return {name: own.take_changes(self._session) for name, own in self._copies.held.items()}
+
+    def _count(self, seconds: float, spikes: list[Spikes]) -> np.ndarray:
+        """Run on, add to the ``spikes``, and give the count of each train."""
+        known = len(spikes)
+
+        def take(*of_groups: Spikes) -> None:
+            for own, first in zip(of_groups, self._copies.first_trains, strict=True):
+                spikes.append(Spikes(own.neurons + first, own.steps))
+
+        self._copies.advance(self._session, max(round(seconds / self._layout.dt), 1), take)
+        trains = np.concatenate([each.neurons for each in spikes[known:]])
+        return np.bincount(trains, minlength=len(self._layout.replicas))
