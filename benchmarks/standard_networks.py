@@ -111,6 +111,59 @@ def brunel() -> float:
     return _run(500 * ms, neurons, synapses, b2.PoissonInput(neurons, "v", 400, 50 * Hz, 0.1 * mV))
 
 
+def _plastic_brunel(traces: str, on_pre: object, on_post: str, delay: object) -> float:
+    neurons = b2.NeuronGroup(
+        10_000,
+        "dv/dt = -v/(20*ms) : volt (unless refractory)",
+        threshold="v > 20*mV",
+        reset="v = 10*mV",
+        refractory=2 * ms,
+        method="exact",
+    )
+    excitatory, inhibitory = neurons[:8000], neurons[8000:]
+    plastic = b2.Synapses(excitatory, excitatory, traces, on_pre, on_post=on_post, delay=delay)
+    synapses = [
+        plastic,
+        b2.Synapses(excitatory, inhibitory, on_pre="v_post += J", delay=0.8 * ms),
+        b2.Synapses(inhibitory, neurons, on_pre="v_post -= 5*J", delay=0.8 * ms),
+    ]
+    for projection in synapses:
+        projection.connect(p=0.1)
+    plastic.w = J = 0.1 * mV
+    drive = b2.PoissonInput(neurons, "v", 1000, 20 * Hz, J)
+    # The learning rate is tiny, as in the paper, so that the rates stay put.
+    constants = {"J": J, "tau": 20 * ms, "eta": 1e-9, "w_max": 0.3 * mV}
+    return _run(300 * ms, neurons, synapses, drive, **constants)
+
+
+_PAIRS = """w : volt
+    dx/dt = -x/tau : 1 (event-driven)
+    dy/dt = -y/tau : 1 (event-driven)"""
+_DEPRESS = "x += 1; w = clip(w - 2.02*eta*w*y, 0*mV, w_max)"
+_POTENTIATE = "y += 1; w = clip(w + eta*(w_max - w)*x, 0*mV, w_max)"
+
+
+def plastic_brunel() -> float:
+    """Brunel's network with 6.4 million plastic synapses, as in Zenke and Gerstner (2014)."""
+    return _plastic_brunel(_PAIRS, f"v_post += w; {_DEPRESS}", _POTENTIATE, 0.8 * ms)
+
+
+def triplet_brunel() -> float:
+    """The same with the four traces of Pfister and Gerstner's (2006) triplet rule."""
+    traces = f"""{_PAIRS}
+        dx_slow/dt = -x_slow/(101*ms) : 1 (event-driven)
+        dy_slow/dt = -y_slow/(125*ms) : 1 (event-driven)"""
+    on_pre = "v_post += w; w = clip(w - eta*w*y*(2 + x_slow), 0*mV, w_max); x += 1; x_slow += 1"
+    on_post = "w = clip(w + eta*(w_max - w)*x*(1 + y_slow), 0*mV, w_max); y += 1; y_slow += 1"
+    return _plastic_brunel(traces, on_pre, on_post, 0.8 * ms)
+
+
+def dendritic_brunel() -> float:
+    """The same with pairs, and with the delay between the synapse and the soma."""
+    on_pre = {"pre": _DEPRESS, "send": "v_post += w"}
+    return _plastic_brunel(_PAIRS, on_pre, _POTENTIATE, {"send": 0.8 * ms, "post": 0.8 * ms})
+
+
 def song(N: int = 1000, duration: b2.Quantity = 50 * second) -> float:
     """Song, Miller and Abbott (2000): plastic inputs, at 15 kHz in all, onto one neuron."""
     inputs = b2.PoissonGroup(N, rates=15_000 / N * Hz)
@@ -177,4 +230,6 @@ def gap_junctions() -> float:
     return _run(2 * second, neurons, gaps)
 
 
-NETWORKS = cuba, coba, coba_hh, brunel, song, vogels, gap_junctions, mixed_delays
+NETWORKS = cuba, coba, coba_hh, brunel, plastic_brunel, song, vogels, gap_junctions, mixed_delays
+#: Timed when they are named, and not part of the geometric mean.
+VARIANTS = triplet_brunel, dendritic_brunel

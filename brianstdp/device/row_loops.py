@@ -19,8 +19,10 @@ class RowLoops:
     def __init__(self, plan: Plan, generator: CPPCodeGenerator) -> None:
         self._plan = plan
         # Flags as wide as doubles, so that a vector has eight of each.
-        wide = {"char": "int64_t"}
-        self._writers = {x: Writer(x.block, generator, types=wide) for x in plan.pathways}
+        wide, functions = {"char": "int64_t"}, {"exp": "brianstdp::inline_exp"}
+        self._writers = {
+            x: Writer(x.block, generator, types=wide, functions=functions) for x in plan.pathways
+        }
         self._first = plan.pre[0]
 
     def _type(self, name: str) -> str:
@@ -36,14 +38,14 @@ class RowLoops:
         width = 1 + len(self._plan.traces[side])
         return f"${side.value}_states[{width}*size_t({_NEURON[side]}) + {place}]"
 
-    def _stored(self, name: str) -> str:
-        """Where a variable is, for the synapse at ``$place`` from ``$source`` to ``$target``."""
+    def _stored(self, name: str, place: str = "") -> str:
+        """Where a variable is, for the synapse at ``place`` from ``$source`` to ``$target``."""
         plan = self._plan
         home, access = plan.homes[name], plan.accesses[name]
         if name in plan.all_traces:
             return self._state(home, 1 + plan.traces[home].index(name))
         if home is Home.SYNAPSE:
-            return f"$held_{name}[$place]"
+            return f"$held_{name}[{place}]"
         if home is Home.SHARED:
             return f"{access.array}[0]"
         return _NEURON[home] if access.index == "_idx" else f"{access.array}[{_NEURON[home]}]"
@@ -59,8 +61,8 @@ class RowLoops:
         since = f"const double {LASTUPDATE} = ${side.value}_time;"
         return code.inputs - {LASTUPDATE}, braced("", since, *self._statements(self._first, code))
 
-    def _loads(self, names: Iterable[str]) -> dict[str, str]:
-        return {name: self._stored(name) for name in sorted(names)}
+    def _loads(self, names: Iterable[str], place: str = "") -> dict[str, str]:
+        return {name: self._stored(name, place) for name in sorted(names)}
 
     def _locals(self, values: Mapping[str, str]) -> list[str]:
         return [f"{self._type_of(name)} {name} = {value};" for name, value in values.items()]
@@ -97,10 +99,10 @@ class RowLoops:
             f"{self._state(side, 0)} = *$now;",
         )
 
-    def _effect(self, path: PathwayCode) -> tuple[list[str], dict[str, str]]:
+    def _effect(self, path: PathwayCode, place: str) -> tuple[list[str], dict[str, str]]:
         """A spike's statements for one synapse, and where their results go."""
         effect = self._plan.effects[path]
-        return self._statements(path, effect.code), self._loads(effect.results)
+        return self._statements(path, effect.code), self._loads(effect.results, place)
 
     def row_pass(self, path: PathwayCode) -> str:
         """Run the code of a presynaptic spike on a `Rows::Stretch`."""
@@ -110,11 +112,11 @@ class RowLoops:
         of_target, target_decay = self._decay(Home.TARGET, inputs)
         names = inputs | of_source | of_target
         once = {x for x in names if plan.homes[x] in (Home.SHARED, Home.SOURCE)}
-        each = self._loads(names - once)
+        each = self._loads(names - once, place := "$row.first + $at")
         if target_decay:
             each["$target_time"] = self._state(Home.TARGET, 0)
-        statements, results = self._effect(path)
-        head = "const size_t $place = $row.first + $at;\nconst int32_t $target = $row.targets[$at];"
+        statements, results = self._effect(path, place)
+        head = "const size_t $target = brianstdp::one_by_one($row.targets[$at]);"
         return self._for_row(once, source_decay, head, each, [target_decay, *statements], results)
 
     def catch_up(self, path: PathwayCode) -> str:
@@ -124,11 +126,11 @@ class RowLoops:
         of_source, source_decay = self._decay(Home.SOURCE, inputs)
         names = (inputs | of_source) - set(plan.noted)
         once = {x for x in names if plan.homes[x] is not Home.SYNAPSE}
-        each = self._loads(names - once)
+        each = self._loads(names - once, "$place")
         each |= {name: f"$record[{k}]" for k, name in enumerate(plan.noted)}
-        statements, results = self._effect(path)
+        statements, results = self._effect(path, "$place")
         head = (
-            "const size_t $place = $row.first + $row.places[$at];\n"
+            "const size_t $place = $row.first + brianstdp::one_by_one($row.places[$at]);\n"
             f"const double* const $record = $history + {len(plan.noted)}*size_t($row.records[$at]);"
         )
         return self._for_row(once, "", head, each, [source_decay, *statements], results)
@@ -164,14 +166,13 @@ class RowLoops:
         statements: list[str],
         results: Mapping[str, str],
     ) -> str:
-        """Three loops over ``$at``: read, compute in whole vectors, write.
+        """Three passes over ``$at``: read, compute in whole vectors, write.
 
         Every element goes through the same instructions, so how a row is cut cannot change a bit.
         """
         if not results:
             return ""
         inputs = {name: f"$in_{name.lstrip('$')}" + "_" * name.startswith("$") for name in loads}
-        each = ("for (int $k = 0; $k < $real; $k++)", "const int $at = $first + $k;", head)
         vector = braced(
             "_BRIANSTDP_INDEPENDENT\n#pragma GCC unroll 1\n"  # unrolled, it would not be vectorised
             f"for (int $lane = 0; $lane < {_LANES}; $lane++)",
@@ -180,18 +181,27 @@ class RowLoops:
             *statements,
             *(f"$out_{name}[$k] = {name};" for name in results),
         )
-        return own_names(
-            braced(
-                f"for (int $first = 0, $size = {size}; $first < $size; $first += {_STAGE})",
-                f"const int $real = std::min($size - $first, {_STAGE});",
-                *(f"alignas(64) {self._type_of(x)} {inputs[x]}[{_STAGE}];" for x in inputs),
-                *(f"alignas(64) {self._type(x)} $out_{x}[{_STAGE}];" for x in results),
-                braced(*each, *(f"{inputs[x]}[$k] = {value};" for x, value in loads.items())),
-                braced(
-                    f"for (int $k = $real; $k % {_LANES}; $k++)",
-                    *(f"{array}[$k] = {array}[0];" for array in inputs.values()),
-                ),
-                braced(f"for (int $vector = 0; $vector < $real; $vector += {_LANES})", vector),
-                braced(*each, *(f"{place} = $out_{x}[$k];" for x, place in results.items())),
-            )
+        return braced(
+            f"for (int $first = 0, $size = {size}; $first < $size; $first += {_STAGE})",
+            f"const int $real = std::min($size - $first, {_STAGE});",
+            *(f"alignas(64) {self._type_of(x)} {inputs[x]}[{_STAGE + _LANES}];" for x in inputs),
+            *(f"alignas(64) {self._type(x)} $out_{x}[{_STAGE}];" for x in results),
+            _copying(head, [f"{inputs[x]}[$k] = {value};" for x, value in loads.items()]),
+            *(f"std::fill_n({x} + $real, {_LANES}, +{x}[0]);" for x in inputs.values()),
+            braced(f"for (int $vector = 0; $vector < $real; $vector += {_LANES})", vector),
+            _copying(head, [f"{place} = $out_{x}[$k];" for x, place in results.items()]),
         )
+
+
+def _copying(head: str, lines: list[str]) -> str:
+    """Loops that copy to or from a stage: one for neighbours in memory, one for the others."""
+    each = "for (int64_t $k = 0; $k < $real; $k++)"
+    start = "const int64_t $at = $first + $k;"
+    in_order = [line for line in lines if "$at]" in line]
+    scattered = [line for line in lines if "$at]" not in line]
+    return "\n".join(
+        [
+            braced(each, start, *in_order) if in_order else "",
+            braced(f"#pragma GCC unroll 4\n{each}", start, head, *scattered) if scattered else "",
+        ]
+    )

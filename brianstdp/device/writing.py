@@ -49,6 +49,8 @@ class Writer:
     narrowed: frozenset[str] | None = None
     #: Temporaries at whose zero the loop goes on to the next element.
     skip_if_zero: frozenset[str] = frozenset()
+    #: Other C++ for some of Brian2's functions, by Brian2's name.
+    functions: Mapping[str, str] = field(default_factory=dict)
     #: Gives what stands for a call of a random function, if its number was drawn ahead.
     drawn: Callable[[Function], str] | None = None
 
@@ -137,6 +139,7 @@ class _Renderer(CPPNodeRenderer):
         function, builtin = writer.block.function_of(node), writer.block.builtin_of(node)
         name = ast.unparse(node.func)
         name = writer.generator.func_name_replacements.get(name, name)
+        name = writer.functions.get(builtin, name)
         if builtin == "timestep" and node in self._compared:
             name = "brianstdp::steps_in"  # see support.h
         elif builtin == "clip" and self._single:

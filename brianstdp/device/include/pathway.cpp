@@ -39,16 +39,7 @@ template <typename T> bool repeats(const Indices& first, const std::vector<T>& t
     return false;
 }
 
-// The rows of a large network do not fit the cache, and each is too short for the processor to
-// notice that it is being read in order.
-inline void prefetch(const void* row, size_t bytes) {
-    for (uintptr_t line = uintptr_t(row) & ~63; line < uintptr_t(row) + std::min<size_t>(bytes, 2048); line += 64) {
-        __builtin_prefetch(reinterpret_cast<const void*>(line));
-        asm volatile("");  // or GCC drops the whole loop as having no effect
-    }
-}
-
-template <typename T> void prefetch(const Indices& first, const std::vector<T>& rows, const Indices& spikes) {
+template <typename T> void prefetch_rows(const Indices& first, const std::vector<T>& rows, const Indices& spikes) {
     if (rows.size() * sizeof(T) < 1 << 16) return;
     for (int32_t s : spikes) prefetch(rows.data() + first[s], (first[s + 1] - first[s]) * sizeof(T));
 }
@@ -303,9 +294,9 @@ bool Pathway::turn(const int32_t* fired, int n) {
 void Pathway::enqueue(Part& part) const {
     part.events[previous].clear();
     if (fresh.empty()) return;
-    prefetch(part.first, part.synapses, fresh);
-    prefetch(part.first, part.far_targets, fresh);
-    prefetch(part.first, part.delays, fresh);
+    prefetch_rows(part.first, part.synapses, fresh);
+    prefetch_rows(part.first, part.far_targets, fresh);
+    prefetch_rows(part.first, part.delays, fresh);
     std::vector<Event>* const events = part.events.data();
     const size_t slots = spikes.size(), start = now;
     const int32_t *const synapses = part.synapses.data(), *const targets = part.far_targets.data();
@@ -342,9 +333,9 @@ void Pathway::deliver(Run run, const void* loop) {
         } else if (path.counted()) {
             count_arrivals(part, path.spikes[path.now]);
         } else if (path.layout == SPARSE) {
-            if (path.code.near) prefetch(part.first, part.near_targets, path.spikes[path.now]);
-            else prefetch(part.first, part.far_targets, path.spikes[path.now]);
-            prefetch(part.first, part.synapses, path.spikes[path.now]);
+            if (path.code.near) prefetch_rows(part.first, part.near_targets, path.spikes[path.now]);
+            else prefetch_rows(part.first, part.far_targets, path.spikes[path.now]);
+            prefetch_rows(part.first, part.synapses, path.spikes[path.now]);
         }
         job.run(job.loop, path, part);
     };

@@ -1,5 +1,8 @@
 // What Rows does in each step. rows_sharing.cpp has its dealings with Brian2's arrays.
 #include <algorithm>
+#ifdef __AVX512F__
+#include <immintrin.h>
+#endif
 
 #include "rows.h"
 #include "threads.h"
@@ -10,6 +13,37 @@ namespace {
 
 const int STRETCH = 1024;       // synapses whose lists fit the first cache
 const int WORTH_SHARING = 2048;  // synaptic events in a step
+
+const struct Counting {
+    int32_t from_0[STRETCH];
+    Counting() { for (int k = 0; k < STRETCH; k++) from_0[k] = k; }
+} counting;
+
+// Looks up the record of each key, and lists those that are newer than `known`, with their labels.
+int list_newer(int32_t known, const int32_t* record_of, const int32_t* keys, const int32_t* labels, int size,
+               int32_t* kept_labels, int32_t* kept_records) {
+    size_t n = 0;
+#ifdef __AVX512F__
+    for (int k = 0; k < size; k += 16) {
+        const __mmask16 real = size - k < 16 ? (1 << (size - k)) - 1 : 0xffff;
+        const __m512i key = _mm512_maskz_loadu_epi32(real, keys + k);
+        const __m512i record = _mm512_mask_i32gather_epi32(_mm512_setzero_si512(), real, key, record_of, 4);
+        const __mmask16 newer = _mm512_cmpgt_epi32_mask(record, _mm512_set1_epi32(known));
+        const __m512i label = _mm512_maskz_loadu_epi32(real, labels + k);
+        _mm512_storeu_si512(kept_labels + n, _mm512_mask_compress_epi32(label, newer, label));
+        _mm512_storeu_si512(kept_records + n, _mm512_mask_compress_epi32(record, newer, record));
+        n += __builtin_popcount(newer);
+    }
+#else
+#pragma GCC unroll 4
+    for (int k = 0; k < size; k++) {
+        const int32_t record = record_of[keys[k]];
+        kept_labels[n] = labels[k], kept_records[n] = record;
+        n += record > known;
+    }
+#endif
+    return n;
+}
 
 }  // namespace
 
@@ -43,7 +77,10 @@ void Rows::record(const std::vector<int32_t>& spikes) {
 
 void Rows::deliver_rows(const Code& code, const std::vector<int32_t>& spikes) {
     for_parts(spikes.size() * count / n_sources >= WORTH_SHARING, [&](int part) {
-        for (int32_t row : spikes) walk(row, part, &code);
+        for (size_t k = 0; k < spikes.size(); k++) {
+            if (k + 1 < spikes.size()) expect(spikes[k + 1], part);
+            walk(spikes[k], part, &code);
+        }
     });
     // Only now, since catching up needs the traces as they were before this spike.
     for (int32_t row : spikes) {
@@ -62,6 +99,12 @@ void Rows::empty_history() {
     n_records = 0;
     std::fill(latest.begin(), latest.end(), 0);
     std::fill(seen.begin(), seen.end(), 0);
+}
+
+void Rows::expect(int32_t row, int part) const {
+    const size_t begin = starts[size_t(row) * parts + part], size = starts[size_t(row) * parts + part + 1] - begin;
+    if (far_targets.empty()) prefetch(near_targets.data() + begin, 2 * size);
+    for (const Held& x : held) prefetch(x.copy.data() + begin * x.bytes, size * x.bytes, 8192);
 }
 
 // Catches up on one part of a row, and then runs the code of a presynaptic spike, if there is one.
@@ -88,19 +131,13 @@ void Rows::catch_up_on(const Stretch& stretch, Scratch& lists) {
     int32_t *const places = lists.places.data(), *const records = lists.records.data();
     int32_t* const ends = lists.ends.data();
     const int32_t *const newest = latest.data() - first_target, *const older = previous.data();
-    int n = 0, depth = 0;
-    for (int k = 0, size = stretch.size; k < size; k++) {
-        const int32_t record = newest[stretch.targets[k]];
-        places[n] = k, records[n] = record;
-        n += record > known;
-    }
-    for (ends[0] = 0; n > ends[depth]; depth++) {
-        const int begin = ends[depth], end = ends[depth + 1] = n;
-        for (int k = begin; k < end; k++) {
-            const int32_t record = older[records[k]];
-            places[n] = places[k], records[n] = record;
-            n += record > known;
-        }
+    int depth = 0;
+    ends[0] = 0;
+    ends[1] = list_newer(known, newest, stretch.targets, counting.from_0, stretch.size, places, records);
+    for (; ends[depth + 1] > ends[depth]; depth++) {
+        const int begin = ends[depth], end = ends[depth + 1];
+        ends[depth + 2] = end + list_newer(known, older, records + begin, places + begin, end - begin,
+                                           places + end, records + end);
     }
     while (depth--) {
         const int begin = ends[depth];

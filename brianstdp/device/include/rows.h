@@ -72,6 +72,7 @@ private:
     bool deliver(const Pathway& pathway) override;
     void deliver_rows(const Code& code, const std::vector<std::int32_t>& spikes);
     void record(const std::vector<std::int32_t>& spikes);
+    void expect(std::int32_t row, int part) const;
     void walk(std::int32_t row, int part, const Code* code);
     void catch_up_on(const Stretch& stretch, Scratch& scratch);
     void empty_history();

@@ -64,7 +64,7 @@ bool Rows::take_over(const std::vector<Pathway*>& before, Pathway* after, int wi
     // The targets of a row differ, so it cannot have missed more records than there are.
     scratch.resize(parts);
     for (Scratch& lists : scratch)
-        lists.places.resize(room + SLACK), lists.records.resize(room + SLACK), lists.ends.resize(room + 2);
+        lists.places.resize(room + SLACK), lists.records.resize(room + SLACK), lists.ends.resize(room + 3);
     at_end_of_run([](void* rows) { static_cast<Rows*>(rows)->finish(); }, this);
     return true;
 }
