@@ -230,6 +230,33 @@ def gap_junctions() -> float:
     return _run(2 * second, neurons, gaps)
 
 
+def eligibility() -> float:
+    """Pairs leave an eligibility trace, which a steady modulator turns into a change of weight."""
+    inputs = b2.PoissonGroup(100, 15 * Hz)
+    neurons = b2.NeuronGroup(
+        20,
+        "dv/dt = (0.4 - v)/(20*ms) + 0.25*xi/sqrt(20*ms) : 1",
+        threshold="v > 1",
+        reset="v = 0",
+        method="euler",
+    )
+    synapses = b2.Synapses(
+        inputs,
+        neurons,
+        """dw/dt = dopamine*c : 1 (clock-driven)
+        dc/dt = -c/second : 1 (clock-driven)
+        dopamine : Hz (shared)
+        dx/dt = -x/(20*ms) : 1 (event-driven)
+        dy/dt = -y/(20*ms) : 1 (event-driven)""",
+        on_pre="v_post += w; x += 1; c -= 0.005*w*y",
+        on_post="y += 1; c += 0.0001*x",
+        method="euler",
+    )
+    synapses.connect()
+    synapses.w, synapses.dopamine = 0.012, 0.5 * Hz
+    return _run(50 * second, neurons, inputs, synapses)
+
+
 NETWORKS = cuba, coba, coba_hh, brunel, plastic_brunel, song, vogels, gap_junctions, mixed_delays
 #: Timed when they are named, and not part of the geometric mean.
-VARIANTS = triplet_brunel, dendritic_brunel
+VARIANTS = triplet_brunel, dendritic_brunel, eligibility

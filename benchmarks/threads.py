@@ -9,7 +9,7 @@ from functools import partial
 
 import brian2 as b2
 from measuring import Timer, episode_seconds, in_turns, loop_timer
-from standard_networks import coba_hh, cuba, song
+from standard_networks import coba_hh, cuba, plastic_brunel, song
 
 import brianstdp as bs
 
@@ -28,6 +28,7 @@ large = bs.Model(N_E=40_000, N_I=10_000)
 rows = {
     "CUBA, 50,000 neurons": partial(script, partial(cuba, 50_000, 1 * b2.second)),
     "COBA-HH, 4,000 neurons": partial(script, coba_hh),
+    "Plastic Brunel": partial(script, plastic_brunel),
     "CUBA, 4,000 neurons": partial(script, cuba),
     "Song, one neuron": partial(script, song),
     "train, 50,000 neurons": partial(training, large, 16),
@@ -35,7 +36,7 @@ rows = {
 }
 for label, timer in rows.items():
     if any(word in label for word in sys.argv[1:] or [""]):
-        rounds = 5 if label.startswith("train") else 21
+        rounds = 5 if label.startswith("train") else 11 if "Brunel" in label else 21
         found = in_turns({"two": timer(threads=2), "one": timer(threads=1)}, rounds)
         (two, *_), (one, ratio, least, most) = found.values()
         speed = f"{ratio:6.2f} times as fast ({least:.2f} to {most:.2f})"

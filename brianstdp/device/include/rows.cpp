@@ -77,10 +77,7 @@ void Rows::record(const std::vector<int32_t>& spikes) {
 
 void Rows::deliver_rows(const Code& code, const std::vector<int32_t>& spikes) {
     for_parts(spikes.size() * count / n_sources >= WORTH_SHARING, [&](int part) {
-        for (size_t k = 0; k < spikes.size(); k++) {
-            if (k + 1 < spikes.size()) expect(spikes[k + 1], part);
-            walk(spikes[k], part, &code);
-        }
+        for (size_t k = 0; k < spikes.size(); k++) walk(spikes[k], part, &code, spikes[std::min(k + 1, spikes.size() - 1)]);
     });
     // Only now, since catching up needs the traces as they were before this spike.
     for (int32_t row : spikes) {
@@ -94,25 +91,22 @@ void Rows::empty_history() {
     if (!n_records) return;
     for_parts(true, [&](int part) {
         for (int32_t row = 0; row < n_sources; row++)
-            if (seen[row] < n_records) walk(row, part, nullptr);
+            if (seen[row] < n_records) walk(row, part, nullptr, row);
     });
     n_records = 0;
     std::fill(latest.begin(), latest.end(), 0);
     std::fill(seen.begin(), seen.end(), 0);
 }
 
-void Rows::expect(int32_t row, int part) const {
-    const size_t begin = starts[size_t(row) * parts + part], size = starts[size_t(row) * parts + part + 1] - begin;
-    if (far_targets.empty()) prefetch(near_targets.data() + begin, 2 * size);
-    for (const Held& x : held) prefetch(x.copy.data() + begin * x.bytes, size * x.bytes, 8192);
-}
-
 // Catches up on one part of a row, and then runs the code of a presynaptic spike, if there is one.
-void Rows::walk(int32_t row, int part, const Code* code) {
+void Rows::walk(int32_t row, int part, const Code* code, int32_t next_row) {
     const size_t begin = starts[size_t(row) * parts + part], end = starts[size_t(row) * parts + part + 1];
     alignas(64) int32_t wide[STRETCH];
     for (size_t first = begin; first < end; first += STRETCH) {
-        const Stretch stretch = {first_source + row, first, int(std::min<size_t>(end - first, STRETCH)), wide};
+        const int size = std::min<size_t>(end - first, STRETCH);
+        const size_t next = first + size < end ? first + size : starts[size_t(next_row) * parts + part];
+        const Stretch stretch = {first_source + row, first, size, wide, next};
+        if (far_targets.empty()) prefetch(near_targets.data() + next, size * sizeof(uint16_t));
         const int32_t lowest = first_target;
         if (far_targets.empty())
             for (int k = 0; k < stretch.size; k++) wide[k] = lowest + near_targets[first + k];

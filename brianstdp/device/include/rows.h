@@ -20,6 +20,7 @@ public:
         std::size_t first;
         int size;
         const std::int32_t* targets;
+        std::size_t next;  // the first place of the stretch that follows, to be loaded meanwhile
     };
     // Different synapses of a stretch, counted from its start, and the next record of each.
     struct Backlog {
@@ -58,7 +59,7 @@ public:
 
 private:
     struct Held {
-        void* array;
+        char* array;
         int bytes;  // of one value
         bool written;
         std::vector<char> copy;
@@ -72,14 +73,14 @@ private:
     bool deliver(const Pathway& pathway) override;
     void deliver_rows(const Code& code, const std::vector<std::int32_t>& spikes);
     void record(const std::vector<std::int32_t>& spikes);
-    void expect(std::int32_t row, int part) const;
-    void walk(std::int32_t row, int part, const Code* code);
+    void walk(std::int32_t row, int part, const Code* code, std::int32_t next_row);
     void catch_up_on(const Stretch& stretch, Scratch& scratch);
     void empty_history();
     template <typename Job> void for_parts(bool shared, const Job& job);
 
     bool index();
     void* hold(void* array, int bytes, bool written);
+    void transfer(Held& variable, bool back);
     bool take();
     void show_all(int use);
     void peek(std::int32_t synapse);

@@ -15,22 +15,16 @@ const int RECORDS_EACH = 32;     // the history's room for each target
 const int FREE_SHOWINGS = 16;    // of all synapses, before spikes have paid for any
 const int COST_OF_A_PEEK = 16;   // at one synapse, in synaptic events
 
-// Copies a value of each synapse to its place in the rows, or back.
-template <typename T> void reorder(T* synapses, T* rows, const std::vector<int32_t>& places, bool back) {
-    if (back)
-        for (size_t k = 0; k < places.size(); k++) synapses[k] = rows[places[k]];
-    else
-        for (size_t k = 0; k < places.size(); k++) rows[places[k]] = synapses[k];
-}
-
-template <int size> struct __attribute__((may_alias)) Bytes { char bytes[size]; };
-
-void reorder(void* synapses, std::vector<char>& rows, int bytes, const std::vector<int32_t>& places, bool back) {
-    void* const ordered = rows.data();
-    if (places.empty()) std::memcpy(back ? synapses : ordered, back ? ordered : synapses, rows.size());
-    else if (bytes == 8) reorder(static_cast<Bytes<8>*>(synapses), static_cast<Bytes<8>*>(ordered), places, back);
-    else if (bytes == 4) reorder(static_cast<Bytes<4>*>(synapses), static_cast<Bytes<4>*>(ordered), places, back);
-    else reorder(static_cast<Bytes<1>*>(synapses), static_cast<Bytes<1>*>(ordered), places, back);
+// Copies a value of each synapse to its place in the rows, or back. No places mean the same order.
+template <int bytes> void reorder(char* synapses, char* rows, const int32_t* places, size_t count, bool back) {
+    in_parts(count, 1, [=](size_t begin, size_t end, int) {
+        const auto copy = [=](size_t synapse, size_t place, size_t size) {
+            char *const theirs = synapses + synapse * bytes, *const ours = rows + place * bytes;
+            std::memcpy(back ? theirs : ours, back ? ours : theirs, size);
+        };
+        if (!places) return copy(begin, begin, (end - begin) * bytes);
+        for (size_t k = begin; k < end; k++) copy(k, places[k], bytes);
+    });
 }
 
 }  // namespace
@@ -111,8 +105,13 @@ void Rows::keep_traces(double* times, const std::vector<double*>& of_sources, co
 
 void* Rows::hold(void* array, int bytes, bool written) {
     if (!written && places.empty()) return array;
-    held.push_back({array, bytes, written, std::vector<char>(count * bytes)});
+    held.push_back({static_cast<char*>(array), bytes, written, std::vector<char>(count * bytes)});
     return held.back().copy.data();
+}
+
+void Rows::transfer(Held& x, bool back) {
+    const auto copy = x.bytes == 8 ? reorder<8> : x.bytes == 4 ? reorder<4> : reorder<1>;
+    copy(x.array, x.copy.data(), places.empty() ? nullptr : places.data(), count, back);
 }
 
 // Reads what other code may have written. Hands the synapses back if their traces no longer agree.
@@ -121,8 +120,7 @@ bool Rows::take() {
         finish();
         return false;
     }
-    for (size_t k = 0; values_lent && k < held.size(); k++)
-        reorder(held[k].array, held[k].copy, held[k].bytes, places, false);
+    for (size_t k = 0; values_lent && k < held.size(); k++) transfer(held[k], false);
     values_lent = traces_lent = false;
     return true;
 }
@@ -130,7 +128,7 @@ bool Rows::take() {
 void Rows::show_all(int use) {
     empty_history();
     for (Held& variable : held)
-        if (variable.written && !values_lent) reorder(variable.array, variable.copy, variable.bytes, places, true);
+        if (variable.written && !values_lent) transfer(variable, true);
     if (use & TRACES && !traces_lent && lastupdate)
         in_parts(count, 1, [this](int begin, int end, int) { show_traces(nullptr, begin, end); });
     if (use & WRITES) values_lent = true, traces_lent |= bool(use & TRACES);
@@ -165,11 +163,11 @@ void Rows::show(int use, const int32_t* synapses, size_t n) {
 void Rows::peek(int32_t synapse) {
     const size_t place = places.empty() ? synapse : places[synapse];
     for (Held& x : held)
-        if (x.written) std::memcpy(static_cast<char*>(x.array) + size_t(synapse) * x.bytes, &x.copy[place * x.bytes], x.bytes);
-    catch_up_on({(*source_of)[synapse], place, 1, &(*target_of)[synapse]}, scratch[0]);
+        if (x.written) std::memcpy(x.array + size_t(synapse) * x.bytes, &x.copy[place * x.bytes], x.bytes);
+    catch_up_on({(*source_of)[synapse], place, 1, &(*target_of)[synapse], place}, scratch[0]);
     for (Held& x : held) {
         char* const ours = &x.copy[place * x.bytes];
-        if (x.written) std::swap_ranges(ours, ours + x.bytes, static_cast<char*>(x.array) + size_t(synapse) * x.bytes);
+        if (x.written) std::swap_ranges(ours, ours + x.bytes, x.array + size_t(synapse) * x.bytes);
     }
 }
 

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <cstring>
 
 #include "traces.h"
 
@@ -28,9 +29,16 @@ void Traces::add(Batch& batch, int32_t neuron, double to) {
 bool Traces::take(const double* lastupdate, double now) {
     std::fill(fired.begin(), fired.end(), -INFINITY);
     if (arrays.empty()) return true;
+    // As at the start of most simulations.
+    const size_t count = neuron_of->size();
+    const auto all_equal = [=](const double* x) { return !std::memcmp(x, x + 1, (count - 1) * sizeof *x); };
+    if (all_equal(lastupdate) && std::all_of(arrays.begin(), arrays.end(), all_equal)) {
+        for (size_t k = 0; k < states.size(); k++) states[k] = k % width ? arrays[k % width - 1][0] : lastupdate[0];
+        return true;
+    }
     std::vector<char> known(fired.size(), false);
     Batch doubtful;
-    for (size_t synapse = 0; synapse < neuron_of->size(); synapse++) {
+    for (size_t synapse = 0; synapse < count; synapse++) {
         const int32_t neuron = (*neuron_of)[synapse];
         double* const state = of(neuron);
         if (!known[neuron - first]) {  // a neuron's first synapse speaks for all

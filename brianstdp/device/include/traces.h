@@ -7,8 +7,8 @@
 
 namespace brianstdp {
 
-const int STAGE = 128;      // synapses that are copied side by side at a time; as in row_loops.py
-const int MOST_TRACES = 8;  // on one side; as in traces.py
+const int STAGE = 128;      // synapses that are copied side by side at a time; as in staging.py
+const int MOST_TRACES = 8;  // on one side; as in row_plans.py
 
 class Traces {
 public:
@@ -23,11 +23,10 @@ public:
     // For synapses that have these neurons, from `first` on, at their end on this side.
     void arrange(const std::vector<std::int32_t>& neuron_of, std::int32_t first, std::int32_t size,
                  const std::vector<double*>& arrays);
-    void clear() { *this = Traces(); }
 
     // The time of a neuron's last update, and then each trace as of that time.
     double* of(std::int32_t neuron) { return &states[std::size_t(neuron - first) * width]; }
-    // The neuron of each state is counted from 0 here, for generated code.
+    // For generated code: where the state of neuron 0 would be.
     double* all() { return of(first) - std::ptrdiff_t(first) * width; }
 
     void fire(std::int32_t neuron, double now) { fired[neuron - first] = now; }

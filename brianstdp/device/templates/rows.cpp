@@ -16,8 +16,8 @@
     {% for name in _plan.held %}
     auto* const $held_{{name}} = $rows.hold({{_plan.accesses[name].array}}, {{(name in _plan.written)|lower}});
     {% endfor %}
-    double* const $source_states = $rows.sources.all();
-    double* const $target_states = $rows.targets.all();
+    double* const $states_source = $rows.sources.all();
+    double* const $states_target = $rows.targets.all();
     const double* const $history = $rows.history.data();
 
     {% for side, traces in _plan.traces.items() if traces %}
@@ -30,12 +30,18 @@
     $rows.pre[{{loop.index0}}].fire.set([=](const int32_t $source, double*) _BRIANSTDP_INLINE
     {{loops.fire(code)|autoindent}});
     $rows.pre[{{loop.index0}}].pass.set([=](const brianstdp::Rows::Stretch $row) _BRIANSTDP_INLINE
-    {{loops.row_pass(code)|autoindent}});
+    {
+        const int32_t $source = $row.source;
+        {{loops.row_pass(code)|autoindent}}
+    });
     {% endfor %}
     {% if _plan.post %}
     $rows.post.fire.set([=](const int32_t $target, double* const $record) _BRIANSTDP_INLINE
     {{loops.fire(_plan.post)|autoindent}});
     $rows.catch_up.set([=](const brianstdp::Rows::Backlog $row) _BRIANSTDP_INLINE
-    {{loops.catch_up(_plan.post)|autoindent}});
+    {
+        const int32_t $source = $row.source;
+        {{loops.catch_up(_plan.post)|autoindent}}
+    });
     {% endif %}
 {% endblock %}
