@@ -33,8 +33,8 @@ class StagedLoop:
         """The C++, which is empty if nothing is stored."""
         if not self.stores:
             return ""
-        inputs = {name: f"$in{k}" for k, name in enumerate(self.loads)}
-        outputs = {name: f"$out{k}" for k, name in enumerate(self.stores)}
+        inputs = {name: f"$loaded{k}" for k, name in enumerate(self.loads)}
+        outputs = {name: f"$stored{k}" for k, name in enumerate(self.stores)}
         stages = [*inputs.items(), *outputs.items()]
         return braced(
             f"for (int $first = 0, $size = {self.size}; $first < $size; $first += {_STAGE})",
