@@ -6,20 +6,18 @@ known, must not run in every step, and gets a line that brings the arrays up to 
 
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from brian2 import BrianObject, Network, get_logger
 from brian2.codegen.codeobject import CodeObject
 from brian2.core.variables import ArrayVariable
+from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
 from brian2.synapses.synapses import SynapticPathway
 
 from .functions import has_user_code
 from .kept import Record
 from .row_plans import LASTUPDATE, Plan, Unsuited
 from .statements import pointer
-
-if TYPE_CHECKING:
-    from .device import TunedDevice
 
 _logger = get_logger("brian2.devices.brianstdp")
 #: Templates that act now and then by themselves, and those that do so on a slower clock.
@@ -34,7 +32,7 @@ class Step(NamedTuple):
     record: Record
 
 
-def defer_where_valid(network: Network, device: "TunedDevice") -> None:
+def defer_where_valid(network: Network, device: CPPStandaloneDevice) -> None:
     """Add code that sets up the rows of each `Synapses` object that can have them."""
     scheduled = [(x, code) for x in network.sorted_objects if x.active for code in x.code_objects]
     if any(x.name not in device.records or has_user_code(x.variables) for _, x in scheduled):
@@ -95,7 +93,7 @@ def _recorded(monitor: CodeObject) -> str:
     return f"brian::{pointer(indices).removeprefix('_ptr')}, {indices.size}"
 
 
-def _add_code(plan: Plan, pathways: list[Step], device: "TunedDevice") -> None:
+def _add_code(plan: Plan, pathways: list[Step], device: CPPStandaloneDevice) -> None:
     """One code object with the variables of all pathways, which is called before the run."""
     synapses = pathways[0].runner.synapses
     variables = {name: x for step in pathways for name, x in step.code.variables.items()}

@@ -219,7 +219,7 @@ class TunedDevice(CPPStandaloneDevice):
     def copy_source_files(self, writer: CPPWriter, directory: str) -> None:
         """Add this package's C++ library to Brian2's."""
         super().copy_source_files(writer, directory)
-        for name in ("standard.h", "brianstdp.h", *_HEADERS, *_SOURCES):
+        for name in ("standard.h", "brianstdp.h", "exponential.h", *_HEADERS, *_SOURCES):
             write_header(writer, name)
         if _OLD_BRIAN:
             write_header(writer, "dynamic_array.h")

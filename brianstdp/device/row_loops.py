@@ -20,9 +20,9 @@ class RowLoops:
     def __init__(self, plan: Plan, generator: CPPCodeGenerator) -> None:
         self._plan = plan
         # Flags as wide as doubles, so that a vector has eight of each.
-        wide, functions = {"char": "int64_t"}, {"exp": "brianstdp::inline_exp"}
+        wide = {"char": "int64_t"}
         self._writers = {
-            x: Writer(x.block, generator, types=wide, functions=functions) for x in plan.pathways
+            x: Writer(x.block, generator, types=wide, inline_exp=True) for x in plan.pathways
         }
 
     def decay(self, side: Home) -> str:

@@ -49,8 +49,8 @@ class Writer:
     narrowed: frozenset[str] | None = None
     #: Temporaries at whose zero the loop goes on to the next element.
     skip_if_zero: frozenset[str] = frozenset()
-    #: Other C++ for some of Brian2's functions, by Brian2's name.
-    functions: Mapping[str, str] = field(default_factory=dict)
+    #: Whether to call the exp of exponential.h, which is the faster one in short loops.
+    inline_exp: bool = False
     #: Gives what stands for a call of a random function, if its number was drawn ahead.
     drawn: Callable[[Function], str] | None = None
 
@@ -134,14 +134,24 @@ class _Renderer(CPPNodeRenderer):
         self._compared += [node.left, *node.comparators]
         return super().render_Compare(node)
 
+    def render_BinOp(self, node: ast.BinOp) -> str:
+        # Brian2's solvers write exp(a)**b. The compiler makes one call of that, but not of our exp.
+        match node:
+            case ast.BinOp(ast.Call(name, [a]) as call, ast.Pow(), b) if (
+                self._writer.inline_exp and self._writer.block.builtin_of(call) == "exp"
+            ):
+                return self.render_Call(ast.Call(name, [ast.BinOp(a, ast.Mult(), b)], []))
+        return super().render_BinOp(node)
+
     def render_Call(self, node: ast.Call) -> str:
         writer = self._writer
         function, builtin = writer.block.function_of(node), writer.block.builtin_of(node)
         name = ast.unparse(node.func)
         name = writer.generator.func_name_replacements.get(name, name)
-        name = writer.functions.get(builtin, name)
         if builtin == "timestep" and node in self._compared:
             name = "brianstdp::steps_in"  # see support.h
+        elif builtin == "exp" and writer.inline_exp:
+            name = "brianstdp::inline_exp"
         elif builtin == "clip" and self._single:
             name = "brianstdp::clip<float>"
         code = writer.drawn(function) if writer.drawn else ""

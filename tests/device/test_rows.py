@@ -107,6 +107,38 @@ def test_rows_reach_more_targets_than_fit_in_16_bits(on, joined_stock, tmp_path)
     assert compare(text, joined_stock, tmp_path, threads=2)["served"].all()
 
 
+LONG_SILENCE = """
+defaultclock.dt = 1*ms
+lone = SpikeGeneratorGroup(1, [0, 0], [1, 1500]*ms)
+model = PAIRS.replace("-x/tau", "(z - x)/(2*tau)") + "\\ndz/dt = -z/tau : 1 (event-driven)"
+S = Synapses(lone, B, model, on_pre="z += 1", on_post="y += 1; w += x", name="S")
+S.connect("j % 10 != 0")
+tau, also = 2*ms, ()
+run(1.6*second)
+"""
+
+
+@pytest.mark.long
+def test_coupled_traces_do_not_overflow_while_their_neuron_is_silent(on, joined_stock, tmp_path):
+    ours = compare(script(LONG_SILENCE), joined_stock, tmp_path, threads=0)
+    assert np.isfinite(ours["w"]).all()
+
+
+@pytest.mark.long
+def test_the_rows_exponential_is_good_to_two_units_in_the_last_place(on):
+    on("brianstdp")
+    x = np.append(np.linspace(-708, 709.7, 5000), [0, 1e-20, -np.inf, -800, 709.8, np.inf, np.nan])
+    source, target = b2.NeuronGroup(1, "", threshold="True"), b2.NeuronGroup(len(x), "")
+    model = "x : 1\nw : 1\ndz/dt = -z/ms : 1 (event-driven)"
+    synapses = b2.Synapses(source, target, model, on_pre="w = exp(x); z += 1")
+    synapses.connect()
+    synapses.x = x
+    b2.run(1 * ms)
+    assert any(code.template_name == "rows" for code in b2.get_device().code_objects.values())
+    with np.errstate(over="ignore"):
+        np.testing.assert_allclose(synapses.w[:], np.exp(x), rtol=2 * np.finfo(float).eps)
+
+
 def has_rows(model=PAIRS, on_pre=ON_PRE, on_post=ON_POST, regularly=""):
     group = b2.NeuronGroup(20, "v : 1\nu : 1\nk : 1", threshold="v > 1", reset="v = 0")
     synapses = b2.Synapses(group, group, model, on_pre=on_pre, on_post=on_post, method="euler")

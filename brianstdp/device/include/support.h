@@ -45,29 +45,6 @@ inline std::size_t one_by_one(std::uint32_t index) {
     return hidden;
 }
 
-// exp(x), good to 2 units in the last place, in arithmetic that a vectorised loop can take in. The
-// library's vector version is a call, which costs three times as much.
-inline double inline_exp(double x) {
-#ifdef FP_FAST_FMA
-    // x = n log(2) + r. At the lower bound the power of 2 is 0, and at the upper one infinite.
-    const double bounded = clip(x, -709., 710.), n = std::rint(bounded * 1.4426950408889634);
-    const double r = std::fma(n, -1.9082149292705877e-10, std::fma(n, -0.6931471803691238, bounded));
-    // Taylor's series, in an even and an odd half that run side by side.
-    const double z = r * r;
-    const double even = 1. / 2 + z * (1. / 24 + z * (1. / 720 + z * (1. / 40320 + z * (1. / 3628800 + z * (1. / 479001600)))));
-    const double odd = 1. / 6 + z * (1. / 120 + z * (1. / 5040 + z * (1. / 362880 + z * (1. / 39916800))));
-    const double sum = 1 + std::fma(z, std::fma(r, odd, even), r);
-    double power = n + (4503599627370496. + 1023);
-    std::uint64_t bits;
-    __builtin_memcpy(&bits, &power, 8);
-    bits <<= 52;
-    __builtin_memcpy(&power, &bits, 8);
-    return sum * power;
-#else
-    return std::exp(x);
-#endif
-}
-
 // Brian2's timestep() as a double. Only AVX-512 has a vector conversion to 64-bit integers, so
 // elsewhere the test for refractoriness would keep a whole state update from being vectorised.
 inline double steps_in(double t, double dt) { return std::trunc((t + 1e-3 * dt) / dt); }

@@ -9,6 +9,7 @@ namespace {
 
 // Equal traces differ by rounding if they were decayed in other stages, and near an underflow.
 const double SAME_TRACE = 1e-12, VANISHED = 1e-290;
+const double LONG_SILENCE = 1e12;  // seconds
 
 }  // namespace
 
@@ -28,7 +29,24 @@ void Traces::add(Batch& batch, int32_t neuron, double to) {
 
 bool Traces::take(const double* lastupdate, double now) {
     std::fill(fired.begin(), fired.end(), -INFINITY);
-    if (arrays.empty()) return true;
+    return arrays.empty() || (read(lastupdate, now) && survive_silence());
+}
+
+// A synapse is updated at the spikes of both its ends, but a neuron can be silent for long. Brian2
+// solves some coupled equations with growing exponentials, which would then overflow.
+bool Traces::survive_silence() {
+    bool finite = true;
+    for (size_t begin = 0; begin < fired.size(); begin += STAGE) {
+        Batch batch;
+        for (size_t k = begin; k < std::min(begin + STAGE, fired.size()); k++) add(batch, first + k, LONG_SILENCE);
+        decay(batch);
+        for (size_t trace = 0; trace < arrays.size(); trace++)
+            for (int k = 0; k < batch.size; k++) finite &= std::isfinite(batch.values[trace][k]);
+    }
+    return finite;
+}
+
+bool Traces::read(const double* lastupdate, double now) {
     // As at the start of most simulations.
     const size_t count = neuron_of->size();
     const auto all_equal = [=](const double* x) { return !std::memcmp(x, x + 1, (count - 1) * sizeof *x); };

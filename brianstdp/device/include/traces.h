@@ -33,7 +33,7 @@ public:
     // When a synapse's neuron last fired, or -inf if it has not since `take`.
     double last_spike(std::size_t synapse) const { return fired[(*neuron_of)[synapse] - first]; }
 
-    // Reads the traces from Brian2's arrays. False if the synapses of a neuron disagree.
+    // Reads the traces from Brian2's arrays. False if one value for each neuron will not do.
     bool take(const double* lastupdate, double now);
 
     // Writes the traces of at most STAGE synapses to Brian2's arrays, as of their `lastupdate`.
@@ -41,6 +41,8 @@ public:
 
 private:
     void add(Batch& batch, std::int32_t neuron, double to);
+    bool read(const double* lastupdate, double now);
+    bool survive_silence();
     bool agree(Batch& synapses);
 
     const std::vector<std::int32_t>* neuron_of = nullptr;
