@@ -23,6 +23,7 @@ _FREQUENCIES = np.geomspace(1, 1000, 400)  # in hertz
 _MOST_POINTS = 25  # of one simulated curve
 _TAIL = 1e-4  # of a density's highest value; the axis ends where it is lower
 _BINS = 30
+_HEADROOM = 0.25  # of an axis, for the legend
 _BAND = 0.15  # the opacity of a standard deviation's band
 _PARTS = "chance", "causal", "shared"
 
@@ -84,7 +85,7 @@ class _Picture:
                 bins = np.column_stack([starts[::stride], ends])
                 rates = np.array([simulated.between(*each) for each in bins])
                 style.points(ax, bins.mean(axis=1), rates, None, colour, None)
-        ax.set_ylim(0, 1.25 * ax.get_ylim()[1])
+        ax.set_ylim(0, (1 + _HEADROOM) * ax.get_ylim()[1])
         if not (stable := self._contents.stable).all():
             top, where = ax.get_ylim()[1], (~stable).tolist()
             ax.fill_between(self._t, 0, top, where, fc="0.92", ec="0.7", label="unstable", zorder=0)
@@ -114,9 +115,12 @@ class _Picture:
             _course(ax, self._t, mean, colour, self._contents.label(name))
             ax.fill_between(self._t, mean - std, mean + std, color=colour, alpha=_BAND, lw=0)
             if (simulated := self._observed.weights.get(name)) is not None:
-                few = np.unique(np.linspace(0, len(simulated.t) - 1, _MOST_POINTS).astype(int))
+                stride = -(-len(simulated.t) // _MOST_POINTS)
+                few = slice((len(simulated.t) - 1) % stride, None, stride)
                 mean, std = simulated.mean[few] / size, simulated.std[few] / size
                 style.points(ax, simulated.t[few], mean, std, colour, None)
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high + _HEADROOM * (high - low))
         style.finish(ax, "time (s)", _label("weight, mean ± std", unit))
 
     def _densities(self, ax: Axes, colours: dict[str, str], size: float, unit: str) -> None:

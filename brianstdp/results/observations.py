@@ -72,7 +72,10 @@ def observed(contents: Contents, monitors: Iterable[Group]) -> Observations:
             name, rate = _rate(contents, monitor)
             observations.rates[name] = rate
         elif isinstance(monitor, StateMonitor | Synapses):
-            observations.add_weights(*_weights(contents, monitor))
+            name, weights = _weights(contents, monitor)
+            if not np.isfinite(weights.mean).all():
+                raise ParameterError(f"The simulated weights of {name!r} are not all finite.")
+            observations.add_weights(name, weights)
         else:
             raise ParameterError(
                 "Simulated values come from a SpikeMonitor, a PopulationRateMonitor, a "

@@ -9,22 +9,24 @@ from collections.abc import Callable
 import numpy as np
 
 from ..device.session import Session
-from ..model.circuit.sampling.layout import MEAN_SHIFT
-from ..model.circuit.sampling.plan import CopyPlan
-from ..model.circuit.sampling.work import work_of
+from ..model.circuit.sampling.layout import MEAN_SHIFT, Layout
+from ..model.circuit.sampling.work import Work
 from ..simulation.copies.ensembles import NetworkCopies
 from ..simulation.ensemble import Spikes
 from ..theory.measured.burst import WINDOWS, Burst, HalfBurst, Weights
 
-# The work of a burst if weights are followed, and of the only one if not; see `work_of`.
+# The work of a burst if weights are followed, and of the only one if not; see `Work`.
 _WORK_OF_MANY, _WORK_OF_ONE = 6e8, 3e9
 _FOR_SLOW_VARIABLES = 8  # times as much work may be spent to let them settle
+# If weights change rarely, a burst grows until it has so many events, or by so much. A first one
+# that falls short by more than the last factor is made again.
+_EVENTS, _MOST_EFFORT, _REPEATED = 4000, 15, 2
 # The copies settle, and a window lasts, for so many decay times of the slowest variable.
 _SETTLING, _WINDOW = 4, 3
 _SHORTEST_SETTLING, _SHORTEST_WINDOW, _LONGEST_WINDOW = 0.2, 0.3, 50.0  # seconds
 # With stand-ins, in their mean shifts: before the first burst, before a half, and for a window.
 _FIRST_SHIFTS, _SHIFTS, _WINDOW_SHIFTS = 10, 3, 2
-_ONLY_BURST = 2.5  # times longer than the shortest, since no other averages out its noise
+_FIRST_BURST = 2.5  # times longer than the shortest, since no other averages out its noise
 _WHOLE_PERIODS = 20  # a window that holds fewer periods of the drive holds a whole number
 
 
@@ -37,40 +39,47 @@ class Bursts:
     def __init__(
         self,
         session: Session[NetworkCopies],
-        plan: CopyPlan,
+        layout: Layout,
+        work: Work,
         only: bool,
         report: Callable[[], object],
     ) -> None:
         self._session, self._copies, self._report = session, session.network, report
-        self._layout, self._only = plan.layout, only
-        self._per_second, self._per_spike = work_of(plan)
+        self._layout, self._work = layout, work
+        self._budget = _WORK_OF_ONE if only else _WORK_OF_MANY
+        self._effort, self._is_first = 1.0, True
         self._weights = {name: own.now(session) for name, own in self._copies.held.items()}
-        # The present weights, for a first look at the rates. Their changes are dropped.
-        seconds = _FIRST_SHIFTS * MEAN_SHIFT if self._layout.replayed else _SHORTEST_SETTLING
+        # A first look at the rates, under the present weights.
+        seconds = _FIRST_SHIFTS * MEAN_SHIFT if layout.replayed else _SHORTEST_SETTLING
         self._rates = self._count(seconds, []) / seconds
 
     def __call__(self, up: Weights, down: Weights) -> Burst:
         """Run on, first under the weights ``up`` and then under ``down``."""
         settling, window = self._times()
         halves = self._half(up, settling, window), self._half(down, settling, window)
+        burst, effort = Burst(halves, window, settling), self._effort
         self._rates = halves[1].counts.mean(axis=0) / window
-        return Burst(halves, window, settling)
+        self._effort = float(np.clip(effort * _EVENTS / burst.events, 1, _MOST_EFFORT))
+        if self._is_first and self._effort > _REPEATED * effort:
+            return self(up, down)
+        self._is_first = False
+        return burst
 
     def _times(self) -> tuple[float, float]:
         """For how long the copies settle before a half, and the length of a window."""
         layout = self._layout
-        work = _WORK_OF_ONE if self._only else _WORK_OF_MANY
-        half = work / (self._per_second + self._per_spike @ self._rates) / 2
-        affordable = _FOR_SLOW_VARIABLES * half / (_SETTLING + WINDOWS * _WINDOW)
-        affordable = max(affordable, MEAN_SHIFT)
-        slowest = next((x.seconds for x in layout.slow if x.seconds <= affordable), 0.0)
-        shift = MEAN_SHIFT * bool(layout.replayed)
-        period = min(layout.period, _WINDOW * affordable)
+        half = self._budget / self._work.of_second(self._rates) / 2
+        # The slowest decay that is worth waiting for.
+        patience = max(_FOR_SLOW_VARIABLES * half / (_SETTLING + WINDOWS * _WINDOW), MEAN_SHIFT)
+        slowest = next((x.seconds for x in layout.slow if x.seconds <= patience), 0.0)
+        shift = MEAN_SHIFT if layout.replayed else 0.0
+        period = min(layout.period, _WINDOW * patience)
         settling = max(_SETTLING * slowest, _SHIFTS * shift, _SHORTEST_SETTLING, period)
-        shortest = max(_SHORTEST_WINDOW, _WINDOW_SHIFTS * shift) * (
-            _ONLY_BURST if self._only else 1
-        )
-        window = max(min((half - settling) / WINDOWS, _LONGEST_WINDOW), _WINDOW * slowest, shortest)
+
+        shortest = max(_SHORTEST_WINDOW, _WINDOW_SHIFTS * shift)
+        shortest *= _FIRST_BURST if self._is_first else 1
+        affordable = min((self._effort * half - settling) / WINDOWS, _LONGEST_WINDOW)
+        window = max(affordable, _WINDOW * slowest, shortest)
         if window < _WHOLE_PERIODS * period:
             window = math.ceil(window / period) * period
         return settling, max(round(window / layout.dt), 1) * layout.dt

@@ -10,6 +10,7 @@ from ..device.session import open_session
 from ..model.circuit.reading.inventory import Inventory
 from ..model.circuit.sampling.parts import ScriptParts
 from ..model.circuit.sampling.plan import CopyPlan
+from ..model.circuit.sampling.work import work_of
 from ..results.prediction_parts import Alike, Findings, MemberActivity
 from ..simulation.copies.ensembles import NetworkBlueprint, NetworkCopies
 from ..theory.measured.burst import WINDOWS
@@ -35,7 +36,7 @@ def measured(scene: Scene, times: Array, step: bool, seed: int, progress: bool) 
         parts = ScriptParts(Inventory(scene.objects, scene.namespace))
         dt, random = parts.dt if step else parts.dt / _FINER, np.random.default_rng(of_plan)
         plan = CopyPlan(parts, scene.subgroups(), scene.now, duration, dt, random)
-        blueprint = NetworkBlueprint(plan)
+        blueprint, work = NetworkBlueprint(plan), work_of(plan)
 
     layout = plan.layout
     only = not (layout.bundles and duration)
@@ -53,7 +54,7 @@ def measured(scene: Scene, times: Array, step: bool, seed: int, progress: bool) 
             bar.update()
 
         session.seed(of_copies)
-        bursts = Bursts(session, plan, only, report)
+        bursts = Bursts(session, layout, work, only, report)
         course = follow_copies(layout, bursts, times, np.random.default_rng(of_course))
 
     snapshots = course.snapshots

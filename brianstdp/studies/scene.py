@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 from uuid import UUID
 
+import brian2
 from brian2 import BrianObject, Network, Subgroup, magic_network
 
 from .._brian import network_id
@@ -57,10 +58,15 @@ class Scene(NamedTuple):
         return [subgroup for subgroup in held if _owner(subgroup) in members]
 
     def labels(self) -> dict[str, str]:
-        """For Brian2's name of an object or a subgroup, the first variable that holds it."""
+        """For Brian2's name of an object or a subgroup, the first variable that holds it.
+
+        A variable of the object's own name comes before all. One that Brian2's star import has
+        made, such as ``synapses``, only seems to be the first.
+        """
         labels: dict[str, str] = {}
         members = {member.id for member in self.objects}
-        for variable, value in self._held():
+        held = sorted(self._held(), key=lambda x: (x[0] != x[1].name, hasattr(brian2, x[0])))
+        for variable, value in held:
             if _owner(value) in members:
                 labels.setdefault(value.name, variable)
         return labels

@@ -43,6 +43,16 @@ class Burst(NamedTuple):
         """The measured time of one half."""
         return WINDOWS * self.window
 
+    @property
+    def events(self) -> float:
+        """How many of the changes ``x`` matter: ``(sum x**2)**2/sum x**4``, over all bundles."""
+        total = 0.0
+        for changes in zip(*(half.changes for half in self.halves), strict=True):
+            if largest := abs(np.array(changes)).max():
+                squares = (np.ravel(changes) / largest) ** 2
+                total += squares.sum() ** 2 / (squares @ squares)
+        return total or np.inf
+
 
 def size_of(w: Array) -> float:
     """The root mean square of some weights."""

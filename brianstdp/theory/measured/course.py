@@ -24,9 +24,10 @@ LEAST_LEAPS = 10
 _MOST_BURSTS = 60
 # The `Leap.distance` for which a burst serves: at first, at least and at most.
 _FIRST_REACH, _LEAST_REACH, _MOST_REACH = 0.2, 0.05, 0.8
+_REACH_OF_RATES = 0.25  # whatever the weights allow, since a neuron's gain can change abruptly
 # The distance between a burst and what was expected of it: for a longer reach, a shorter one, and
 # for taking the leap anew.
-_AS_EXPECTED, _SURPRISING, _MISLED = 0.04, 0.15, 0.35
+_AS_EXPECTED, _SURPRISING, _MISLED = 0.04, 0.1, 0.2
 # The nudge of a neuron's weights: at first and at most. It should move the rate by _SWING.
 _FIRST_NUDGE, _MOST_NUDGE, _SWING = 0.03, 0.15, 0.12
 _FADED = 0.2  # weights that fade keep this share of their largest size as their scale
@@ -85,7 +86,7 @@ class _Leaper:
             second = self._measure(landing.weights, self._state)
             surprise = rates_apart(self._layout, second.expected, second.rates.rates)
             if surprise > _MISLED and self._reach > _LEAST_REACH:
-                self._reach = max(self._reach / 3, _LEAST_REACH)
+                self._reach = max(min(self._reach, _REACH_OF_RATES) / 2, _LEAST_REACH)
                 continue
             surprise = max(surprise, self._take_leap(second, landing))
             factor = 1.5 if surprise < _AS_EXPECTED else 0.6 if surprise > _SURPRISING else 1
@@ -100,7 +101,8 @@ class _Leaper:
         start = landing = leap.position(t, weights, pushes)
         for landing in leap.steps(start, np.zeros(0), duration / _SCOUTING_STEPS):
             self._count_step(landing)
-            if leap.distance(start, landing) > self._reach:
+            of_rates = rates_apart(self._layout, start.rates, landing.rates)
+            if leap.distance(start, landing) > self._reach or of_rates > _REACH_OF_RATES:
                 break
         return landing
 

@@ -16,7 +16,7 @@ _SETTLED = 3.0  # decay times of the slowest variable, for which the copies shou
 _SLOW = 5.0  # times a rule's own variables; a weight that changes faster is not slow
 _TRANSIENT = 0.2  # of the duration
 _TREND, _BEYOND_CHANCE = 0.15, 5.0  # of a rate, and in standard errors
-_UNEXPLAINED = 0.5  # of the spread of the weights
+_UNEXPLAINED = 0.75  # of the spread of the weights, which this would widen by a quarter
 _QUIET = 0.2  # hertz
 
 

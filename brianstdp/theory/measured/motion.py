@@ -21,8 +21,12 @@ _POWERS = (
     *((3, 0, 0), (1, 1, 1)),
 )
 _W, _NU, _R = range(3)
-_CONSTANT = 1e-3  # a variable that spreads by less than this share of its size has no terms
-_COLLINEAR = 1e-8  # of the largest eigenvalue of the normal equations
+# A variable that spreads by less than this share of its size has no terms. Up to the second share
+# it is measured in that, so that the ridge keeps noise out of a slope over a short range.
+_CONSTANT, _NARROW = 5e-3, 0.05
+# By a term's degree. Where the trials cannot tell two terms apart, the lower one takes the effect.
+_RIDGE = np.array([0, 1e-4, 1e-2, 1e-2])
+_OUTLIER = 3.0  # standard deviations
 
 
 class Trials(NamedTuple):
@@ -79,12 +83,13 @@ class FittedMotion:
         flat = variables.reshape(len(variables), -1)
         self._centres, spreads = flat.mean(axis=1), flat.std(axis=1)
         varies = spreads > _CONSTANT * abs(self._centres)
-        self._scales = np.where(varies, spreads, np.inf)
+        self._scales = np.where(varies, np.maximum(spreads, _NARROW * abs(self._centres)), np.inf)
         self._ends = flat.min(axis=1), flat.max(axis=1)
         self._powers = _terms_of(varies)
 
         terms = self._terms(flat)
-        inverse = np.linalg.pinv(terms @ terms.T, _COLLINEAR, hermitian=True)
+        ridge = np.diag(_RIDGE[np.sum(self._powers, axis=1)]) * terms.shape[1]
+        inverse = np.linalg.inv(terms @ terms.T + ridge)
         drift, diffusion = (inverse @ (terms @ each.ravel()) for each in (drifts, diffusions))
         self._coefficients = np.array(
             [drift, diffusion, self._derivative(drift, _W), self._derivative(drift, _R)]
@@ -98,6 +103,8 @@ class FittedMotion:
         self._factors = _quotient(self._sums(diffusions).clip(0), self._sums(fitted))
         self.common = _common_share(bundle.post, swings, np.sqrt(fitted))
 
+        # Without the outliers, which are copies that happen to hear their own replayed spikes.
+        residuals = residuals.clip(*_OUTLIER * residuals.std() * np.array([-1, 1]))
         lasting = (residuals[0::2] * residuals[1::2]).ravel()
         #: The variance of a drift that each synapse has for itself, and its standard error.
         self.unexplained = float(lasting.mean()), float(lasting.std() / np.sqrt(len(lasting)))

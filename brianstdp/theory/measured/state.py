@@ -5,10 +5,12 @@ import numpy as np
 from ..._types import Array
 from ...model.circuit.sampling.layout import Layout
 from .burst import Burst
-from .loops import ClosedLoops, PopulationSignals
+from .loops import ClosedLoops
 from .motion import FittedMotion, Trials
 from .pairs import LAGS, pair_effects
 from .rates import CopyRates
+from .response import PopulationResponse
+from .signals import PopulationSignals
 
 
 class MeasuredState:
@@ -20,6 +22,7 @@ class MeasuredState:
     """
 
     rates: CopyRates
+    _response: PopulationResponse
 
     def __init__(
         self,
@@ -45,7 +48,9 @@ class MeasuredState:
 
         self._signals = PopulationSignals(layout, burst)
         signals = [self._signals] if earlier is None else [earlier._signals, self._signals]
-        self.loops = ClosedLoops(layout, signals, self.rates.means(self.rates.rates))
+        self._response = PopulationResponse(layout, self._signals, earlier and earlier._response)
+        means = self.rates.means(self.rates.rates)
+        self.loops = ClosedLoops(layout, signals, self._response.H, means)
         self.rates.feedback = self.loops.static_feedback
 
         self._trials = [

@@ -1,6 +1,7 @@
 """An estimate of the work of running the copies, in nanoseconds of a present processor."""
 
 import ast
+from typing import NamedTuple
 
 import numpy as np
 from brian2 import PoissonGroup
@@ -20,8 +21,19 @@ _SPIKE = 60.0  # to make, record and analyse one
 _STATEMENT = 2.0  # for a synapse that a spike reaches
 
 
-def work_of(plan: CopyPlan) -> tuple[float, Array]:
-    """That of one second without spikes, and that of a spike of each train."""
+class Work(NamedTuple):
+    """That of a ``silent`` second, and that of a spike of each train."""
+
+    silent: float
+    per_spike: Array
+
+    def of_second(self, rates: Array) -> float:
+        """At the ``rates`` [train]."""
+        return float(self.silent + self.per_spike @ rates)
+
+
+def work_of(plan: CopyPlan) -> Work:
+    """That of a plan's copies."""
     parts, layout = plan.parts, plan.layout
     per_step = sum(
         _OBJECT + len(plan.picks[owner]) * _of_element(owner, plan)
@@ -39,7 +51,7 @@ def work_of(plan: CopyPlan) -> tuple[float, Array]:
             per_spike += cost * np.bincount(
                 post + plan.first_copy[target], minlength=len(per_spike)
             )
-    return per_step / layout.dt, per_spike
+    return Work(per_step / layout.dt, per_spike)
 
 
 def _of_element(owner: Group, plan: CopyPlan) -> float:
