@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 from brian2 import (
@@ -120,9 +120,34 @@ def network_id(member: BrianObject) -> object | None:
 @contextlib.contextmanager
 def choosing_methods_quietly() -> Iterator[None]:
     """Within it, Brian2 does not say which method it takes: a user never made our copies."""
-    logger = logging.getLogger("brian2.stateupdaters.base.method_choice")
+    with _unlogged("brian2.stateupdaters.base.method_choice"):
+        yield
+
+
+@contextlib.contextmanager
+def _unlogged(name: str) -> Iterator[None]:
+    logger = logging.getLogger(name)
     was_disabled, logger.disabled = logger.disabled, True
     try:
         yield
     finally:
         logger.disabled = was_disabled
+
+
+@contextlib.contextmanager
+def generators_resumed(generators: Iterable[Group], step: int) -> Iterator[None]:
+    """Around ``before_run``, it lets periodic generators begin at any ``step``.
+
+    Brian2 would take the spikes of the first period for past ones, and then fire many at once.
+    """
+    with _unlogged("brian2.input.spikegeneratorgroup.ignored_spikes"):
+        yield
+    for generator in generators:
+        times, _, period = given_spikes(generator)
+        steps, period = np.rint(times / generator.clock.dt_), round(period / generator.clock.dt_)
+        generator.variables["_lastindex"].set_value(np.count_nonzero(steps < step % period))
+
+
+def failed_object(error: Exception) -> str | None:
+    """The name of the object that Brian2 could not prepare for a run."""
+    return getattr(error, "_brian_objname", None)

@@ -14,6 +14,7 @@ from ..model.circuit.reading.sources import MeasuredTrains
 from ..model.circuit.reading.sources_activity import Trains
 from ..model.circuit.reading.sources_code import Namespace, parts_of, with_linked
 from ..model.circuit.sampling.picks import Picks
+from ..simulation.copies.blocks import group_blueprint
 from ..simulation.copies.ensembles import GroupCopies
 from ..simulation.copies.groups import GroupBlueprint
 from ..simulation.ensemble import Spikes
@@ -60,7 +61,7 @@ def _blueprint(group: Group, namespace: Namespace, dt: float) -> GroupBlueprint:
             f"{group.name} has another time step than the sources that must be measured with it."
         )
     operations = [part for part in parts_of(group) if _brian.is_scripted(part) and part.active]
-    return GroupBlueprint(group, Picks.whole(len(group)), operations, namespace)
+    return group_blueprint(group, Picks.whole(len(group)), operations, namespace)
 
 
 def _record(session: Session[GroupCopies], names: list[str], steps: int) -> MeasuredTrains:

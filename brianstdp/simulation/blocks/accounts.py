@@ -64,6 +64,7 @@ def _plastic(synapses: STDPSynapses) -> RuleAccount:
         float(synapses.variables["learning"].get_value()[0]),
         added and {f"{name}_post": added.constants["_weight_scale"] for name in added.variables},
         dendritic if isinstance(dendritic, float) else dendritic.get_value(),
+        binding.weight.bounds,
     )
 
 

@@ -33,12 +33,12 @@ def model(neuron: Neuron, held: bool) -> str:
     }
     declared = [Definition(name, "parameter", None, dim) for name, dim in added.items()]
     return "\n".join(
-        [*(_declaration(x) for x in (*lines.values(), *declared)), "spike_count : integer"]
+        [*(declaration(x) for x in (*lines.values(), *declared)), "spike_count : integer"]
     )
 
 
-def _declaration(line: Definition) -> str:
-    """With its unit in base units, since Brian2 refuses one such as ``volt2`` here."""
+def declaration(line: Definition) -> str:
+    """A line with its unit in base units. Brian2 refuses ``volt2``, and any unit in brackets."""
     if line.type != "float" or line.dimension.is_dimensionless:
         return line.line
     return line._replace(type=repr(line.dimension)).line

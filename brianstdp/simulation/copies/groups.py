@@ -6,37 +6,35 @@ from collections.abc import Iterable
 import numpy as np
 from brian2 import BrianObject, NeuronGroup, PoissonGroup, SpikeGeneratorGroup, second
 
-from ... import _brian
 from ..._errors import NotCovered
 from ..._types import Group
-from ...model.circuit.reading.inventory import cells_of
 from ...model.circuit.reading.sources_activity import trains_of
-from ...model.circuit.reading.sources_code import Namespace
-from ...model.circuit.sampling.code import definitions_of, owner_of
+from ...model.circuit.reading.sources_code import Namespace, borrowed_names, with_ingredients
+from ...model.circuit.sampling.code import definitions_of, owner_of, refractory_of
 from ...model.circuit.sampling.picks import Picks
 from ...model.statements import Definition
-from .text import CopyFinder, add_operation, constants_of, link, put_state, state_of
+from ..blocks.plain import declaration
+from .links import CopyFinder, Links
+from .schedule import Namer, add_operation, take_schedule
+from .state import add_own_index, as_in_script, constants_of, put_state, state_of, types_in
 
-#: The variable of a copy that holds the index of its original.
-OWN_INDEX = "index_in_script"
+#: What Brian2 keeps for neurons with a refractory period.
+REFRACTORY_STATE = "lastspike", "not_refractory"
 
 
-def as_in_script(text: str, group: Group) -> str:
-    """Code of a group or a subgroup, in which a copy has the ``i`` and ``N`` of its original."""
-    first = cells_of(group).start
-    return _brian.word_substitute(text, {"i": f"({OWN_INDEX} - {first})", "N": str(len(group))})
+def unshared(group: Group, line: Definition) -> Definition:
+    """A shared subexpression may read a linked variable, of which each replica has its own."""
+    if line.kind != "subexpression" or "shared" not in line.flags:
+        return line
+    if set(with_ingredients(group, [line.name])).isdisjoint(borrowed_names(group)):
+        return line
+    return line._replace(flags=tuple(flag for flag in line.flags if flag != "shared"))
 
 
 def model_for_copies(group: Group, lines: Iterable[Definition]) -> str:
     """Lines of a group's model, as text for its copies."""
     own = (x._replace(expression=x.expression and as_in_script(x.expression, group)) for x in lines)
-    return "\n".join(line.line for line in own)
-
-
-def add_own_index(copy: Group, picks: Picks) -> None:
-    """Give a copy the variable `OWN_INDEX`."""
-    options = {"dtype": np.int32, "constant": True, "read_only": True}
-    copy.variables.add_array(OWN_INDEX, len(picks), values=picks.originals, **options)
+    return "\n".join(declaration(unshared(group, line)) for line in own)
 
 
 class GroupBlueprint:
@@ -44,6 +42,9 @@ class GroupBlueprint:
 
     A generator without a period repeats its spikes of a ``span``: a start and a length in seconds.
     """
+
+    _kinds: tuple[type, ...] = NeuronGroup, PoissonGroup, SpikeGeneratorGroup
+    _further_state: tuple[str, ...] = REFRACTORY_STATE
 
     def __init__(
         self,
@@ -53,43 +54,39 @@ class GroupBlueprint:
         namespace: Namespace,
         span: tuple[float, float] = (0.0, math.inf),
     ) -> None:
-        if type(group) not in (NeuronGroup, PoissonGroup, SpikeGeneratorGroup):
+        if type(group) not in self._kinds:
             raise NotCovered(
                 f"{group.name} would have to be measured, and a {type(group).__name__} cannot be "
                 "copied for that."
             )
         self.group, self.picks, self._span = group, picks, span
-        own = (each for each in operations if owner_of(each) is group)
-        self._operations = sorted(own, key=lambda operation: operation.name)
+        self._operations = [each for each in operations if owner_of(each) is group]
         self.constants = constants_of(group, self._operations, namespace)
         names = [line.name for line in definitions_of(group)]
-        refractory = ["lastspike", "not_refractory"] if isinstance(group, NeuronGroup) else []
-        self.state = state_of(group, [*names, *refractory], picks)
+        self._state = state_of(group, [*names, *self._further_state], picks)
+        self._links = Links(group, picks)
         self._trains = trains_of(group) if isinstance(group, SpikeGeneratorGroup) else None
 
     def bare_copy(self, name: str) -> Group:
         """With the equations, the events and the state. `complete` adds the rest."""
-        group, size = self.group, len(self.picks)
-        if self._trains is not None:
-            return self._generator(name)
-        options = {"name": name, "namespace": dict(self.constants), "order": group.order}
-        if isinstance(group, PoissonGroup):
-            rates = definitions_of(group)[0].expression
-            copy = PoissonGroup(
-                size, as_in_script(rates, group) if rates else 0 / second, **options
-            )
+        if isinstance(self.group, SpikeGeneratorGroup):
+            copy = self._generator(name)
+        elif isinstance(self.group, PoissonGroup):
+            copy = self._poisson_group(name)
         else:
-            copy = self._neurons(options)
+            copy = self._neurons(name)
         add_own_index(copy, self.picks)
-        put_state(copy, self.state)
-        copy.active = group.active
-        if isinstance(group, NeuronGroup):
-            copy.state_updater.active = group.state_updater.active
+        put_state(copy, self._state)
+        take_schedule(self.group, copy)
         return copy
 
-    def _neurons(self, options: dict[str, object]) -> NeuronGroup:
-        group = self.group
-        refractory = _brian.refractoriness_of(group)
+    def _poisson_group(self, name: str) -> PoissonGroup:
+        text = definitions_of(self.group)[0].expression
+        rates = as_in_script(text, self.group) if text else 0 / second
+        return PoissonGroup(len(self.picks), rates, name=name, namespace=dict(self.constants))
+
+    def _neurons(self, name: str) -> NeuronGroup:
+        group, refractory = self.group, refractory_of(self.group)
         copy = NeuronGroup(
             len(self.picks),
             model_for_copies(group, definitions_of(group)),
@@ -97,15 +94,12 @@ class GroupBlueprint:
             method_options=group.state_updater.method_options,
             events={event: as_in_script(text, group) for event, text in group.events.items()},
             refractory=as_in_script(refractory, group) if type(refractory) is str else refractory,
-            **options,
+            dtype=types_in(self._state),
+            namespace=dict(self.constants),
+            name=name,
         )
-        for event, thresholder in group.thresholder.items():
-            copy.set_event_schedule(event, thresholder.when, thresholder.order)
-            copy.thresholder[event].active = thresholder.active
-        for event, resetter in group.resetter.items():
-            code = as_in_script(group.event_codes[event], group)
-            copy.run_on_event(event, code, resetter.when, resetter.order)
-            copy.resetter[event].active = resetter.active
+        for event, code in group.event_codes.items():
+            copy.run_on_event(event, as_in_script(code, group))
         return copy
 
     def _generator(self, name: str) -> SpikeGeneratorGroup:
@@ -113,20 +107,17 @@ class GroupBlueprint:
         times, neurons, repeat = self._trains
         start, length = repeat or self._span
         dt = float(self.group.clock.dt_)
-        steps, period = np.rint((times - start) / dt), max(round(length / dt), 1)
-        inside = (steps >= 0) & (steps < period)
+        steps, first, period = np.rint(times / dt), round(start / dt), max(round(length / dt), 1)
+        inside = (steps >= first) & (steps < first + period)
         replicas = np.arange(self.picks.repeats)
         copies = self.picks.places(neurons[inside, None], replicas).ravel()
-        times = np.repeat(steps[inside], len(replicas)) * dt * second
+        phases = np.repeat(steps[inside] % period, len(replicas)) * dt * second
         size = len(self.picks)
-        return SpikeGeneratorGroup(size, copies, times, period=period * dt * second, name=name)
+        return SpikeGeneratorGroup(size, copies, phases, period=period * dt * second, name=name)
 
-    def complete(self, copy: Group, copy_of: CopyFinder) -> None:
+    def complete(self, copy: Group, copy_of: CopyFinder, name_for: Namer) -> None:
         """Add the links and the operations, once all groups have their copies."""
-        link(self.group, copy, self.picks, copy_of)
-        for number, operation in enumerate(self._operations):
-            cells, conditions = cells_of(operation.group), []
-            if cells.stop - cells.start < len(self.group):
-                conditions = [f"{OWN_INDEX} >= {cells.start}", f"{OWN_INDEX} < {cells.stop}"]
+        self._links.give_to(copy, copy_of)
+        for operation in self._operations:
             code = as_in_script(operation.abstract_code, operation.group)
-            add_operation(operation, code, copy, f"{copy.name}_regularly_{number:03}", conditions)
+            add_operation(operation, code, copy, name_for(operation))

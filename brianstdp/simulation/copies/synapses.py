@@ -10,132 +10,195 @@ from ... import _brian
 from ..._errors import NotCovered
 from ..._types import Group
 from ...model.circuit.reading.inventory import cells_of
-from ...model.circuit.reading.rules import active_pathways
 from ...model.circuit.reading.scope import tree
-from ...model.circuit.sampling.code import definitions_of, names_read, owner_of
+from ...model.circuit.sampling.code import definitions_of, names_read, owner_of, pathway_codes_of
 from ...model.circuit.sampling.plan import CopyPlan
 from ...model.expressions import without_clip
 from ...model.statements import Definition
-from .text import CopyFinder, add_operation, constants_of, link, put_state, state_of
+from ..blocks.inputs import StaticSynapses
+from ..blocks.plain import declaration
+from .groups import unshared
+from .links import CopyFinder, Links
+from .schedule import Namer, add_operation, take_schedule
+from .state import constants_of, put_state, state_of, types_in
 
-#: The variable in which a copy adds up the changes of its held weight.
-SUMMED = "summed_change_of_weight"
-_BEFORE = "weight_before_event"
+_BEFORE, _UNCLIPPED = "weight_before_event", "weight_before_clip"
+# What an event-driven weight has gained by its equation since the last event.
+_GAINED = "weight_gained"
 _NO_UNIT = _brian.DIMENSIONLESS
 
 
-class SynapsesBlueprint:
-    """All that makes up the copy of some synapses, read before another device becomes active."""
+class WiringBlueprint:
+    """What the copy of any synapses needs, read before another device becomes active.
+
+    ``held`` is the name of the weight if that is held, and its changes add up in ``summed``.
+    """
+
+    summed = "summed_change_of_weight"
 
     def __init__(self, synapses: Synapses, plan: CopyPlan) -> None:
-        if type(synapses) is not Synapses:
-            kind = type(synapses).__name__
-            raise NotCovered(f"{synapses.name} is a {kind}, which cannot be copied.")
-        parts = plan.parts
         self.synapses, self._picks = synapses, plan.picks[synapses]
-        self._scope, self._ends = parts.scope(synapses), plan.copied_ends(synapses)
-        #: The name of the weight, if it is held.
+        self._ends = plan.copied_ends(synapses)
         self.held = plan.weights[synapses].variable if synapses in plan.plastic else None
-        self._operations = [each for each in parts.operations if owner_of(each) is synapses]
-        self._constants = constants_of(synapses, self._operations, parts.namespace)
+        self._read = names_read(plan.parts.expressions(synapses))
+        self._links = Links(synapses, self._picks, self._read)
         names = [line.name for line in definitions_of(synapses) if "summed" not in line.flags]
         self._state = state_of(synapses, [*names, "lastupdate"], self._picks)
+        self._codes = pathway_codes_of(synapses)
         self._delays = {
-            pathway.objname: np.array(pathway.variables["delay"].get_value())
-            for pathway in active_pathways(synapses)
+            pathway.objname: self._of_copies(pathway.variables["delay"].get_value())
+            for pathway in self._codes
         }
-        self._renamed: dict[str, str] = {}
-        self._indices: list[Definition] = []
-        self._keep_indices(names_read(parts.expressions(synapses)), plan)
-        self._lines = list(self._model())
 
-    def _keep_indices(self, read: set[str], plan: CopyPlan) -> None:
-        """Let each copy read the indices and the counts of its original."""
+    def _of_copies(self, values: object) -> float | np.ndarray:
+        """One value if all synapses have the same, and else one for each copy."""
+        each = np.atleast_1d(np.asarray(values))
+        return each[self._picks.originals] if np.ptp(each) else float(each[0])
+
+    def built(self, source: Group, target: Group, copy_of: CopyFinder, name_for: Namer) -> Synapses:
+        """The copy, between these copies of its two ends."""
+        copy = self._unconnected(source, target, name_for(self.synapses))
+        copy.connect(i=self._ends[0], j=self._ends[1], namespace={})
+        put_state(copy, self._state)
+        self._links.give_to(copy, copy_of)
+        self._complete(copy, name_for)
+        take_schedule(self.synapses, copy)
+        return copy
+
+    def _unconnected(self, source: Group, target: Group, name: str) -> Synapses:
+        raise NotImplementedError
+
+    def _complete(self, copy: Synapses, name_for: Namer) -> None:
+        raise NotImplementedError
+
+
+class SynapsesBlueprint(WiringBlueprint):
+    """For plain synapses, whose text it rewrites."""
+
+    def __init__(self, synapses: Synapses, plan: CopyPlan) -> None:
+        if type(synapses) not in (Synapses, StaticSynapses):
+            kind = type(synapses).__name__
+            raise NotCovered(f"{synapses.name} is a {kind}, which cannot be copied.")
+        super().__init__(synapses, plan)
+        parts = plan.parts
+        self._scope = parts.scope(synapses)
+        self._operations = [each for each in parts.operations if owner_of(each) is synapses]
+        self._constants = constants_of(synapses, self._operations, parts.namespace)
+        self._renamed: dict[str, str] = {}
+        self._lines = self._keep_indices(plan)
+        self._lines += self._model()
+
+    def _keep_indices(self, plan: CopyPlan) -> list[Definition]:
+        """Let each copy read the indices and the counts of its original, in these variables."""
         synapses = self.synapses
         pre, post = plan.ends(synapses)
         i, j = pre - cells_of(synapses.source).start, post - cells_of(synapses.target).start
         indices = {"i": i, "i_pre": i, "j": j, "i_post": j}
         indices |= {"N_incoming": np.bincount(post)[post], "N_outgoing": np.bincount(pre)[pre]}
-        for name in sorted(read & indices.keys()):
+        if number := synapses.multisynaptic_index:
+            indices[number] = self._scope.stored(number)
+        lines = []
+        for name in sorted(self._read & indices.keys()):
             self._renamed[name] = kept = f"{name}_of_synapse"
-            self._indices.append(Definition(kept, "parameter", None, _NO_UNIT, "integer"))
+            lines.append(Definition(kept, "parameter", None, _NO_UNIT, "integer", ("constant",)))
             self._state[kept] = indices[name][self._picks.originals]
         sizes = {"N": len(pre), "N_pre": len(synapses.source), "N_post": len(synapses.target)}
         self._renamed |= {name: str(size) for name, size in sizes.items()}
+        return lines
 
     def _model(self) -> Iterator[Definition]:
-        yield from self._indices
-        for line in definitions_of(self.synapses):
-            if line.name == self.held and line.kind == "differential":
-                slope = _brian.word_substitute(self._at_fixed_weight(line), self._renamed)
-                yield line._replace(name=SUMMED, expression=slope)
-                yield Definition(line.name, "parameter", None, line.dimension)
-                continue
-            if line.name == self.held:
-                yield Definition(SUMMED, "parameter", None, line.dimension)
-            text = line.expression and _brian.word_substitute(line.expression, self._renamed)
-            yield line._replace(expression=text)
+        for original in definitions_of(self.synapses):
+            if original.kind == "differential" and not original.flags:  # or Brian2 would warn again
+                original = original._replace(flags=("clock-driven",))
+            for line in self._holding(original) if original.name == self.held else [original]:
+                text = line.expression and _brian.word_substitute(line.expression, self._renamed)
+                yield unshared(self.synapses, line._replace(expression=text))
+
+    def _holding(self, weight: Definition) -> list[Definition]:
+        """In the place of the weight's line: it becomes a parameter, and the sum moves for it."""
+        held = Definition(weight.name, "parameter", None, weight.dimension)
+        summed = held._replace(name=self.summed)
+        if "event-driven" in weight.flags:
+            # Brian2 could not solve an equation whose right side is a held weight.
+            slope = self._scope.written_out(weight.expression or "0")
+            slope = _brian.word_substitute(slope, {weight.name: f"({weight.name} + {_GAINED})"})
+            return [held, summed, weight._replace(name=_GAINED, expression=slope)]
+        if weight.expression is not None:
+            summed = weight._replace(name=self.summed, expression=self._at_fixed_weight(weight))
+        return [held, summed]
 
     def _at_fixed_weight(self, line: Definition) -> str:
         """The right side of ``dw/dt = f + g xi``, with the drift ``g g'/2`` that noise induces.
 
         Brian2 reads noise in Stratonovich's sense, in which a weight that moves has this drift.
         """
-        text = self._scope.written_out(line.expression or "0")
-        for factor in (Expression(text).split_stochastic()[1] or {}).values():
+        text = f"({line.expression})"
+        noises = Expression(self._scope.written_out(text)).split_stochastic()[1] or {}
+        for factor in noises.values():
             g = _brian.str_to_sympy(factor.code)
-            if (induced := g * sympy.diff(g, _brian.str_to_sympy(line.name)) / 2) != 0:
+            induced = g * sympy.diff(g, _brian.str_to_sympy(line.name)) / 2
+            if induced.has(sympy.Derivative):
+                raise NotCovered(
+                    f"The noise of {line.name} in {self.synapses.name} has no derivative by "
+                    f"{line.name}, which a weight that is held needs for its drift."
+                )
+            if induced != 0:
                 text += f" + {Expression(sympy_expression=induced).code}"
         return text
 
     def _code(self, code: str) -> str:
-        """Statements for the copy. The theory applies the bounds, so the sum is not clipped."""
-        statements = _brian.statements_in(_brian.word_substitute(code, self._renamed))
-        lines = []
-        for name, operator, value in statements:
-            is_clipped = name == self.held and operator == "="
-            lines.append(
-                f"{name} {operator} {without_clip(tree(value))[0] if is_clipped else value}"
-            )
-        if any(name == self.held for name, *_ in statements):
-            w = self.held
-            lines = [f"{_BEFORE} = {w}", *lines, f"{SUMMED} += {w} - {_BEFORE}", f"{w} = {_BEFORE}"]
-        return "\n".join(lines)
+        """Statements for the copy. A held weight moves within them, and is then put back."""
+        lines: list[str] = []
+        remember, put_back = f"{_BEFORE} = {self.held}", f"{self.held} = {_BEFORE}"
+        for name, operator, value in _brian.statements_in(code):
+            if name != self.held:
+                lines.append(f"{name} {operator} {value}")
+                continue
+            if remember not in lines:  # not sooner, since shared variables must be written first
+                lines.append(remember)
+            new = value if operator == "=" else f"{name} {operator[:-1]} ({value})"
+            lines += self._weight_becomes(new)
+        if remember in lines:
+            lines.append(put_back)
+        return _brian.word_substitute("\n".join(lines), self._renamed)
 
-    def built(self, source: Group, target: Group, copy_of: CopyFinder, name: str) -> Synapses:
-        """The copy, between these copies of its two ends."""
-        synapses, pathways = self.synapses, active_pathways(self.synapses)
-        updater = synapses.state_updater
-        methods = (
-            {"method": updater.method_choice, "method_options": updater.method_options}
-            if updater
-            else {}
-        )
-        uniform = {x: float(y[0]) * second for x, y in self._delays.items() if not np.ptp(y)}
-        copy = Synapses(
+    def _weight_becomes(self, value: str) -> list[str]:
+        """The theory applies the bounds, so the sum ignores a clip. Later statements see it."""
+        unclipped, bounds = without_clip(tree(value))
+        clipped = f"clip({_UNCLIPPED}, {', '.join(bounds)})" if bounds else _UNCLIPPED
+        return [
+            f"{_UNCLIPPED} = {unclipped}",
+            f"{self.summed} += {_UNCLIPPED} - {self.held}",
+            f"{self.held} = {clipped}",
+        ]
+
+    def _unconnected(self, source: Group, target: Group, name: str) -> Synapses:
+        codes = {pathway: self._code(code) for pathway, code in self._codes.items()}
+        if any(line.name == _GAINED for line in self._lines):
+            collected = f"{self.summed} += {_GAINED}\n{_GAINED} = 0*{_GAINED}\n"
+            codes = {pathway: collected + code for pathway, code in codes.items()}
+        methods = {}
+        if updater := self.synapses.state_updater:
+            methods = {"method": updater.method_choice, "method_options": updater.method_options}
+        return Synapses(
             source,
             target,
-            "\n".join(line.line for line in self._lines),
-            on_pre={x.objname: self._code(x.code) for x in pathways if x.prepost == "pre"},
-            on_post={x.objname: self._code(x.code) for x in pathways if x.prepost == "post"},
-            delay=uniform,
-            on_event={pathway.objname: pathway.event for pathway in pathways},
+            "\n".join(map(declaration, self._lines)),
+            on_pre={x.objname: code for x, code in codes.items() if x.prepost == "pre"},
+            on_post={x.objname: code for x, code in codes.items() if x.prepost == "post"},
+            delay={x: delay * second for x, delay in self._delays.items() if not np.ndim(delay)},
+            on_event={pathway.objname: pathway.event for pathway in codes},
+            dtype=types_in(self._state),
             namespace=dict(self._constants),
-            order=synapses.order,
             name=name,
             **methods,
         )
-        copy.connect(i=self._ends[0], j=self._ends[1])
-        put_state(copy, self._state)
-        for pathway in pathways:
-            own = getattr(copy, pathway.objname)
-            own.when, own.order = pathway.when, pathway.order
-            if pathway.objname not in uniform:
-                put_state(own, {"delay": self._delays[pathway.objname][self._picks.originals]})
-        if updater:
-            copy.state_updater.active = updater.active
-        link(synapses, copy, self._picks, copy_of)
-        for number, operation in enumerate(self._operations):
-            code = self._code(operation.abstract_code)
-            add_operation(operation, code, copy, f"{name}_regularly_{number:03}")
-        return copy
+
+    def _complete(self, copy: Synapses, name_for: Namer) -> None:
+        for name, delay in self._delays.items():
+            if isinstance(delay, np.ndarray):
+                put_state(getattr(copy, name), {"delay": delay})
+        if isinstance(self.synapses, StaticSynapses):  # whose numbers have no units
+            _brian.trust(*_brian.pathways_of(copy))
+        for operation in self._operations:
+            add_operation(operation, self._code(operation.abstract_code), copy, name_for(operation))

@@ -1,5 +1,6 @@
 """What a block says of itself, in place of the generated code that Brian2 holds for it."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import singledispatch
@@ -34,6 +35,7 @@ class RuleAccount(NamedTuple):
 
     The text's weight is ``scale`` times the stored one, and ``learning`` scales its changes. Beyond
     the text, each spike adds these multiples of the stored weight to the variables in ``added``.
+    The stored weights stay within the ``bounds``.
     """
 
     text: RuleText
@@ -42,6 +44,7 @@ class RuleAccount(NamedTuple):
     learning: float = 1.0
     added: Mapping[str, float] | None = None
     dendritic_delay: Numbers = 0.0
+    bounds: tuple[float, float] = -math.inf, math.inf
 
 
 @dataclass(frozen=True)

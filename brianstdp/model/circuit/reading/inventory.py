@@ -104,6 +104,14 @@ class Inventory:
             raise ParameterError(f"{user.name} needs {group.name}, which is not in the network.")
         return bool(whole_group(group).active)
 
+    def nothing_fires(self) -> ParameterError:
+        """The error for a network without spikes."""
+        names = [group.name for group in self.groups]
+        silent = f" There is no threshold in {' or '.join(names)}." if names else ""
+        return ParameterError(
+            f"The network has no active neurons that fire, and the theory is one of spikes.{silent}"
+        )
+
     def _sort(self, member: BrianObject) -> None:
         account = self.accounts.get(member)
         if isinstance(account, Scaling):

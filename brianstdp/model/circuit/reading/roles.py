@@ -6,7 +6,7 @@ from itertools import chain
 
 from brian2 import BrianObject, Synapses
 
-from ...._errors import NotCovered, ParameterError
+from ...._errors import NotCovered
 from ...._types import Group
 from . import rules
 from .accounts import Background, RuleAccount
@@ -52,7 +52,7 @@ class Roles:
                 self._leave_out(supplier, "it reaches no voltage of neurons that fire")
         self._note_the_rest()
         if not self.populations and not self.sources:
-            raise ParameterError("The network has no active neurons that fire.")
+            raise inventory.nothing_fires()
 
     def _leave_out(self, member: BrianObject, reason: str) -> None:
         self.notes.append(f"{member.name} is left out, since {reason}.")

@@ -50,7 +50,7 @@ def rule_account(synapses: Synapses, scope: Scope) -> RuleAccount:
     neurons = {
         name: Quantity(1.0, dim=variable.dim)
         for name, variable in synapses.variables.items()
-        if not name.startswith("_") and name not in declared
+        if not name.startswith("_") and (name not in declared or name in synapses.summed_updaters)
     }
     try:
         syntax = reader.read_syntax(arguments, functions, trusted=declared)

@@ -14,6 +14,7 @@ from ...._errors import NotCovered, ParameterError
 from ...._types import Array, Group, Numbers
 from ...expressions import functions_in, names_in, tree_of
 from ...numeric import OPERATIONS, formula
+from .accounts import RuleAccount
 from .sources_code import meaning_of
 
 _CLOCKS = ("t", "t_in_timesteps", "lastspike", "lastupdate", "not_refractory")
@@ -57,16 +58,16 @@ class Scope:
         """``text`` without the names of subexpressions."""
         text = ast.unparse(tree(text))
         for _ in range(_MOST_NESTING):
-            known = {name: self.group.variables.get(name) for name in names_in(tree_of(text))}
-            inner = {
-                name: tree(variable.expr)
-                for name, variable in known.items()
-                if isinstance(variable, _brian.Subexpression)
-            }
+            known = {name: self._definition(name) for name in names_in(tree_of(text))}
+            inner = {name: tree(meaning) for name, meaning in known.items() if meaning}
             if not inner:
                 return text
             text = ast.unparse(_Substitution(inner).visit(tree_of(text)))
         raise ParameterError(f"The subexpressions of {self.group.name} define each other.")
+
+    def _definition(self, name: str) -> str | None:
+        variable = self.group.variables.get(name)
+        return variable.expr if isinstance(variable, _brian.Subexpression) else None
 
     def after(self, assigned: Mapping[str, str], text: str) -> str:
         """``text`` in the values before earlier statements, which ``assigned`` these to names."""
@@ -121,6 +122,31 @@ class Scope:
         if (implementation := _brian.numpy_implementation(function, self.group)) is None:
             raise NotCovered(f"{what} calls {name}, which Python cannot evaluate.")
         return implementation if function.stateless else partial(_undrawn, implementation, refusal)
+
+
+class RuleScope(Scope):
+    """Evaluates the text of `STDPSynapses`, which keep its constants and traces in other forms."""
+
+    def __init__(self, group: Group, namespace: Mapping[str, object], rule: RuleAccount) -> None:
+        super().__init__(group, namespace, {})
+        self._text, self._scale = rule.text, rule.scale
+
+    def _definition(self, name: str) -> str | None:
+        if (line := self._text.definitions.get(name)) is None:
+            return None if name == "lastupdate" else super()._definition(name)
+        is_stored = line.kind != "subexpression" or "constant over dt" in line.flags
+        return None if is_stored else line.expression
+
+    def stored(self, name: str) -> Array:
+        """As for any group. A trace that the block keeps with the neurons counts as at rest."""
+        if isinstance(self.group.variables[name], _brian.Subexpression):
+            return np.zeros(len(self.stored("_synaptic_pre")))
+        return super().stored(name)
+
+    def _constant(self, what: str, name: str) -> Numbers:
+        if name in self._text.constants:
+            return np.float64(self._text.constants[name])
+        return super()._constant(what, name) * (self._scale if name == self._text.weight else 1)
 
 
 def _undrawn(function: Callable[..., Numbers], refusal: str, *arguments: Numbers) -> Numbers:

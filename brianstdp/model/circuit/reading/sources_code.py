@@ -45,23 +45,34 @@ def borrowed_names(group: Group) -> list[str]:
     for name in names:
         if name not in group.variables:
             raise ParameterError(f"The variable {name} of {group.name} is linked to nothing.")
+    return with_ingredients(group, names)
+
+
+def with_ingredients(group: Group, names: Iterable[str]) -> list[str]:
+    """These variables of a group, and all in the subexpressions among them."""
+    names = list(names)
+    for name in names:
         if isinstance(variable := group.variables[name], _brian.Subexpression):
             names += sorted(variable.identifiers.intersection(group.variables).difference(names))
     return names
 
 
+def keeper_of(group: Group, name: str) -> Group | None:
+    """The group that stores a variable. A subexpression, a constant and the time have none."""
+    variable = group.variables[name]
+    try:
+        is_stored = not isinstance(variable, _brian.Subexpression | _brian.Constant)
+        if is_stored and not _brian.is_of_clock(variable):
+            return whole_group(_brian.behind_proxy(variable.owner))
+    except ReferenceError:
+        raise NotCovered(f"{group.name} reads {name} from a group that was deleted.") from None
+    return None
+
+
 def links_of(group: Group) -> dict[str, Group]:
     """The group that stores each borrowed variable."""
-    links = {}
-    for name in borrowed_names(group):
-        variable = group.variables[name]
-        try:
-            is_stored = not isinstance(variable, _brian.Subexpression | _brian.Constant)
-            if is_stored and not _brian.is_of_clock(variable):
-                links[name] = whole_group(_brian.behind_proxy(variable.owner))
-        except ReferenceError:
-            raise NotCovered(f"{group.name} reads {name} from a group that was deleted.") from None
-    return links
+    keepers = {name: keeper_of(group, name) for name in borrowed_names(group)}
+    return {name: keeper for name, keeper in keepers.items() if keeper is not None}
 
 
 def with_linked(groups: Iterable[Group]) -> list[Group]:
@@ -72,8 +83,8 @@ def with_linked(groups: Iterable[Group]) -> list[Group]:
         group = waiting.pop()
         if not isinstance(group, NeuronGroup | PoissonGroup | SpikeGeneratorGroup):
             raise NotCovered(
-                f"A source depends on {group.name}, and a {type(group).__name__} is not covered "
-                "as a source or as its signal."
+                f"{group.name} is a {type(group).__name__}, which is covered neither as a source "
+                "of spikes nor as the origin of a linked variable."
             )
         for other in links_of(group).values():
             if other.name not in reached:

@@ -117,7 +117,8 @@ def _by_trains(group: SpikeGeneratorGroup) -> Array:
 def _by_code(group: Group, namespace: Namespace) -> Array:
     """From the constants and links in the group's code that take a few values."""
     everyone, columns = np.arange(len(group)), [np.zeros((len(group), 0))]
-    lines = list(assignments_of(group))
+    # A run_regularly of synapses is a part of their source too.
+    lines = [line for line in assignments_of(group) if whole_group(line.group) is group]
     unknown = {line.name for line in lines} - set(group.variables)
     unknown |= set(group.equations.stochastic_variables) if hasattr(group, "equations") else set()
     texts = [group.events["spike"], *(line.expression for line in lines if line.group is group)]

@@ -1,13 +1,17 @@
-"""The equations and statements of a script's neurons and synapses."""
+"""The equations and statements of a script's neurons and synapses.
+
+For our blocks these are the text that they were given, and not the code that they generate.
+"""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from brian2 import BrianObject, NeuronGroup, PoissonGroup, Synapses, hertz
+from brian2 import BrianObject, NeuronGroup, PoissonGroup, Quantity, Synapses, hertz
 
 from .... import _brian
 from ...._types import Group
 from ...statements import Definition, definition_of
+from ..reading.accounts import NeuronAccount, RuleAccount, account_of
 from ..reading.rules import active_pathways
 from ..reading.sources_code import whole_group
 
@@ -32,6 +36,8 @@ class Change(NamedTuple):
 def definitions_of(group: Group) -> list[Definition]:
     """The lines of the model of neurons or synapses."""
     if isinstance(group, Synapses):
+        if isinstance(account := account_of(group), RuleAccount):
+            return list(account.text.definitions.values())
         return [definition_of(line) for line in _brian.model_of(group)]
     if isinstance(group, NeuronGroup):
         return [definition_of(line) for line in group.user_equations.values()]
@@ -41,12 +47,36 @@ def definitions_of(group: Group) -> list[Definition]:
     return []
 
 
+def event_codes_of(group: Group) -> dict[str, str]:
+    """The reset of neurons, and the code of their other events."""
+    if isinstance(account := account_of(group), NeuronAccount):
+        return {"spike": account.reset}
+    return dict(getattr(group, "event_codes", {}))
+
+
+def refractory_of(group: Group) -> Quantity | str | bool:
+    """The ``refractory`` of neurons, as a `NeuronGroup` takes it."""
+    if isinstance(account := account_of(group), NeuronAccount):
+        return account.refractory
+    return isinstance(group, NeuronGroup) and _brian.refractoriness_of(group)
+
+
 def conditions_of(group: Group) -> list[str]:
     """The threshold, the conditions of other events, and a refractory period that is text."""
     if not isinstance(group, NeuronGroup):
         return []
-    refractory = _brian.refractoriness_of(group)
-    return [*group.events.values(), *([refractory] if isinstance(refractory, str) else [])]
+    account = account_of(group)
+    events = [account.threshold] if isinstance(account, NeuronAccount) else group.events.values()
+    return [text for text in (*events, refractory_of(group)) if isinstance(text, str)]
+
+
+def pathway_codes_of(synapses: Synapses) -> dict[_brian.SynapticPathway, str]:
+    """The statements of each pathway that runs."""
+    account = account_of(synapses)
+    if not isinstance(account, RuleAccount):
+        return {pathway: pathway.code for pathway in active_pathways(synapses)}
+    written = {pathway.name: pathway.code for pathway in account.text.pathways}
+    return {x: written.get(x.objname, "") for x in account.pathways if x.active}
 
 
 def owner_of(operation: BrianObject) -> Group:
@@ -61,13 +91,13 @@ def changes_of(group: Group, operations: Iterable[BrianObject]) -> Iterator[Chan
             yield Change(group, line.name, SLOPE, line.expression)
         elif line.expression is not None and {"summed", "constant over dt"} & set(line.flags):
             yield Change(group, line.name, "=", line.expression)
-    if isinstance(group, Synapses):
-        blocks = [pathway.code for pathway in active_pathways(group)]
-    else:
-        blocks = list(getattr(group, "event_codes", {}).values())
-    blocks += [each.abstract_code for each in operations if owner_of(each) is group]
-    for block in blocks:
-        yield from (Change(group, *statement) for statement in _brian.statements_in(block))
+    codes = pathway_codes_of(group) if isinstance(group, Synapses) else event_codes_of(group)
+    scripted = [each.abstract_code for each in operations if owner_of(each) is group]
+    for code in (*codes.values(), *scripted):
+        yield from (Change(group, *statement) for statement in _brian.statements_in(code))
+    if isinstance(account := account_of(group), RuleAccount):
+        for name, size in (account.added or {}).items():
+            yield Change(group, name, "+=", f"{size!r}*{account.text.weight}")
 
 
 def expressions_of(group: Group, operations: Iterable[BrianObject]) -> list[str]:

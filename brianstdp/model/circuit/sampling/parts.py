@@ -4,71 +4,66 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from brian2 import BrianObject, NeuronGroup, Synapses
+from brian2 import BrianObject, Synapses
 from scipy.sparse.csgraph import connected_components
 
-from .... import _brian
-from ...._errors import NotCovered, ParameterError
+from ...._errors import NotCovered
 from ...._types import Group
+from ..reading.accounts import Background, RuleAccount
 from ..reading.inventory import Inventory, spikes
 from ..reading.links import check_not_presynaptic
-from ..reading.rules import active_pathways
-from ..reading.scope import Scope
+from ..reading.scope import RuleScope, Scope
 from ..reading.sources_code import links_of, whole_group, with_linked
-from .code import Change, changes_of, definitions_of, expressions_of, names_read, owner_of
-
-# Every neuron has these, and the copies keep them by other means.
-_BUILT_IN = {"i", "N", "t", "dt", "t_in_timesteps", "lastspike", "not_refractory"}
+from .code import Change, changes_of, expressions_of, names_read, owner_of
+from .replay import Replay
 
 
 class ScriptParts:
     """The ``groups`` of neurons, the ``synapses`` and the ``operations`` that take part in a run.
 
-    Operations are ``run_regularly`` and `PoissonInput`. ``notes`` name what is left out.
+    Operations are ``run_regularly`` and `PoissonInput`, and ``backgrounds`` has each `Supervision`.
+    ``changes`` are all their equations and statements. ``notes`` name what is left out.
     """
 
     def __init__(self, inventory: Inventory) -> None:
         self._inventory, self.namespace = inventory, inventory.namespace
         self.notes: list[str] = []
-        for block in inventory.accounts:
-            raise NotCovered(f"{block.name} is a {type(block).__name__}, which cannot be copied.")
-        # Synapses onto synapses come last, since they need their targets.
+        for block, scaling in inventory.scalings.items():
+            raise NotCovered(
+                f"{block.name} is a Homeostasis, which rescales all weights of "
+                f"{scaling.synapses.name} at once. Copies hold their weights, and cannot follow it."
+            )
         self.synapses: list[Synapses] = sorted(
-            filter(self._takes_part, inventory.synapses),
-            key=lambda synapses: isinstance(synapses.target, Synapses),
+            filter(self._takes_part, inventory.synapses), key=_depth
         )
-        lenders = [x for synapses in self.synapses for x in links_of(synapses).values()]
-        self.groups: list[Group] = with_linked([*inventory.groups, *lenders])
-        self.operations: list[BrianObject] = [
-            each
-            for each in (*inventory.operations, *inventory.inputs)
-            if owner_of(each) in (*self.groups, *self.synapses)
-        ]
+        self.groups: list[Group] = self._groups()
+        self.backgrounds: dict[BrianObject, Background] = {
+            block: account
+            for block, account in inventory.accounts.items()
+            if isinstance(account, Background) and inventory.is_active(account.target, block)
+        }
+        self.operations: list[BrianObject] = list(self._operations())
         self.firing = [group for group in self.groups if spikes(group) and group.active]
         if not self.firing:
-            raise ParameterError("The network has no active neurons that fire.")
+            raise inventory.nothing_fires()
+
         self.changes: list[Change] = [
-            change
-            for owner in (*self.groups, *self.synapses)
-            for change in changes_of(owner, self.operations)
+            change for owner in self.owners for change in changes_of(owner, self.operations)
         ]
-        self.dt = self._common_step()
+        self._changes_to: dict[object, list[Change]] = {}
         for change in self.changes:
-            if isinstance(change.group, Synapses):
-                check_not_presynaptic(change.group, change.name)
-
-    def scope(self, group: Group) -> Scope:
-        """What evaluates a group's expressions at its present state."""
-        return Scope(group, self.namespace, {})
-
-    def expressions(self, group: Group) -> list[str]:
-        """All that a group evaluates."""
-        return expressions_of(group, self.operations)
+            if change.variable is not None:
+                _check_acts_forward(change)
+                self._changes_to.setdefault(change.variable, []).append(change)
+        self.dt = self._common_step()
 
     def _takes_part(self, synapses: Synapses) -> bool:
         inventory = self._inventory
         if isinstance(synapses.source, Synapses):
-            raise NotCovered(f"{synapses.name} starts at the synapses {synapses.source.name}.")
+            raise NotCovered(
+                f"{synapses.name} starts at the synapses {synapses.source.name}, and copies need "
+                "neurons as sources."
+            )
         if not all(inventory.is_active(x, synapses) for x in (synapses.source, synapses.target)):
             reason = "its source or its target is not active"
         elif not len(self.scope(synapses).stored("_synaptic_pre")):
@@ -78,10 +73,34 @@ class ScriptParts:
         self.notes.append(f"{synapses.name} is left out, since {reason}.")
         return False
 
+    def _groups(self) -> list[Group]:
+        """The active ones, and those that lend them a variable."""
+        lenders = [x for synapses in self.synapses for x in links_of(synapses).values()]
+        groups = with_linked([*self._inventory.groups, *lenders])
+        for owner in (*groups, *self.synapses):
+            for lender in links_of(owner).values():
+                self._inventory.is_active(lender, owner)  # refuses one outside the network
+        for synapses in self.synapses:
+            for end in map(whole_group, (synapses.source, synapses.target)):
+                if end not in (*groups, *self.synapses):
+                    raise NotCovered(f"{synapses.name} connects to {end.name}, which has no copy.")
+        return groups
+
+    def _operations(self) -> Iterator[BrianObject]:
+        for operation in (*self._inventory.operations, *self._inventory.inputs):
+            if operation in self._inventory.accounts:
+                continue
+            owner = owner_of(operation)
+            if owner in self.backgrounds or self.rule_of(owner):
+                raise NotCovered(
+                    f"The run_regularly operation {operation.name} acts on {owner.name}, and a "
+                    f"{type(owner).__name__} cannot be copied with one."
+                )
+            if owner in self.owners:
+                yield operation
+
     def _common_step(self) -> float:
-        stepped = [x for x in self.groups if spikes(x) or x.equations.diff_eq_names]
-        stepped += [x for x in self.synapses if x.state_updater is not None]
-        first, *others = stepped
+        first, *others = dict.fromkeys([*self.firing, *filter(self._needs_step, self.owners)])
         for other in others:
             if not math.isclose(other.clock.dt_, first.clock.dt_):
                 raise NotCovered(
@@ -90,79 +109,113 @@ class ScriptParts:
                 )
         return float(first.clock.dt_)
 
+    def _needs_step(self, owner: Group) -> bool:
+        """Whether its own clock decides what it does. Operations bring theirs."""
+        equations = getattr(owner, "equations", None)
+        is_integrated = equations is not None and equations.diff_eq_names
+        has_events = not isinstance(owner, Synapses) and owner.events
+        is_refreshed = getattr(owner, "subexpression_updater", None) is not None
+        reads_step = "dt" in names_read(expressions_of(owner, []))
+        return bool(owner.active and (is_integrated or has_events or is_refreshed or reads_step))
+
+    # The code
+
+    @property
+    def owners(self) -> list[Group]:
+        """The groups, and then the synapses."""
+        return [*self.groups, *self.synapses]
+
+    def rule_of(self, synapses: Group) -> RuleAccount | None:
+        """That of `STDPSynapses`, and None for all else."""
+        account = self._inventory.accounts.get(synapses)
+        return account if isinstance(account, RuleAccount) else None
+
+    def scope(self, group: Group) -> Scope:
+        """What evaluates a group's expressions at its present state."""
+        if rule := self.rule_of(group):
+            return RuleScope(group, self.namespace, rule)
+        return Scope(group, self.namespace, {})
+
+    def expressions(self, group: Group) -> list[str]:
+        """All that a group evaluates."""
+        return expressions_of(group, self.operations)
+
+    def changes_to(self, group: Group, name: str) -> list[Change]:
+        """All that changes what a group calls ``name``, in the code of any group."""
+        if name in group.variables:
+            return self._changes_to.get(group.variables[name], [])
+        return [change for change in self.changes if change.group is group and change.name == name]
+
+    def causes(self, change: Change) -> set[str]:
+        """The variables and constants that it reads, through subexpressions and temporaries too."""
+        group, scope = change.group, self.scope(change.group)
+        names: set[str] = set()
+        waiting = [change]
+        while waiting:
+            new = scope.names(waiting.pop().expression) - names
+            names |= new
+            for temporary in new.difference(group.variables):
+                waiting += self.changes_to(group, temporary)
+        return names
+
+    # The circuit
+
     def acts(self, synapses: Synapses) -> bool:
         """Whether synapses change any variable of their targets."""
-        theirs = set(map(id, synapses.target.variables.values()))
-        return any(id(x.variable) in theirs for x in self.changes if x.group is synapses)
-
-    def lenders(self) -> list[Group]:
-        """The groups that others read through linked variables."""
-        return [x for owner in (*self.groups, *self.synapses) for x in links_of(owner).values()]
-
-    def in_loops(self) -> list[Group]:
-        """The groups whose spikes act back on themselves."""
-        places = {group.name: place for place, group in enumerate(self.groups)}
-        reaches = np.zeros((len(places), len(places)), bool)
-        for synapses in self.synapses:
-            if self.acts(synapses) and not isinstance(synapses.target, Synapses):
-                ends = whole_group(synapses.source), whole_group(synapses.target)
-                reaches[places[ends[0].name], places[ends[1].name]] = True
-        for group in self.groups:
-            for lender in links_of(group).values():
-                reaches[places[lender.name], places[group.name]] |= lender is not group
-        loops = connected_components(reaches, connection="strong")[1]
-        is_looped = (np.bincount(loops)[loops] > 1) | reaches.diagonal()
-        return [group for group in self.groups if is_looped[places[group.name]]]
+        theirs = set(synapses.target.variables.values())
+        return any(x.variable in theirs for x in self.changes if x.group is synapses)
 
     def sent_by(self, group: Group) -> list[Synapses]:
         """The synapses that start at a group."""
         return [each for each in self.synapses if whole_group(each.source) is group]
 
+    def lenders(self) -> list[Group]:
+        """The groups of which others need more than the spikes, so that no sample will do."""
+        linked = [x for owner in self.owners for x in links_of(owner).values()]
+        return linked + [group for group in self.firing if self._replay(group).obstacle]
+
+    def in_loops(self) -> list[Group]:
+        """The groups whose spikes act back on themselves."""
+        places = {group.name: place for place, group in enumerate(self.owners)}
+        reaches = np.zeros((len(places), len(places)), bool)
+        for synapses in self.synapses:
+            source, target = whole_group(synapses.source), whole_group(synapses.target)
+            reaches[places[source.name], places[synapses.name]] = True
+            reaches[places[synapses.name], places[target.name]] = self.acts(synapses)
+        for group in self.groups:
+            for lender in links_of(group).values():
+                reaches[places[lender.name], places[group.name]] = True
+        loops = connected_components(reaches, connection="strong")[1]
+        is_looped = np.bincount(loops)[loops] > 1
+        return [group for group in self.firing if is_looped[places[group.name]]]
+
     def traces_of(self, group: Group) -> list[str]:
-        """The variables that synapses read at a source, with all that these depend on.
-
-        A replayed train must give them, so they may depend on nothing but the neuron's own spikes.
-        """
-        lines = {line.name: line for line in definitions_of(group)}
-        needed: dict[str, None] = {}
-        for synapses in self.sent_by(group):
-            _check_hears_spikes(synapses)
-            read = names_read(self.expressions(synapses))
-            waiting = sorted(x.removesuffix("_pre") for x in read if x.endswith("_pre"))
-            while waiting:
-                if (name := waiting.pop()) in needed or name not in lines:
-                    continue
-                if not self._follows_spikes(group, name):
-                    raise NotCovered(
-                        f"{synapses.name} needs {name} of its presynaptic neurons in {group.name}. "
-                        "These are replaced by replayed spikes, which do not give it."
-                    )
-                needed[name] = None
-                waiting += sorted(names_read(self._causes(group, name)) - _BUILT_IN)
-        return list(needed)
-
-    def _causes(self, group: Group, name: str) -> Iterator[str]:
-        yield from (x.expression or "0" for x in definitions_of(group) if x.name == name)
-        yield from (x.expression for x in self.changes if x.group is group and x.name == name)
-
-    def _follows_spikes(self, group: Group, name: str) -> bool:
-        """Whether only its equation and the reset change a variable, which decides no spike."""
-        if not isinstance(group, NeuronGroup) or "linked" in group.equations[name].flags:
-            return False
-        variable = group.variables[name]
-        changes = [change for change in self.changes if change.variable is variable]
-        codes = [code for event, code in group.event_codes.items() if event != "spike"]
-        codes += [each.abstract_code for each in self.operations if owner_of(each) is group]
-        scripted = {line[0] for code in codes for line in _brian.statements_in(code)}
-        decides = name in self.scope(group).names(group.events.get("spike", "0"))
-        is_own = all(change.group is group for change in changes) and name not in scripted
-        return is_own and not (changes and decides)
-
-
-def _check_hears_spikes(synapses: Synapses) -> None:
-    for pathway in active_pathways(synapses):
-        if pathway.prepost == "pre" and pathway.event != "spike":
+        """The variables that stand-ins must keep for a group. `NotCovered` if they cannot."""
+        replay = self._replay(group)
+        if replay.obstacle:
             raise NotCovered(
-                f"{synapses.name} runs on the event {pathway.event!r} of its presynaptic neurons. "
-                "These are replaced by replayed spikes, which do not give it."
+                f"{replay.obstacle} The neurons lie in a loop, which is cut by replaying their "
+                "spikes, and spikes alone do not give that."
             )
+        return replay.traces
+
+    def _replay(self, group: Group) -> Replay:
+        readers = {each: self.expressions(each) for each in self.sent_by(group)}
+        return Replay(self.scope(group), readers, self.changes, self.operations)
+
+
+def _depth(group: Group) -> int:
+    """Synapses onto synapses are copied after their targets."""
+    return 1 + _depth(group.target) if isinstance(group, Synapses) else 0
+
+
+def _check_acts_forward(change: Change) -> None:
+    """Copies act on their own variables and on those of their targets alone."""
+    group = change.group
+    if isinstance(group, Synapses):
+        check_not_presynaptic(group, change.name)
+    if lender := links_of(group).get(change.name):
+        raise NotCovered(
+            f"{group.name} changes {change.name}, which is linked to {lender.name}. Copies can "
+            "only read a linked variable."
+        )

@@ -17,13 +17,14 @@ from ..reading import splitting
 from ..reading.inventory import cells_of, spikes
 from ..reading.links import Link
 from ..reading.projections import Member
-from ..reading.sources_code import whole_group
+from ..reading.sources_code import keeper_of, whole_group
 from ..reading.sources_parts import source_parts
 from .code import SLOPE, definitions_of
+from .drive import periods_of
 from .layout import BATCHES, MEAN_SHIFT, CopiedBundle, CopiedMember, Layout
 from .parts import ScriptParts
 from .picks import Picks, sampled
-from .times import periods_of, slow_variables
+from .times import slow_variables
 from .weights import ScriptWeights, pairing_delays, varying_parameters, weights_in
 
 # A group has at most so many copies, with so many synapses, of which so many learn or are stepped.
@@ -68,6 +69,8 @@ class CopyPlan:
         }
         self.plastic = [each for each, own in self.weights.items() if own.learn]
         periods = periods_of(parts, now, duration)
+        # Read once, since a standalone device knows them only for a while.
+        self._ends = {each: _ends_of(each, parts) for each in parts.synapses}
         self._labels = self._split(subgroups)
         self._repeats = self._choose_repeats()
         self.picks: dict[Group, Picks] = {}
@@ -90,8 +93,7 @@ class CopyPlan:
 
     def ends(self, synapses: Synapses) -> tuple[Array, Array]:
         """The source and the target of each of the script's synapses, in the whole groups."""
-        scope = self.parts.scope(synapses)
-        return scope.stored("_synaptic_pre"), scope.stored("_synaptic_post")
+        return self._ends[synapses]
 
     def copied_ends(self, synapses: Synapses) -> tuple[Array, Array]:
         """The source, which may be a stand-in, and the target of each copied synapse."""
@@ -113,13 +115,19 @@ class CopyPlan:
         for part in (*ends, *(each.group for each in parts.operations), *subgroups):
             if isinstance(part, Subgroup) and whole_group(part) in labels:
                 labels[whole_group(part)].mark(cells_of(part))
-        moving = {id(change.variable) for change in parts.changes}
+        for background in parts.backgrounds.values():
+            target, cells = whole_group(background.target), cells_of(background.target)
+            rates = np.zeros(len(target))
+            rates[cells] = background.rates
+            labels[target].mark(cells)
+            labels[target].cut(splitting.Feature(rates))
         for group in parts.firing:
             if not any(map(parts.acts, self._onto(group))):
                 with suppress(NotCovered):  # then its neurons count as alike
                     labels[group].separate(source_parts(group, parts.namespace))
             for line in definitions_of(group):
-                if line.kind == "parameter" and id(group.variables[line.name]) not in moving:
+                is_stored = line.kind == "parameter" and keeper_of(group, line.name) is not None
+                if is_stored and not parts.changes_to(group, line.name):
                     values = parts.scope(group).stored(line.name)
                     labels[group].cut(splitting.Feature(np.full(len(group), values, float)))
         links = [
@@ -211,9 +219,7 @@ class CopyPlan:
             stand_ins += self.first_stand_in[group]
         rates = None
         if isinstance(group, PoissonGroup) and definitions_of(group)[0].kind == "parameter":
-            is_constant = all(
-                x.variable is not group.variables["rates"] for x in self.parts.changes
-            )
+            is_constant = not self.parts.changes_to(group, "rates")
             rates = group.variables["rates"].get_value()[originals[copies]] if is_constant else None
         name = splitting.name_of_part(group, cells, int(self._labels[group].labels[cells[0]]))
         return CopiedMember(name, len(cells), copies + self.first_copy[group], stand_ins, rates)
@@ -250,6 +256,11 @@ class CopyPlan:
                 delays=_of(pairing_delays(synapses, self.parts), own),
                 parameters=tuple(values[own] for values in parameters if np.ptp(values[own])),
             )
+
+
+def _ends_of(synapses: Synapses, parts: ScriptParts) -> tuple[Array, Array]:
+    scope = parts.scope(synapses)
+    return scope.stored("_synaptic_pre"), scope.stored("_synaptic_post")
 
 
 def _of(values: Numbers, synapses: Array) -> Numbers:

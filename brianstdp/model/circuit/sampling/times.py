@@ -1,21 +1,16 @@
-"""The times on which a script's variables settle, and the periods of its drive."""
+"""The times on which a script's variables settle."""
 
-import ast
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from brian2 import SpikeGeneratorGroup
 
-from .... import _brian
-from ...._errors import NotCovered, ParameterError
+from ...._errors import ParameterError
 from ...._types import Group, Numbers
-from ...expressions import functions_in, names_in
 from ...names import is_noise
-from ..reading.scope import tree
-from ..reading.sources_activity import trains_of
-from .code import SLOPE, Change, conditions_of, definitions_of, owner_of
+from .code import SLOPE, Change, conditions_of, definitions_of
+from .drive import CLOCKS
 from .parts import ScriptParts
 
 _NUDGE = 1e-6  # of a variable's size, for the derivative of its equation
@@ -23,9 +18,6 @@ _GLANCE = 0.01  # seconds; a variable at 0 has the size that it gains in this ti
 _LEAST_SIZE = 1e-12
 # Near its threshold a voltage may seem not to decay at all, although each spike resets it.
 _SLOWEST_VOLTAGE = 1.0  # seconds
-_CLOCKS = {"t", "t_in_timesteps"}
-_BLOCKS = 5  # of a generator's time, whose counts must agree
-_UNEVEN, _BEYOND_CHANCE = 0.2, 5.0  # of their mean, and in standard errors
 
 
 class SlowVariable(NamedTuple):
@@ -40,7 +32,7 @@ def decay_time(slope: Change, parts: ScriptParts) -> float:
     """``1/|df/dx|`` of ``dx/dt = f``, for the median element in its present state."""
     scope = parts.scope(slope.group)
     names = scope.names(slope.expression)
-    given: dict[str, Numbers] = {name: 0.0 for name in names if is_noise(name) or name in _CLOCKS}
+    given: dict[str, Numbers] = {name: 0.0 for name in names if is_noise(name) or name in CLOCKS}
     for name in names.intersection(("lastspike", "not_refractory")):
         given[name] = scope.stored(name) * 1.0
 
@@ -59,21 +51,21 @@ def decay_time(slope: Change, parts: ScriptParts) -> float:
 def slow_variables(parts: ScriptParts, held: list[object]) -> list[SlowVariable]:
     """Each variable that something reads, but for the ``held`` weights. The slowest is first."""
     read = {
-        id(change.group.variables.get(name))
+        change.group.variables.get(name)
         for change in parts.changes
         for name in parts.scope(change.group).names(change.expression) - {change.name}
     }
-    deciding = {id(variable) for group in parts.groups for variable in _deciding(group, parts)}
+    deciding = {variable for group in parts.groups for variable in _deciding(group, parts)}
     slow = []
-    for owner in (*parts.groups, *parts.synapses):
+    for owner in parts.owners:
         for line in definitions_of(owner):
-            variable = owner.variables.get(line.name)
-            changes = [change for change in parts.changes if change.variable is variable]
-            if not changes or id(variable) not in read | deciding or variable in held:
+            variable, changes = owner.variables.get(line.name), parts.changes_to(owner, line.name)
+            is_own = not {"summed", "linked"}.intersection(line.flags)
+            if not (is_own and changes) or variable not in read | deciding or variable in held:
                 continue
-            seconds = _memory(changes, parts)
+            seconds = memory_of(changes, parts)
             is_reset = any(change.operator in ("=", "-=") for change in changes)
-            if id(variable) in deciding and is_reset:
+            if variable in deciding and is_reset:
                 seconds = min(seconds, _SLOWEST_VOLTAGE) if math.isfinite(seconds) else 0.0
             slow.append(SlowVariable(owner.name, line.name, seconds))
     return sorted(slow, key=lambda variable: -variable.seconds)
@@ -87,7 +79,7 @@ def _deciding(group: Group, parts: ScriptParts) -> Iterator[object]:
         yield from (group.variables[name] for name in names)
 
 
-def _memory(changes: list[Change], parts: ScriptParts) -> float:
+def memory_of(changes: list[Change], parts: ScriptParts) -> float:
     """How long the variable of these changes remembers. One that only adds up never forgets."""
     slopes = [change for change in changes if change.operator == SLOPE]
     if slopes and math.isfinite(seconds := decay_time(slopes[0], parts)):
@@ -95,7 +87,17 @@ def _memory(changes: list[Change], parts: ScriptParts) -> float:
     # Such as the two halves of an oscillator, or a rate whose decay needs a spike first.
     if slopes and _feeds_back(slopes[0], parts):
         return 0.0
-    return math.inf if all(_only_adds(change, parts) for change in changes) else 0.0
+    adds_up = all(_only_adds(change, parts) for change in changes)
+    return math.inf if adds_up and not _are_pulses(changes) else 0.0
+
+
+def _are_pulses(changes: list[Change]) -> bool:
+    """Whether all that is added is taken back, as by a second pathway with a longer delay."""
+    added, taken = (
+        sorted((x.group.name, x.expression) for x in changes if x.operator == operator)
+        for operator in ("+=", "-=")
+    )
+    return added == taken and 2 * len(added) == len(changes)
 
 
 def _feeds_back(slope: Change, parts: ScriptParts) -> bool:
@@ -106,94 +108,5 @@ def _feeds_back(slope: Change, parts: ScriptParts) -> bool:
 
 
 def _only_adds(change: Change, parts: ScriptParts) -> bool:
-    reads_itself = change.name in parts.scope(change.group).names(change.expression)
+    reads_itself = change.name in parts.causes(change)
     return change.operator in (SLOPE, "+=", "-=") and not reads_itself
-
-
-# The drive
-
-
-def periods_of(parts: ScriptParts, now: float, duration: float) -> list[float]:
-    """In seconds, of all that repeats. A drive that changes without repeating is refused."""
-    periods = [float(operation.clock.dt_) for operation in parts.operations]
-    for group in parts.groups:
-        if isinstance(group, SpikeGeneratorGroup):
-            repeat = trains_of(group).repeat
-            periods += [repeat[1]] if repeat else []
-            if not repeat:
-                _check_even(group, now, duration)
-    for owner in (*parts.groups, *parts.synapses):
-        for text in _clocked_expressions(owner, parts):
-            periods += _periods_in(tree(parts.scope(owner).written_out(text)), owner, parts)
-    return periods
-
-
-def repeated_span(generator: Group, now: float, duration: float) -> float:
-    """The time from ``now`` whose spikes a copy of a generator without a period repeats."""
-    last = float(trains_of(generator).times.max(initial=now))
-    return duration or last - now + float(generator.clock.dt_)
-
-
-def _check_even(generator: Group, now: float, duration: float) -> None:
-    span = now, now + repeated_span(generator, now, duration)
-    counts = np.histogram(trains_of(generator).times, _BLOCKS, span)[0]
-    allowed = max(_UNEVEN * counts.mean(), _BEYOND_CHANCE * math.sqrt(counts.mean()))
-    if abs(counts - counts.mean()).max() > allowed or (counts.any() and not counts.all()):
-        raise NotCovered(
-            f"The spikes of {generator.name} are not spread evenly over the time, and copies can "
-            "be measured only under a drive that is steady or has a period."
-        )
-
-
-def _clocked_expressions(owner: Group, parts: ScriptParts) -> list[str]:
-    """Those in which the time is a drive. In a pathway or a reset it usually dates a spike."""
-    texts = conditions_of(owner)
-    texts += [x.expression for x in definitions_of(owner) if x.expression is not None]
-    for operation in parts.operations:
-        if owner_of(operation) is owner:
-            texts += [value for *_, value in _brian.statements_in(operation.abstract_code)]
-    # A function of the script's, such as a TimedArray, makes it a drive anywhere.
-    built_in = _brian.DEFAULT_FUNCTIONS.keys()
-    return texts + [
-        text for text in parts.expressions(owner) if functions_in(tree(text)) - built_in
-    ]
-
-
-def _periods_in(node: ast.expr, owner: Group, parts: ScriptParts) -> Iterator[float]:
-    if not names_in(node) & _CLOCKS:
-        return
-    scope = parts.scope(owner)
-    match node:
-        case ast.BinOp(ast.Name("t"), ast.Sub(), ast.Name(name)) if _is_date(owner, name, parts):
-            return
-        case ast.BinOp(_, ast.Mod(), _) | ast.Call(ast.Name("sin" | "cos")):
-            if isinstance(node, ast.BinOp):
-                phase, turn = node.left, scope.evaluated(owner.name, ast.unparse(node.right))
-            else:
-                phase, turn = node.args[0], 2 * math.pi
-            at = [_value_at(phase, seconds, owner, parts) for seconds in (0.0, 1.0, 2.0)]
-            if np.allclose(at[2] - at[1], at[1] - at[0]):
-                with np.errstate(divide="ignore"):
-                    periods = np.atleast_1d(turn / abs(at[1] - at[0]))
-                yield float(periods.max(initial=0, where=np.isfinite(periods)))
-                return
-        case ast.Name():
-            raise NotCovered(
-                f"The code of {owner.name} changes with time, and copies can be measured only "
-                "under a drive that is steady or has a period."
-            )
-    for child in ast.iter_child_nodes(node):
-        if isinstance(child, ast.expr):
-            yield from _periods_in(child, owner, parts)
-
-
-def _value_at(node: ast.expr, seconds: float, owner: Group, parts: ScriptParts) -> np.ndarray:
-    clocks = {"t": seconds, "t_in_timesteps": seconds / parts.dt}
-    return np.asarray(parts.scope(owner).evaluated(owner.name, ast.unparse(node), **clocks))
-
-
-def _is_date(owner: Group, name: str, parts: ScriptParts) -> bool:
-    """Whether a variable holds the time of an event."""
-    variable = owner.variables.get(name, "")
-    is_assigned = any(change.variable is variable for change in parts.changes)
-    return name.startswith(("lastspike", "lastupdate")) or is_assigned

@@ -1,5 +1,6 @@
 """Which variable of synapses is their weight, whether it learns, and between which bounds."""
 
+import math
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -10,11 +11,11 @@ from .... import _brian
 from ...._errors import NotCovered
 from ...._types import Array, Numbers
 from ...expressions import without_clip
-from ..reading.rules import active_pathways, rule_account
+from ..reading.rules import rule_account
 from ..reading.scope import tree
-from .code import SLOPE, Change, definitions_of, names_read
+from .code import SLOPE, Change, definitions_of, pathway_codes_of
 from .parts import ScriptParts
-from .times import decay_time
+from .times import decay_time, memory_of
 
 # A variable that forgets within so many seconds is short-term plasticity, whatever its name.
 _SHORT_TERM = 2.0
@@ -36,35 +37,66 @@ class ScriptWeights(NamedTuple):
 
 def weights_in(synapses: Synapses, parts: ScriptParts) -> ScriptWeights | None:
     """None if the synapses have neither a weight nor a constant effect."""
-    name = _weight_name(synapses, parts)
+    rule = parts.rule_of(synapses)
+    name = rule.text.weight if rule else _weight_name(synapses, parts)
     if name is None:
         return _constant_effect(synapses, parts)
-    variable = synapses.variables[name]
-    weights = ScriptWeights(name, parts.scope(synapses).stored(name).astype(float), variable.dim)
-    changes = [change for change in parts.changes if change.variable is variable]
-    slopes = [change for change in changes if change.operator == SLOPE]
-    if not changes or (slopes and _is_short_term(slopes[0], parts)):
+    values = parts.scope(synapses).stored(name).astype(float)
+    weights = ScriptWeights(name, values, synapses.variables[name].dim)
+    changes = parts.changes_to(synapses, name)
+    if not changes or (rule and not rule.learning):
         return weights
     _check_can_be_held(synapses, name, changes, parts)
-    low, high = _bounds(synapses, changes, parts)
+    low, high = rule.bounds if rule else _bounds(synapses, changes, parts)
     return weights._replace(learn=True, low=low, high=high)
 
 
 def _weight_name(synapses: Synapses, parts: ScriptParts) -> str | None:
+    """``w``, or what the rule's text suggests, or else the one variable that never forgets."""
     lines = [line for line in definitions_of(synapses) if line.kind != "subexpression"]
-    stored = [x.name for x in lines if not {"shared", "linked"} & set(x.flags)]
-    if "w" in stored or not stored:
-        return "w" if stored else None
-    name = rule_account(synapses, parts.scope(synapses)).text.weight
-    return name if name in stored else None
+    stored = {x.name: x for x in lines if not {"shared", "linked"} & set(x.flags)}
+    name = "w"
+    if stored and name not in stored:
+        with suppress(NotCovered):
+            name = rule_account(synapses, parts.scope(synapses)).text.weight
+    if name in stored and not _is_short_term(parts.changes_to(synapses, name), parts):
+        return name
+    if "w" in stored:
+        parts.notes.append(
+            f"w of {synapses.name} forgets within {_SHORT_TERM:g} s, so it is no weight that "
+            "learns. The copies let it move, and its values are not predicted."
+        )
+    lasting = [x for x in stored if stored[x].type == "float" and _lasts(synapses, x, parts)]
+    if len(lasting) > 1:
+        raise NotCovered(
+            f"The weight of {synapses.name} could be {' or '.join(lasting)}. Name it w."
+        )
+    return lasting[0] if lasting else None
 
 
-def _is_short_term(slope: Change, parts: ScriptParts) -> bool:
-    """Whether the equation alone pulls the variable back quickly, and reads no other that moves."""
-    moving = {id(x.variable) for x in parts.changes if x.variable is not slope.variable}
-    names = parts.scope(slope.group).names(slope.expression)
-    is_alone = not any(id(slope.group.variables.get(name, "")) in moving for name in names)
+def _is_short_term(changes: list[Change], parts: ScriptParts) -> bool:
+    """Whether a variable is overwritten, or its equation alone pulls it back quickly."""
+    if not changes:
+        return False
+    if not any(_keeps_old_value(change, parts) for change in changes):
+        return True
+    slope = changes[0]
+    if slope.operator != SLOPE:
+        return False
+    is_alone = not any(parts.changes_to(slope.group, x) for x in parts.causes(slope) - {slope.name})
     return is_alone and decay_time(slope, parts) < _SHORT_TERM
+
+
+def _keeps_old_value(change: Change, parts: ScriptParts) -> bool:
+    return change.operator != "=" or change.name in parts.causes(change)
+
+
+def _lasts(synapses: Synapses, name: str, parts: ScriptParts) -> bool:
+    """Whether a variable builds on its old value, and has no equation that makes it decay."""
+    changes = parts.changes_to(synapses, name)
+    if not changes or not all(_keeps_old_value(change, parts) for change in changes):
+        return False
+    return changes[0].operator != SLOPE or math.isinf(memory_of(changes, parts))
 
 
 def _constant_effect(synapses: Synapses, parts: ScriptParts) -> ScriptWeights | None:
@@ -73,8 +105,7 @@ def _constant_effect(synapses: Synapses, parts: ScriptParts) -> ScriptWeights | 
         return None
     _, name, operator, expression = effects[0]
     scope = parts.scope(synapses)
-    moving = {id(change.variable) for change in parts.changes}
-    if any(id(synapses.variables.get(x, "")) in moving for x in scope.names(expression)):
+    if any(parts.changes_to(synapses, cause) for cause in parts.causes(effects[0])):
         return None
     with suppress(NotCovered):  # as where it is random
         jumps = scope.evaluated(synapses.name, f"{operator[0]}({expression})")
@@ -95,13 +126,13 @@ def _check_can_be_held(
             raise NotCovered(f"{what} is changed by {change.group.name}, and not by its own rule.")
     # A normalisation acts at once, so that no weight could be held against it.
     sums = {
-        id(synapses.variables[line.name]): line.name
+        synapses.variables[line.name]: line.name
         for line in definitions_of(synapses)
-        if "summed" in line.flags and name in names_read([line.expression or ""])
+        if "summed" in line.flags and name in parts.scope(synapses).names(line.expression or "0")
     }
     for change in changes:
-        for read in parts.scope(synapses).names(change.expression):
-            if total := sums.get(id(synapses.variables.get(read))):
+        for cause in parts.causes(change):
+            if total := sums.get(synapses.variables.get(cause)):
                 raise NotCovered(f"{what} is rescaled by the sum {total}, so it cannot be held.")
 
 
@@ -121,9 +152,8 @@ def _bounds(
 
 def _limit(synapses: Synapses, text: str, parts: ScriptParts) -> Numbers:
     scope = parts.scope(synapses)
-    moving = {id(change.variable) for change in parts.changes}
-    for name in scope.names(text):
-        if id(synapses.variables.get(name, "")) in moving:
+    for name in sorted(scope.names(text)):
+        if parts.changes_to(synapses, name):
             raise NotCovered(f"The bound {text} of {synapses.name} reads {name}, which changes.")
     # The arc tangent keeps an infinite bound from counting as a mistake.
     if np.all(abs(angle := scope.evaluated(synapses.name, f"arctan({text})")) == np.pi / 2):
@@ -134,14 +164,13 @@ def _limit(synapses: Synapses, text: str, parts: ScriptParts) -> Numbers:
 def varying_parameters(synapses: Synapses, parts: ScriptParts) -> list[Array]:
     """[synapse]: each constant that differs between synapses, and may shape their learning."""
     scope = parts.scope(synapses)
-    moving = {id(change.variable) for change in parts.changes}
     read = set().union(*map(scope.names, parts.expressions(synapses)))
     constants: list[Numbers] = [
         scope.stored(name)
         for name in sorted(read.intersection(synapses.variables) - {"t", "dt", "i", "j"})
-        if id(variable := synapses.variables[name]) not in moving
-        and hasattr(variable, "size")
-        and not name.startswith(("lastspike", "lastupdate", "not_refractory"))
+        if hasattr(synapses.variables[name], "size")
+        and not parts.changes_to(synapses, name)
+        and not any(kept in name for kept in ("lastspike", "lastupdate", "not_refractory"))
     ]
     constants.append(pairing_delays(synapses, parts))
     return [np.asarray(x, float) for x in constants if np.ndim(x) and np.ptp(np.asarray(x, float))]
@@ -151,8 +180,8 @@ def pairing_delays(synapses: Synapses, parts: ScriptParts) -> Numbers:
     """How much later the rule meets a source's spike than a target's, in seconds."""
     own = {line.name for line in definitions_of(synapses)}
     delays: dict[str, Numbers] = {"pre": 0.0, "post": 0.0}
-    for pathway in active_pathways(synapses):
-        if own & {name for name, *_ in _brian.statements_in(pathway.code)}:
+    for pathway, code in pathway_codes_of(synapses).items():
+        if own & {name for name, *_ in _brian.statements_in(code)}:
             values = pathway.variables["delay"].get_value()
             delays[pathway.prepost] = values if np.ptp(values) else float(values.flat[0])
     return delays["pre"] - delays["post"]
