@@ -5,7 +5,7 @@ READY = $(VENV)/installed
 PYTHONS ?= python3.11 python3.12 python3.13
 FIGURES = $(basename $(notdir $(wildcard analysis/fig*.py)))
 
-.PHONY: demo test lint figures gallery capacity_by_rule validate benchmark peers brian2-tests brian2-examples differential install-tests $(FIGURES)
+.PHONY: demo test lint figures gallery capacity_by_rule validate benchmark peers brian2-tests brian2-examples predict-examples differential install-tests $(FIGURES)
 
 demo: $(READY)
 	$(BIN)/brianstdp run --seed 1 --out results/demo
@@ -58,6 +58,9 @@ brian2-tests: $(READY)
 
 brian2-examples: $(READY)
 	$(BIN)/python benchmarks/brian2_examples.py $(SDIST)
+
+predict-examples: $(READY)
+	$(BIN)/python benchmarks/predicted_examples.py $(SDIST)
 
 differential: $(READY)
 	$(BIN)/pytest -q -n 2 -m long tests/device

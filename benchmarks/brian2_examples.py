@@ -155,8 +155,8 @@ def examples_in(folder: Path) -> Path:
         pinned = f"brian2=={brian2.__version__}"
         subprocess.run([sys.executable, "-m", "pip", *download, pinned], check=True)
     with tarfile.open(archive) as files:
-        for example in EXAMPLES:
-            files.extract(f"{release}/examples/{example.file}", folder, filter="data")
+        wanted = [file for file in files if file.name.startswith(f"{release}/examples/")]
+        files.extractall(folder, wanted, filter="data")
     return examples
 
 
