@@ -5,41 +5,52 @@ The parameters are those of Brian2's STDP example. Unlike the paper, it has no i
 faster membrane, a lower rest, a smaller largest weight, and twice the learning rate.
 """
 
-import numpy as np
-from brian2 import Hz, ms, mV, second
-from matplotlib import pyplot
+from brian2 import *
 
 import brianstdp as bs
 
-neuron = bs.Neuron(
-    """dv/dt = (g*(E_e - v) + E_l - v)/tau_m : volt
-       dg/dt = -g/tau_e : 1""",
+set_device("brianstdp", directory=None)
+seed(1)
+tau, A, g_max = 20 * ms, 1e-4, 0.01
+
+inputs = PoissonGroup(1000, 15 * Hz)
+cells = NeuronGroup(
+    4,  # each learns on its own, which smooths the histogram
+    """dv/dt = (-74*mV - v - g*v)/(10*ms) : volt
+       dg/dt = -g/(5*ms) : 1""",
     threshold="v > -54*mV",
     reset="v = -60*mV",
-    namespace={"E_e": 0 * mV, "E_l": -74 * mV, "tau_e": 5 * ms},
-    tau_m=10 * ms,
-    input="g",
+    method="euler",
 )
-rule = bs.Rule(
-    """dx/dt = -x/tau : 1 (event-driven)
+cells.v = -60 * mV
+synapses = Synapses(
+    inputs,
+    cells,
+    """w : 1
+       dx/dt = -x/tau : 1 (event-driven)
        dy/dt = -y/tau : 1 (event-driven)""",
-    on_pre="x += 1; w = clip(w - 1.05*A*y, 0, g_max)",
+    on_pre="g += w; x += 1; w = clip(w - 1.05*A*y, 0, g_max)",
     on_post="y += 1; w = clip(w + A*x, 0, g_max)",
-    namespace={"tau": 20 * ms, "A": 1e-4, "g_max": 0.01},
 )
-w = np.random.default_rng(1).uniform(0, 0.01, 1000)
-result = bs.simulate_neuron(w, 0, 0, 15 * Hz, 4000 * second, neuron=neuron, rule=rule, seed=1)
-result = bs.to_physical(result)
+synapses.connect()
+synapses.w = "g_max*rand()"
+spikes = SpikeMonitor(cells)
 
-# The theory of a neuron with two variables needs its measured response.
-table = bs.measure_response(neuron, 0, 0, rule=rule, nu=15 * Hz, inputs=1000, seed=1)
-predicted = bs.theory.equilibrium(1000, 0, 0, 15 * Hz, neuron=table, rule=rule)
+prediction = bs.predict(1000 * second)
+run(1000 * second)
 
-late = result.isel(time=slice(50, None))
-rate = predicted.rate / neuron.tau_m / Hz
-print(f"Rate: {late.rate.mean():.1f} Hz simulated, {rate:.1f} Hz predicted")
-figure, (left, right) = pyplot.subplots(1, 2, figsize=(8, 3.2), layout="constrained")
-left.plot(result.time, result.weights[0, :, :8], linewidth=0.8)
-left.set(xlabel="time (s)", ylabel="weights of eight inputs")
-bs.plots.weights(late.weights.values, predicted, ax=right).set(xlabel="weight (leak conductance)")
-pyplot.show()
+counts, edges = histogram(spikes.t / second, 20, (0, 1000))
+rates, theory = counts / (len(cells) * 50), prediction[synapses]
+late = mean(prediction[cells].rate[50:]) / Hz
+print(f"Late rate: {mean(rates[10:]):.1f} Hz simulated, {late:.1f} Hz predicted")
+print(f"Mean weight: {mean(synapses.w):.5f} g_L simulated, {theory.mean[-1]:.5f} g_L predicted")
+_, (left, right) = subplots(1, 2, figsize=(8, 3.2), layout="constrained")
+left.plot(edges[:-1] + 25, rates, "o", label="simulation")
+left.plot(prediction.t, prediction[cells].rate, "k", label="theory")
+left.set(xlabel="time (s)", ylabel="output rate (Hz)", ylim=(0, None))
+right.hist(synapses.w / g_max, 40, density=True, alpha=0.6, label="simulation")
+right.plot(theory.w / g_max, theory.density[-1] * g_max, "k", label="theory")
+right.set(xlabel="final weight, as a share of the largest", ylabel="density")
+for ax in left, right:
+    ax.legend(fontsize="small", frameon=False)
+show()

@@ -103,3 +103,21 @@ def test_a_late_reward_finds_its_synapse(on):
     w = script("izhikevich_2007").synapses.w_[:]
     assert w.argmax() == 0  # by chance, once in 100
     assert w[0] > w[1:].mean() + 3 * w[1:].std()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("condition", "seconds"), [("in vitro", 154), ("in vivo", 7100)])
+def test_the_lifetime_of_a_memory_in_background_activity(condition, seconds, on):
+    """The figures are an independent evaluation of Higgins, Graupner and Brunel's (2014) model."""
+    on("runtime")
+    b2.defaultclock.dt = 0.1 * ms
+    higgins = script("higgins_2014")
+    calcium, duration = higgins.CONDITIONS[condition]
+    network, synapses = higgins.memory(calcium, 1000)
+    lifetimes = []
+    for seed in range(4):  # one could be right by luck
+        options = {"namespace": vars(higgins), "seed": seed, "progress": False}
+        prediction = bs.predict(duration, network, **options)
+        lifetimes.append(higgins.lifetime(prediction.t, prediction[synapses].mean))
+    print(f"\nLifetimes {condition}:", np.round(lifetimes))
+    assert lifetimes == pytest.approx([seconds] * 4, rel=0.1)
