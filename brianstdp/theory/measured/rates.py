@@ -68,16 +68,19 @@ class CopyRates:
         return drives
 
     def _gains(self, measured: Array, nudges: Array) -> Array:
-        """By regressing half the difference of the roots on the ``nudges`` [bundle, copy]."""
-        gains, roots = np.zeros(len(nudges)), np.sqrt(measured.mean(axis=0))
-        shifts = (measured[0] - measured[1]) / (4 * np.where(roots > 0, roots, 1))
+        """By regressing half the difference of the rates on ``2 sqrt(r)`` times the ``nudges``.
+
+        These are [bundle, copy]. Active neurons count most, as they do in the network.
+        """
+        gains, slopes = np.zeros(len(nudges)), 2 * np.sqrt(measured.mean(axis=0))
+        rises = (measured[0] - measured[1]) / 2
         for place, member in enumerate(self._layout.members):
             onto = [k for k, bundle in enumerate(self._layout.bundles) if bundle.target == place]
-            own = nudges[onto][:, member.copies].T
+            own = (slopes * nudges[onto])[:, member.copies].T
             sizes = np.linalg.norm(own, axis=0)
             if sizes.any():
                 sizes[sizes == 0] = 1
-                gains[onto] = np.linalg.lstsq(own / sizes, shifts[member.copies])[0] / sizes
+                gains[onto] = np.linalg.lstsq(own / sizes, rises[member.copies])[0] / sizes
         return gains
 
     def _swing(self, place: int, nudges: Array, rates: Array) -> float:

@@ -48,7 +48,8 @@ class MeasuredState:
 
         self._signals = PopulationSignals(layout, burst)
         signals = [self._signals] if earlier is None else [earlier._signals, self._signals]
-        self._response = PopulationResponse(layout, self._signals, earlier and earlier._response)
+        known = None if earlier is None else earlier._response
+        self._response = PopulationResponse(layout, self._signals, known)
         means = self.rates.means(self.rates.rates)
         self.loops = ClosedLoops(layout, signals, self._response.H, means)
         self.rates.feedback = self.loops.static_feedback
