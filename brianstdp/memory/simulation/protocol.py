@@ -4,6 +4,8 @@ import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from brian2 import BrianObject, SpikeMonitor
@@ -13,7 +15,7 @@ from ..._types import Seed
 from ...device.outcome import check_finite
 from ...device.session import Session, open_session
 from ...model import dynamics_of, units_of
-from ...simulation.blocks.plasticity import weight_of
+from ...simulation.blocks.plasticity import learning_of, weight_of
 from ...simulation.timing import MOST_SPIKES_IN_STEP
 from ..model import Model
 from .network import TrainingNetwork
@@ -36,6 +38,13 @@ class Setup:
     device: str
     threads: int = 1
     recording: bool = False
+
+
+class CueSpikes(NamedTuple):
+    """The neuron of the cue layer that fires each spike, and the step in which it does."""
+
+    neurons: np.ndarray
+    steps: np.ndarray
 
 
 class Protocol:
@@ -100,6 +109,33 @@ class Protocol:
             self._step = end
         for name in dynamics_of(self.model.neuron).variables:
             check_finite("the neurons", name, self._session.get(neurons, name))
+
+    def freeze(self) -> None:
+        """Finish the warm-up, and keep the weights as they are for the rest of the episode."""
+        session, synapses = self._session, self._network.synapses
+        weights = session.get(synapses, self._weight.name)
+        self.run_until(self.timing.warm + 1)  # that step switches learning on
+        session.set(synapses, learning_of(synapses), 0)
+        session.set(synapses, self._weight.name, weights)
+
+    def replay(self, spikes: CueSpikes, steps: int) -> np.ndarray:
+        """The `rates` in so many further ``steps``, in which the cue layer fires just ``spikes``.
+
+        Their steps count from now. The warm-up must be over.
+        """
+        session, cue = self._session, self._network.cue
+        first, before = self._step, self.spike_counts
+        certain = 2 / session.dt  # a rate at which a Poisson neuron fires in every step
+        changes = np.unique([0, *spikes.steps, *(spikes.steps + 1), steps])
+        for start, end in pairwise(changes.tolist()):
+            firing = np.bincount(spikes.neurons[spikes.steps == start], minlength=self.model.M)
+            session.set(cue, "rates", certain * firing)
+            session.run(first + start, end - start)
+        self._step += steps
+        self.spike_counts = session.get(self._network.neurons, "spike_count")
+        counts = self.spike_counts - before
+        self._check_rates(counts, steps)
+        return self._mean_counts(counts) / (steps * self.timing.dt)
 
     def take_spikes(self) -> tuple[np.ndarray, np.ndarray]:
         """The neurons and times of the spikes since the last call, ordered by time.

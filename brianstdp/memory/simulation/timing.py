@@ -7,11 +7,7 @@ from ..._types import Time
 from ...simulation.timing import choose_step, whole_steps
 from ...simulation.work import check_work
 from ..model import Model
-from .activity import delay_error, expected_inputs
-
-# The step for a network: the first of these at which its recurrent delay costs little enough.
-_STEPS = (0.02, 0.0125, 0.01, 0.008, 0.00625, 0.005, 0.004, 0.0025, 0.002, 0.0016, 0.001)
-_DELAY_ERROR = 0.0125  # of the rates; the neuron's own error takes the rest of the 2% aimed at
+from .activity import expected_inputs
 
 
 @dataclass(frozen=True)
@@ -29,9 +25,13 @@ class Timing:
 
 
 def timing(
-    model: Model, dt: Time | None = None, scheme: str = "crossing", episodes: int = 1
+    model: Model,
+    dt: Time | None = None,
+    scheme: str = "crossing",
+    episodes: int = 1,
+    limit: float = math.inf,
 ) -> Timing:
-    """The episodes of ``model`` in steps of ``dt``, or of the default step.
+    """The episodes of ``model`` in steps of ``dt``, or of the largest good one up to ``limit``.
 
     So many ``episodes`` must be within the limits on work.
     """
@@ -47,17 +47,8 @@ def timing(
         scheme=scheme,
         source=fastest,
         inputs=expected_inputs(model) if dt is None else (),
-        limit=_step_for_delay(model) if dt is None else math.inf,
+        limit=limit,
     )
     neurons = model.N_E + model.N_I + model.M
     check_work("An episode", model.T_warm + model.T, dt, neurons, episodes)
     return Timing(dt, warm=round(model.T_warm / dt), learn=whole_steps("T", model.T, dt))
-
-
-def _step_for_delay(model: Model) -> float:
-    """The largest step that the recurrent delay allows, or else the smallest on offer."""
-    error_per_time = delay_error(model)
-    for step in _STEPS:
-        if step * error_per_time <= _DELAY_ERROR:
-            return step
-    return _STEPS[-1]

@@ -49,7 +49,7 @@ def sample_episode(
     seed : int, optional
         The same seed gives the same result. Without one, a fresh seed is drawn and recorded.
     dt : float or Quantity, optional
-        The time step in ``tau_m``. By default it suits the neuron.
+        The time step in ``tau_m``. By default that of `train`.
     progress : bool
         Show a bar with the time left on standard error.
 

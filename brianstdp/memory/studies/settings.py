@@ -14,6 +14,7 @@ from ..._types import Time, Variance
 from ...model import trace_rule, units_of, weight_units
 from ..model import Model, rounded
 from ..results.report import NO_PREDICTION
+from ..simulation.pilot import step_for_delay
 from ..simulation.timing import timing
 from ..theory.forgetting import predict_memory
 from .resuming import check_same
@@ -86,6 +87,8 @@ def settle(
         variance = units.scalar("initial_variance", initial_variance, "variance", minimum=0)
     seed = resolve_seed(seed)
 
+    if dt is None and (limit := step_for_delay(model, scheme, step)) < step:
+        step = timing(model, None, scheme, episodes, limit).dt
     if max_age is None or variance is None:
         forecast = _forecast(model)
         if max_age is None:

@@ -73,7 +73,8 @@ def train(
     seed : int, optional
         The same seed gives the same result. Without one, a fresh seed is drawn and recorded.
     dt : float or Quantity, optional
-        The time step in ``tau_m``. By default it suits the neuron and the scheme.
+        The time step in ``tau_m``. By default it suits the neuron and the scheme, and a pilot run
+        of a few seconds shortens it where the network needs that.
     scheme : {"crossing", "euler"}
         ``"euler"`` is the paper's scheme, with its step of 1e-4 by default.
     max_age : int, optional

@@ -150,7 +150,7 @@ def test_no_weight_starts_where_a_power_law_would_trap_it():
     power = bs.Model(rule=bs.STDP(potentiation="delta_c*(w/0.05)**0.4"))
 
     def start(model, variance=None):
-        given = {"seed": 1, "dt": None, "max_age": 0, "initial_variance": variance}
+        given = {"seed": 1, "dt": 0.02, "max_age": 0, "initial_variance": variance}
         return settle(model, "crossing", "brianstdp", **given).initial_variance
 
     assert start(bs.Model()) == bs.theory.memory(bs.Model()).stationary_variance

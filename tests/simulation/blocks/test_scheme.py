@@ -86,14 +86,10 @@ def test_a_step_that_is_too_long_for_the_drive_is_reported(on):
         bs.Population(1, mu=30).before_run({})
 
 
-def test_the_default_step_follows_the_activity_and_the_sharpness():
+def test_the_default_step_follows_the_sharpness():
     assert timing(bs.Model()).dt == timing(bs.Model(T=17)).dt == 0.02
     assert timing(bs.Model(neuron=bs.EIF(), mu_E=0.3, mu_I=0.8)).dt == 0.02
-    # The error in percent for each 0.01 of the step, as benchmarks/network_step.py finds it.
-    for changes, error in ({"f_c": 0.1}, 1.5), ({"nu_lo": 0.1}, 2.1), ({"homeostasis": False}, 8):
-        assert 0.5 < error * timing(bs.Model(**changes)).dt / 0.01 < 1.5
     assert good_step(bs.EIF(Delta_T=0.03), [(0.6, 0.1)]) == 0.005
-    assert timing(bs.Model(homeostasis=False), 0.02).dt == 0.02
 
 
 @pytest.mark.parametrize("t_ref", [0, 0.03])
