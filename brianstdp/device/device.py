@@ -16,7 +16,7 @@ from brian2.core.variables import Variable
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice, CPPWriter
 
-from . import build, bundle, conditions, deferring, frame, kept, numbers
+from . import build, bundle, clocked_runs, conditions, deferring, frame, kept, numbers
 from .codeobject import PortableCodeObject, TunedCodeObject, is_idle
 from .functions import has_user_code
 
@@ -126,6 +126,7 @@ class TunedDevice(CPPStandaloneDevice):
         Network.before_run.original_function(net, run_namespace)
         if self._may_defer:
             deferring.defer_where_valid(net, self)
+            clocked_runs.put_off_where_valid(net, self)
         self._may_defer = False
 
     @contextlib.contextmanager

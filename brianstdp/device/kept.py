@@ -6,10 +6,10 @@ Brian2 lets code write even to a variable that is flagged constant, so both watc
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from brian2 import Function
+from brian2 import Function, get_device
 from brian2.codegen.codeobject import CodeObject
 from brian2.codegen.statements import Statement
 from brian2.core.variables import ArrayVariable, Variable
@@ -25,6 +25,13 @@ _MONITORS = ("statemonitor", "spikemonitor", "ratemonitor")
 _OFTEN_IDLE = ("periodic", "rescale", "reset", "synapses")
 
 
+class Pending(NamedTuple):
+    """A state update whose steps can be put off: their counter in C++, and its arrays."""
+
+    state: str
+    arrays: frozenset[str]
+
+
 @dataclass
 class Record:
     """What the device knows about one of its own code objects."""
@@ -36,6 +43,8 @@ class Record:
     also_written: set[str] = field(default_factory=set)
     #: Lines of C++ that must run before the statements, to bring their arrays up to date.
     preamble: list[str] = field(default_factory=list)
+    #: Set by a state update that is linear; see clocked.py.
+    pending: Pending | None = None
 
     @property
     def blocks(self) -> list[Block]:
@@ -52,6 +61,13 @@ class Record:
         arrays = (x for x in variables if isinstance(x, ArrayVariable))
         if changing := {pointer(x) for x in arrays if not (x.read_only and x.constant)}:
             self.watched.setdefault(notice, set()).update(changing)
+
+
+def beside(kind: str, *variables: ArrayVariable) -> str:
+    """The one C++ object of this kind that belongs to these arrays, and lasts from run to run."""
+    arrays = (f"brian::{get_device().get_array_name(x, access_data=False)}" for x in variables)
+    tags = ", ".join(f"brianstdp::At<decltype({x}), &{x}>" for x in arrays)
+    return f"brianstdp::Global<{kind}, std::tuple<{tags}> >::value"
 
 
 def kept_between_steps(writer: Writer, record: Record) -> str:

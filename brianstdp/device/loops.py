@@ -8,6 +8,7 @@ import numpy as np
 from brian2 import Function
 from brian2.core.variables import ArrayVariable, Constant, Variable
 
+from .clocked import LinearSteps, linear_steps
 from .functions import drawn_from
 from .statements import names_in
 from .summing import Sum
@@ -68,6 +69,10 @@ class Loop:
     def summed(self, sums: ArrayVariable, owners: ArrayVariable) -> Sum:
         """The loops that add each element's value to ``sums``, at its index in ``owners``."""
         return Sum(self.writer, self.cost, sums, owners)
+
+    def linear_steps(self) -> LinearSteps | None:
+        """The statements as a linear map, if they are a step of synapses that can be put off."""
+        return linear_steps(self.writer)
 
     def _only_adds(self) -> bool:
         """Whether all changes are sums of floats, in which no term depends on what is changed."""

@@ -6,9 +6,10 @@ A synapse's *owner* is the neuron that gets its term, and its *partner* is the o
 from dataclasses import replace
 
 import numpy as np
-from brian2 import Group, Subgroup, get_device
+from brian2 import Group, Subgroup
 from brian2.core.variables import ArrayVariable, Constant
 
+from .kept import beside
 from .statements import Access, pointer
 from .writing import Writer, braced, own_names
 
@@ -154,13 +155,6 @@ class Sum:
                 value = f"$in_{x.name}[$lane]"
             lines.append(f"const {self._writer.type_of(x.name)} {x.name} = {value};")
         return lines
-
-
-def beside(kind: str, *variables: ArrayVariable) -> str:
-    """The one C++ object of this kind that belongs to these arrays, and lasts from run to run."""
-    arrays = (f"brian::{get_device().get_array_name(x, access_data=False)}" for x in variables)
-    tags = ", ".join(f"brianstdp::At<decltype({x}), &{x}>" for x in arrays)
-    return f"brianstdp::Global<{kind}, std::tuple<{tags}> >::value"
 
 
 def _fits_16_bits(group: Group) -> bool:

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "chances.h"
+#include "clocked.h"
 #include "exponential.h"
 #include "pathway.h"
 #include "random.h"

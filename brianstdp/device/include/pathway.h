@@ -83,6 +83,23 @@ public:
     // With a stand-in, the index is freed. It is made again when it is next needed.
     void replace_by(StandIn* other);
 
+    // visit(synapse) for each that this step's spikes reach, or false if that is not known here.
+    template <typename Visit> bool each_arriving(const Visit& visit) const {
+        if (stand_in || index_freed || !code.indexed) return false;
+        for (const Part& part : parts) {
+            for (const Event& event : part.events[now]) visit(event.synapse);
+            for (std::size_t k = 0; layout == SPARSE && k < spikes[now].size(); k++) {
+                const std::int32_t* const first = &part.first[spikes[now][k]];
+                for (std::int32_t place = first[0]; place < first[1]; place++) visit(part.synapses[place]);
+            }
+        }
+        if (layout != ROWS && layout != COLUMNS) return true;
+        const std::size_t by_source = layout == ROWS ? n_targets : 1, by_target = layout == ROWS ? 1 : n_sources;
+        for (const std::int32_t source : spikes[now])
+            for (std::int32_t target = 0; target < n_targets; target++) visit(source * by_source + target * by_target);
+        return true;
+    }
+
     // loop(pathway, part) for each part.
     template <typename Loop> void deliver(const Loop& loop) { deliver(run<Loop>, &loop); }
 
