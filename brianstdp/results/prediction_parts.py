@@ -175,7 +175,7 @@ class SynapsesPrediction:
     w, density : Quantity
         Weights, and their density [t, w]. The trapezoidal rule gives it an integral of 1.
     drift : Quantity
-        How fast the rule changes the mean weight, before any homeostasis. It is the sum of
+        How fast the rule changes the mean weight, before bounds or homeostasis. It is the sum of
     chance, causal, shared : Quantity
         The parts from unrelated spikes, from those that the synapse causes, and from shared input.
     mean_error, std_error, drift_error : Quantity

@@ -13,7 +13,9 @@ from brianstdp.cli.script import at_first_run
 
 SCRIPTS = Path(__file__).parents[1] / "reference/networks"
 SLOW = "dendritic_delay axonal_delay inhibitory_plasticity shared_signal two_rules"
-BOUNDS = {"rate": 0.05, "mean": 0.02, "std": 0.2}
+DERIVED = {"rate": 0.05, "mean": 0.02, "std": 0.2}
+ANY_MODEL = "conductances calcium depression eligibility"
+MEASURED = {"rate": 0.1, "mean": 0.07, "std": 0.3}
 
 
 def predict_instead(call):
@@ -27,7 +29,8 @@ def mean_before(end, t, rate):
 
 
 @pytest.mark.parametrize(
-    "name", ["rhythm", *(pytest.param(name, marks=pytest.mark.long) for name in SLOW.split())]
+    "name",
+    ["rhythm", *(pytest.param(x, marks=pytest.mark.long) for x in f"{SLOW} {ANY_MODEL}".split())],
 )
 def test_a_script_unchanged_agrees_with_its_simulation(name, reference, on):
     on("runtime")
@@ -46,11 +49,12 @@ def test_a_script_unchanged_agrees_with_its_simulation(name, reference, on):
             if quantity == "rate":
                 predicted = [mean_before(end, t, values / Hz) for end in seconds]
             else:
-                predicted = values[25::25] / mV
+                predicted = values[25::25] / (1 if b2.is_dimensionless(values) else mV)
             error = abs(np.divide(predicted, simulated) - 1).max()
             errors[quantity] = max(errors.get(quantity, 0), error)
     print(f"\n{name}:", ", ".join(f"{x} {error:.1%}" for x, error in errors.items()))
-    assert {x: error for x, error in errors.items() if error > BOUNDS[x]} == {}
+    bounds = MEASURED if name in ANY_MODEL.split() else DERIVED
+    assert {x: error for x, error in errors.items() if error > bounds[x]} == {}
 
 
 def brunel(g, eta):

@@ -20,7 +20,7 @@ def take_schedule(original: Group, copy: Group) -> None:
     copy.active = original.active
     theirs = _runners(original)
     for role, runner in _runners(copy).items():
-        if model := theirs.get(role):
+        if (model := theirs.get(role)) is not None:
             runner.when, runner.order, runner.active = model.when, model.order, model.active
 
 

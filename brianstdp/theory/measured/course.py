@@ -19,7 +19,7 @@ from .state import MeasuredState
 
 #: Runs the copies with the weights of the two halves.
 BurstMaker = Callable[[Weights, Weights], Burst]
-#: A course has at least so many leaps.
+#: A course has at least so many leaps, whose errors average out, unless it goes nowhere.
 LEAST_LEAPS = 10
 _MOST_BURSTS = 60
 # The `Leap.distance` for which a burst serves: at first, at least and at most.
@@ -30,6 +30,8 @@ _REACH_OF_RATES = 0.25  # whatever the weights allow, since a neuron's gain can 
 _AS_EXPECTED, _SURPRISING, _MISLED = 0.04, 0.1, 0.2
 # The nudge of a neuron's weights: at first and at most. It should move the rate by _SWING.
 _FIRST_NUDGE, _MOST_NUDGE, _SWING = 0.03, 0.15, 0.12
+_NEGLIGIBLE = 0.01  # if the whole course goes no further, its first burst serves alone
+_ROUNDING = 1e-9
 _FADED = 0.2  # weights that fade keep this share of their largest size as their scale
 _STEPS, _SCOUTING_STEPS = 300, 60  # in the whole course, as far as single weights ask for them
 _MOST_STEPS = 6000
@@ -57,7 +59,7 @@ class _Leaper:
         self._state = self._measure(weights, None)
         self._largest = self._first_sizes = self._sizes(weights)
         still = self._leap(self._state, weights, 0.0, 0.0)
-        self._position = still.position(0.0, weights, np.zeros(len(weights)))
+        self._position = still.position(0.0, weights)
         self.snapshots.append(CopiesSnapshot(layout, still, self._position))
 
     def _sizes(self, weights: Weights) -> Array:
@@ -80,9 +82,15 @@ class _Leaper:
         """Leap until the last time."""
         if not self._layout.bundles:
             self.snapshots *= len(self._times)
+        elif len(self._times) > 1:
+            landing = self._scouted(self._times[-1], _NEGLIGIBLE)
+            if landing.t == self._times[-1] and self._distance_to(landing) < _NEGLIGIBLE:
+                self._take_leap(self._state, landing)
         while len(self.snapshots) < len(self._times):
             self._check_progress()
-            landing = self._scouted()
+            # Leaps end at one of the times if they can, which spares a last short one.
+            latest = self._position.t + self._times[-1] / LEAST_LEAPS * (1 + _ROUNDING)
+            landing = self._scouted(self._times[self._times <= latest][-1], self._reach)
             second = self._measure(landing.weights, self._state)
             surprise = rates_apart(self._layout, second.expected, second.rates.rates)
             if surprise > _MISLED and self._reach > _LEAST_REACH:
@@ -92,25 +100,27 @@ class _Leaper:
             factor = 1.5 if surprise < _AS_EXPECTED else 0.6 if surprise > _SURPRISING else 1
             self._reach = float(np.clip(self._reach * factor, _LEAST_REACH, _MOST_REACH))
 
-    def _scouted(self) -> Position:
-        """Where the weights go for as long as the present state serves."""
-        duration, (t, weights, *_, pushes) = self._times[-1], self._position
-        # Leaps end at one of the times if they can, which spares a last short one.
-        longest = t + duration / LEAST_LEAPS * (1 + 1e-9)
-        leap = self._leap(self._state, weights, t, self._times[self._times <= longest][-1])
-        start = landing = leap.position(t, weights, pushes)
-        for landing in leap.steps(start, np.zeros(0), duration / _SCOUTING_STEPS):
+    def _scouted(self, latest: float, reach: float) -> Position:
+        """Where the weights go under the present state, up to this time or distance."""
+        t, weights, *_ = self._position
+        leap = self._leap(self._state, weights, t, latest)
+        start = landing = leap.position(t, weights)
+        for landing in leap.steps(start, np.zeros(0), self._times[-1] / _SCOUTING_STEPS):
             self._count_step(landing)
             of_rates = rates_apart(self._layout, start.rates, landing.rates)
-            if leap.distance(start, landing) > self._reach or of_rates > _REACH_OF_RATES:
+            if self._distance_to(landing) > reach or of_rates > _REACH_OF_RATES:
                 break
         return landing
 
+    def _distance_to(self, position: Position) -> float:
+        here = self._position
+        return self._leap(self._state, here.weights, here.t, here.t).distance(here, position)
+
     def _take_leap(self, second: MeasuredState, landing: Position) -> float:
         """Leap to the time of the scouted ``landing``, and say how far from it the weights end."""
-        t, weights, *_, pushes = self._position
+        t, weights, *_ = self._position
         leap = self._leap(second, weights, t, landing.t)
-        start = leap.position(t, weights, pushes)
+        start = leap.position(t, weights)
         for position in leap.steps(start, self._times, self._times[-1] / _STEPS):
             self._count_step(position)
             self._position = position

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...model.circuit.reading.randomness import few_neurons
 from ...model.circuit.sampling.layout import Layout
+from .burst import WINDOWS
 from .course import MeasuredCourse
 from .snapshot import CopiesSnapshot
 
@@ -17,6 +18,7 @@ _SLOW = 5.0  # times a rule's own variables; a weight that changes faster is not
 _TRANSIENT = 0.2  # of the duration
 _TREND, _BEYOND_CHANCE = 0.15, 5.0  # of a rate, and in standard errors
 _UNEXPLAINED = 0.75  # of the spread of the weights, which this would widen by a quarter
+_UNSEEN = 100  # times the length of a burst
 _QUIET = 0.2  # hertz
 
 
@@ -24,8 +26,9 @@ def doubts_about(layout: Layout, course: MeasuredCourse, duration: float) -> lis
     """Each once. Times count from the start of the prediction."""
     snapshots = course.snapshots
     notes = [*_of_loops(layout, snapshots), *_of_settling(layout, snapshots, duration)]
-    if len(snapshots) > 1:
-        notes += _of_weights(layout, snapshots)
+    for place in range(len(layout.bundles)) if len(snapshots) > 1 else ():
+        weights = _BundleCourse(layout, place, snapshots)
+        notes += [*weights.too_rare(), *weights.too_fast(), *weights.unexplained()]
     if course.reason:
         notes.append(f"The prediction ends early. {course.reason}")
     return list(dict.fromkeys(notes))
@@ -84,38 +87,51 @@ def _of_settling(layout: Layout, snapshots: list[CopiesSnapshot], duration: floa
             )
 
 
-def _of_weights(layout: Layout, snapshots: list[CopiesSnapshot]) -> Iterator[str]:
-    times = np.array([each.t for each in snapshots])
-    for place, bundle in enumerate(layout.bundles):
-        count = len(bundle.post)
-        means = np.array([each.weights[place].sum() for each in snapshots]) / count
-        squares = np.array([each.squares[place].sum() for each in snapshots]) / count
-        drifts = np.array([each.drifts[place].sum() for each in snapshots]) / count
-        diffusions = np.array([each.diffusions[place] for each in snapshots])
-        relaxations = np.array([each.relaxations[place] for each in snapshots])
-        if not (size := math.sqrt(squares.max())):
-            continue
+class _BundleCourse:
+    """The checks of the weights of the bundle at a ``place``. Arrays are [t]."""
 
-        speed = max(
-            abs(drifts).max() / size, 2 * diffusions.max() / size**2, np.median(relaxations)
-        )
-        settling = (x for x in layout.slow if _SETTLED * x.seconds <= snapshots[0].state.settling)
-        slowest = next(settling, None)
-        if slowest and _SLOW * slowest.seconds * speed > 1:
+    def __init__(self, layout: Layout, place: int, snapshots: list[CopiesSnapshot]) -> None:
+        self._layout, self._place, self._name = layout, place, layout.bundles[place].name
+        self._states = list(dict.fromkeys(each.state for each in snapshots))
+        self._duration, count = snapshots[-1].t, len(layout.bundles[place].post)
+        self._means = np.array([each.weights[place].sum() for each in snapshots]) / count
+        self._squares = np.array([each.squares[place].sum() for each in snapshots]) / count
+        self._drifts = np.array([each.drifts[place].sum() for each in snapshots]) / count
+        self._diffusions = np.array([each.diffusions[place] for each in snapshots])
+        self._relaxation = float(np.median([each.relaxations[place] for each in snapshots]))
+
+    def too_rare(self) -> Iterator[str]:
+        state = self._states[0]
+        if not state.strides[self._place] and self._duration > _UNSEEN * 2 * WINDOWS * state.window:
             yield (
-                f"The weights of {bundle.name} change within {1 / speed:.2g} s, and {slowest.name} "
+                f"No weight of {self._name} changed while the copies were measured. Changes that "
+                "are too rare for that may still add up over the duration."
+            )
+
+    def too_fast(self) -> Iterator[str]:
+        """A variable that has not even settled has a note of its own."""
+        settling, size = self._states[0].settling, math.sqrt(self._squares.max())
+        slowest = next((x for x in self._layout.slow if _SETTLED * x.seconds <= settling), None)
+        if slowest is None or not size:
+            return
+        by_drift, by_noise = abs(self._drifts).max() / size, 2 * self._diffusions.max() / size**2
+        speed = max(by_drift, by_noise, self._relaxation)
+        if _SLOW * slowest.seconds * speed > 1:
+            yield (
+                f"The weights of {self._name} change within {1 / speed:.2g} s, and {slowest.name} "
                 f"of {slowest.owner} takes {slowest.seconds:.2g} s. The theory needs weights that "
                 "are slower than all other variables, so their course and spread are off."
             )
 
-        states = list(dict.fromkeys(each.state for each in snapshots))
-        lasting, errors = np.array([state.motions[place].unexplained for state in states]).T
-        # Neighbouring states share a burst.
-        is_real = lasting.mean() > _BEYOND_CHANCE * errors.mean() * math.sqrt(2 / len(states))
-        reach = min(times[-1], 1 / max(np.median(relaxations), 1 / times[-1]))
-        spread = math.sqrt(max(squares[-1] - means[-1] ** 2, 0))
-        if is_real and math.sqrt(lasting.mean()) * reach > _UNEXPLAINED * spread:
+    def unexplained(self) -> Iterator[str]:
+        variances, errors = np.array([x.motions[self._place].unexplained for x in self._states]).T
+        independent = max(len(self._states) / 2, 1)  # neighbouring states share a burst
+        if variances.mean() <= _BEYOND_CHANCE * errors.mean() / math.sqrt(independent):
+            return
+        lasting = 1 / max(self._relaxation, 1 / self._duration)
+        spread = math.sqrt(max(self._squares[-1] - self._means[-1] ** 2, 0))
+        if math.sqrt(variances.mean()) * lasting > _UNEXPLAINED * spread:
             yield (
-                f"The synapses of {bundle.name} drift apart for a reason other than their weights, "
+                f"The synapses of {self._name} drift apart for a reason other than their weights, "
                 "rates and parameters, so their spread is larger than predicted."
             )

@@ -28,16 +28,12 @@ _TINY = 1e-9
 
 
 class Position(NamedTuple):
-    """The ``weights`` at the time ``t``, with the ``rates`` [copy] and the ``motions`` there.
-
-    ``pushes`` [bundle] is the mean drift that the bounds caused in the last step.
-    """
+    """The ``weights`` at the time ``t``, with the ``rates`` [copy] and the ``motions`` there."""
 
     t: float
     weights: Weights
     rates: Array
     motions: list[LocalMotion]
-    pushes: Array
 
 
 class Leap:
@@ -66,7 +62,7 @@ class Leap:
         """What is ``first`` in the one state and ``second`` in the other."""
         return first + self.share(t) * (second - first)
 
-    def position(self, t: float, weights: Weights, pushes: Array) -> Position:
+    def position(self, t: float, weights: Weights) -> Position:
         """With the rates and the motions that these weights have at this time."""
         rates = self.second.rates.at(weights)
         if self.first is not self.second:
@@ -76,7 +72,7 @@ class Leap:
         for fit, w, extra in zip(self.second.motions, weights, added, strict=True):
             motion = fit.at(w, rates)
             motions.append(motion._replace(drift=motion.drift + extra))
-        return Position(t, weights, rates, motions, pushes)
+        return Position(t, weights, rates, motions)
 
     def distance(self, one: Position, other: Position) -> float:
         """The largest relative change of a bundle's distribution, or of a member's rates."""
@@ -118,7 +114,7 @@ class Leap:
         h, count = t - position.t, len(position.rates)
         gains = self.between(position.t, self.first.rates.gains, self.second.rates.gains)
         slopes = 2 * np.sqrt(position.rates)  # of a rate by its root
-        moved, answers, pushes = [], [], np.zeros(len(gains))
+        moved, answers = [], []
         rise, loop = np.zeros(count), np.zeros(count)
         for place, bundle in enumerate(self._layout.bundles):
             w, motion = position.weights[place], position.motions[place]
@@ -128,7 +124,6 @@ class Leap:
             noise = self._noise(bundle, self.second.motions[place].common, count)
             move = motion.drift * h * kept + np.sqrt(variance) * noise
             moved.append(self._reflected(bundle, w, move, variance))
-            pushes[place] = np.mean((moved[-1] - w - move) / kept) / h
             answers.append(motion.by_rate * h * kept)
             if gains[place]:
                 nu = gains[place] * position.rates[bundle.pre]
@@ -142,7 +137,7 @@ class Leap:
             np.clip(w + answer * mean_rise[bundle.post], bundle.low, bundle.high)
             for bundle, w, answer in zip(self._layout.bundles, moved, answers, strict=True)
         ]
-        return self.position(t, weights, pushes)
+        return self.position(t, weights)
 
     def _noise(self, bundle: CopiedBundle, common: float, copies: int) -> Array:
         """Gaussian numbers [synapse], correlated among the synapses onto one neuron."""

@@ -20,7 +20,7 @@ from .signals import SEGMENT, PopulationSignals
 
 # A spectrum is averaged over the frequencies within this share of each, and at least so many.
 _NEAR, _NEIGHBOURS = 0.12, 2
-_PEAK = 1.5  # times the power on both sides; less may be noise
+_PEAK = 2.0  # times the power on both sides; less may be noise
 _SIGNIFICANT = 4.0  # standard errors, beyond which a source's neurons share a signal
 _MOST_FEEDBACK = 20.0  # a larger static gain is rather noise in a nearly singular matrix
 
@@ -104,7 +104,7 @@ class ClosedLoops:
         # In units of the spectrum of independent Poisson neurons.
         floors = self._rates[firing] / self._sizes[firing]
         power = (self.coupled[:, firing, firing].real / floors).sum(axis=1)
-        return highest_peak(self.f, power, _PEAK)
+        return highest_peak(self.f, _smoothed(power), _PEAK)
 
     @property
     def static_feedback(self) -> Array:

@@ -46,8 +46,7 @@ class CopiesSnapshot:
 
         self.weights = summed(position.weights)
         self.squares = summed([w * w for w in position.weights])
-        pushed = zip(position.motions, position.pushes, strict=True)
-        self.drifts = summed([motion.drift + push for motion, push in pushed])
+        self.drifts = summed([motion.drift for motion in position.motions])
         #: [bundle]
         self.causal = leap.between(t, first.causal, second.causal)
         self.shared = leap.between(t, first.shared, second.shared)
