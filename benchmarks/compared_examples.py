@@ -23,7 +23,7 @@ from brianstdp.studies.comparing import simulated
 from brianstdp.studies.predicting import predicted
 from brianstdp.studies.scene import Scene
 
-# The largest relative error of the rates. The last script starts in synchrony, and may warn instead.
+# The largest relative error of the rates. Vogels' script starts in synchrony, and may warn.
 RATE_BOUNDS = {
     "CUBA.py": 0.1,
     "COBAHH.py": 0.2,

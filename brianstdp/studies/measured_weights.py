@@ -14,6 +14,7 @@ from ..theory.measured.snapshot import QUANTILES, CopiesSnapshot
 from .predicted_weights import StaticWeights, pooled
 
 _STATIC_VALUES = 256
+_CANCELLED = 1e-7  # of the mean; a smaller spread is the rounding of a difference of squares
 
 
 class _LeapingWeights(StaticWeights):
@@ -37,6 +38,7 @@ class _LeapingWeights(StaticWeights):
         filled = self.counts > 0
         between = (self.sums[:, filled] ** 2 / self.counts[filled]).sum(axis=1)
         self.variances = np.maximum(self.squares.sum(axis=1) - between, 0) / self.count
+        self.variances[self.variances < (_CANCELLED * self.means) ** 2] = 0
         causal = np.array([each.causal[place] for each in snapshots])
         shared = np.array([each.shared[place] for each in snapshots])
         chance = self.drift_sums.sum(axis=1) / self.count - causal - shared
@@ -80,6 +82,8 @@ def _of_plastic(
         values.std(axis=1, ddof=1) / np.sqrt(values.shape[1])
         for values in (means, np.sqrt(np.maximum(squares - means**2, 0)), drifts)
     ]
+    for error in errors[:2]:
+        error[error < _CANCELLED * abs(means).mean(axis=1)] = 0
     # The present weights are known, and no sample need stand for them.
     unit = Quantity(1.0, dim=weights.dimension)
     errors[0][0] = errors[1][0] = 0

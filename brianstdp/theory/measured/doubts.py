@@ -39,8 +39,21 @@ def _when(snapshot: CopiesSnapshot) -> str:
 
 
 def _of_loops(layout: Layout, snapshots: list[CopiesSnapshot]) -> Iterator[str]:
-    unstable = [each for each in snapshots if not each.state.loops.stable]
-    marginal = [each for each in snapshots if each.state.loops.margin < _NEARLY_UNSTABLE]
+    irregular = snapshots
+    for place in layout.replayed:
+        member = layout.members[place]
+        yield from few_neurons(member.name, member.size)
+        regular = [x for x in snapshots if x.fanos[place] < _REGULAR and x.rates[place] > _QUIET]
+        # Regular trains hardly fluctuate, and so do not probe the response.
+        irregular = [each for each in irregular if each not in regular]
+        if regular:
+            yield (
+                f"{_when(regular[0])} neurons of {member.name} fire almost regularly. They may "
+                "fall into synchrony, or stay in it, which uncoupled copies cannot. Stability and "
+                "spectra are then unknown."
+            )
+    unstable = [each for each in irregular if not each.state.loops.stable]
+    marginal = [each for each in irregular if each.state.loops.margin < _NEARLY_UNSTABLE]
     if unstable:
         yield (
             f"{_when(unstable[0])} asynchronous state is unstable, and the network oscillates near "
@@ -52,15 +65,6 @@ def _of_loops(layout: Layout, snapshots: list[CopiesSnapshot]) -> Iterator[str]:
             f"{_when(marginal[0])} asynchronous state is nearly unstable, so the network may "
             "oscillate. Spectra and drifts are rough."
         )
-    for place in layout.replayed:
-        member = layout.members[place]
-        yield from few_neurons(member.name, member.size)
-        regular = [x for x in snapshots if x.fanos[place] < _REGULAR and x.rates[place] > _QUIET]
-        if regular:
-            yield (
-                f"{_when(regular[0])} neurons of {member.name} fire almost regularly. They may "
-                "fall into synchrony, or stay in it, which uncoupled copies cannot."
-            )
 
 
 def _of_settling(layout: Layout, snapshots: list[CopiesSnapshot], duration: float) -> Iterator[str]:

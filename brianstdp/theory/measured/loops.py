@@ -16,28 +16,11 @@ import numpy as np
 from ..._types import Array
 from ...model.circuit.sampling.layout import Layout
 from ..circuit.spectra import highest_peak
-from .signals import SEGMENT, PopulationSignals
+from .signals import AVERAGED, PopulationSignals, smoothed
 
-# A spectrum is averaged over the frequencies within this share of each, and at least so many.
-_NEAR, _NEIGHBOURS = 0.12, 2
 _PEAK = 2.0  # times the power on both sides; less may be noise
 _SIGNIFICANT = 4.0  # standard errors, beyond which a source's neurons share a signal
 _MOST_FEEDBACK = 20.0  # a larger static gain is rather noise in a nearly singular matrix
-
-
-def _neighbourhoods() -> Array:
-    """[f, f]: which frequencies enter each average. The two lowest have lost the segments' mean."""
-    places = np.arange(SEGMENT // 2 + 1)
-    centres = np.maximum(places, _NEIGHBOURS)[:, None]
-    return (abs(places - centres) <= np.maximum(_NEAR * centres, _NEIGHBOURS)) & (places >= 2)
-
-
-_NEIGHBOURHOODS = _neighbourhoods()
-
-
-def _smoothed(values: Array) -> Array:
-    """Of ``values`` [f, ...]."""
-    return np.tensordot(_NEIGHBOURHOODS / _NEIGHBOURHOODS.sum(axis=1, keepdims=True), values, 1)
 
 
 def _adjoint(matrices: Array) -> Array:
@@ -58,7 +41,7 @@ class ClosedLoops:
         self._segments = sum(each.count for each in signals)
         self._cross = np.sum([each.cross for each in signals], axis=0) / self._segments
         private = np.sum([each.private for each in signals], axis=0) / self._segments
-        self._private = _smoothed(private)
+        self._private = smoothed(private)
         self._sizes = np.array([member.size for member in layout.members])
         copies = np.array([len(member.copies) / layout.repeats for member in layout.members])
         self.single = self._private * copies
@@ -66,7 +49,7 @@ class ClosedLoops:
         count, diagonal = len(rates), np.arange(len(rates))
         identity = np.tile(np.eye(count, dtype=complex), (len(self.f), 1, 1))
         remainder = np.concatenate([identity, -response], axis=2)
-        own = _smoothed(remainder @ self._cross @ _adjoint(remainder))
+        own = smoothed(remainder @ self._cross @ _adjoint(remainder))
         # The mean of a sample is noisier than that of the whole population.
         excess = np.minimum(self._private, own[:, diagonal, diagonal].real)
         own[:, diagonal, diagonal] -= excess * (1 - copies / self._sizes)
@@ -104,7 +87,7 @@ class ClosedLoops:
         # In units of the spectrum of independent Poisson neurons.
         floors = self._rates[firing] / self._sizes[firing]
         power = (self.coupled[:, firing, firing].real / floors).sum(axis=1)
-        return highest_peak(self.f, _smoothed(power), _PEAK)
+        return highest_peak(self.f, smoothed(power), _PEAK)
 
     @property
     def static_feedback(self) -> Array:
@@ -133,11 +116,11 @@ class ClosedLoops:
             caused, own = self._response[:, target, place] * alone, (source == target) * alone
             return in_copies - caused, (closed - own - in_copies) * self.stable
         # The target follows the source's mean rate, of which this share is more than chance.
-        power = _smoothed(self._cross[:, source, source].real)
+        power = smoothed(self._cross[:, source, source].real)
         signal = power - self._private[:, source]
-        error = power / np.sqrt(self._segments * _NEIGHBOURHOODS.sum(axis=1) / 2)
+        error = power / np.sqrt(self._segments * AVERAGED / 2)
         share = np.divide(signal, power, out=0 * power, where=signal > _SIGNIFICANT * error)
-        in_copies = _smoothed(self._cross[:, target, source])
+        in_copies = smoothed(self._cross[:, target, source])
         return share * in_copies, (closed - in_copies) * self.stable
 
     def pair_rates(self, cross: Array, lags: Array) -> Array:

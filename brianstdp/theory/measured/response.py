@@ -8,11 +8,11 @@ import numpy as np
 
 from ..._types import Array
 from ...model.circuit.sampling.layout import MEAN_SHIFT, Layout
-from .signals import SEGMENT, PopulationSignals
+from .signals import SEGMENT, PopulationSignals, smoothed
 
 _KNOTS = 0, 1, 2, 3, 4, 5, 7, 10, 14, 20, 30, 45, 70, 110, 200  # in bins; the kernel ends there
 _MEMORY = 0.75  # the weight of the earlier bursts, since the response changes slowly
-_SINGULAR = 1e-10
+_LIKELY_GAIN = 3.0  # around one knot; this keeps H small where the stand-ins hardly fluctuate
 
 
 def _shapes() -> Array:
@@ -43,12 +43,19 @@ class PopulationResponse:
         cross, shapes = signals.cross[1:], _SHAPES[1:]
         following = 1 / (1 + 2j * np.pi * signals.f[1:, None, None] * MEAN_SHIFT)
         with_noise = cross[:, :, count:] - following.conj() * cross[:, :, layout.replayed]
-        products = np.einsum("fk,fl,fbc->bkcl", shapes, shapes.conj(), with_noise[:, count:])
-        self._normal = products.real.reshape(inputs * knots, inputs * knots)
-        right = np.einsum("fl,fac->acl", shapes.conj(), with_noise[:, :count])
-        self._right = right.real.reshape(count, inputs * knots)
+        # Each frequency counts by the inverse of the member's power, so that no peak rules the fit.
+        power = smoothed(signals.cross.diagonal(0, 1, 2)[:, :count].real)[1:] / signals.count
+        weights = np.divide(1, power, out=0 * power, where=power > 0)
+        terms = shapes[:, :, None] * shapes.conj()[:, None]
+        products = np.einsum(
+            "fa,fbc,fkl->abkcl", weights, with_noise[:, count:], terms, optimize=True
+        )
+        self._normal = products.real.reshape(count, inputs * knots, inputs * knots)
+        right = np.einsum("fa,fl,fac->acl", weights, shapes.conj(), with_noise[:, :count])
+        self._right = right.real.reshape(count, inputs * knots, 1)
         if earlier is not None:
             self._normal = self._normal + _MEMORY * earlier._normal
             self._right = self._right + _MEMORY * earlier._right
-        kernels = self._right @ np.linalg.pinv(self._normal, _SINGULAR)
+        prior = np.eye(inputs * knots) / _LIKELY_GAIN**2
+        kernels = np.linalg.solve(self._normal.swapaxes(1, 2) + prior, self._right)
         self.H = np.einsum("abk,fk->fab", kernels.reshape(count, inputs, knots), _SHAPES)

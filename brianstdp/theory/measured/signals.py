@@ -11,6 +11,25 @@ from .burst import Burst
 SEGMENT = 512
 _BIN = 1e-3  # seconds
 _MOST_SEGMENTS = 400  # of a half, over all replicas
+# A spectrum is averaged over the frequencies within this share of each, and at least so many.
+_NEAR, _NEIGHBOURS = 0.12, 2
+
+
+def _neighbourhoods() -> Array:
+    """[f, f]: which frequencies enter each average. The two lowest have lost the segments' mean."""
+    places = np.arange(SEGMENT // 2 + 1)
+    centres = np.maximum(places, _NEIGHBOURS)[:, None]
+    return (abs(places - centres) <= np.maximum(_NEAR * centres, _NEIGHBOURS)) & (places >= 2)
+
+
+_NEIGHBOURHOODS = _neighbourhoods()
+#: [f]: the number of frequencies in each average.
+AVERAGED = _NEIGHBOURHOODS.sum(axis=1)
+
+
+def smoothed(values: Array) -> Array:
+    """The average of ``values`` [f, ...] over neighbouring frequencies."""
+    return np.tensordot(_NEIGHBOURHOODS / AVERAGED[:, None], values, 1)
 
 
 class PopulationSignals:
