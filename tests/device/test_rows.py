@@ -12,7 +12,7 @@ PAIRS = """w : 1
 dx/dt = -x/tau : 1 (event-driven)
 dy/dt = -y/tau : 1 (event-driven)"""
 ON_PRE = "v_post += 0.001*w; x += 1; w = clip(w - 0.02*w*y, 0, 1)"
-ON_POST = "y += 1; w = clip(w + 0.02*(1 - w)*x, 0, 1)"
+ON_POST = "y += 1; w = clip(w + 0.02*(1 - w)*x - 0.001, 0, 1)"  # whose order matters
 
 
 def script(body, sources=60, targets=400):
@@ -34,7 +34,7 @@ results["served"] = probe.spikes_served[:len(served)]
 TRIPLETS_WITH_VISITORS = """
 S = Synapses(A, B[7:], PAIRS + "\\ndz/dt = -z/slow_post : 1 (event-driven)",
     on_pre={"pre": "x += 1; w = clip(w - 0.02*w*y, 0, 1)", "send": "v_post += 0.001*w"},
-    on_post="y += 1; w = clip(w + 0.02*(1 - w)*x*(z + v_post*level_pre), 0, 1); z += 1",
+    on_post="y += 1; w += 0.02*(1 - w)*x*(z + v_post*level_pre) - 0.001; z += 1",
     delay={"send": 0.8*ms, "post": 0.8*ms}, name="S")
 S.connect(i="k for k in range(N_pre) if (k + j) % 5 != 0")
 S.w = "0.5 + 0.4*cos(1.0*i + 2*j)"
@@ -109,11 +109,11 @@ def test_rows_reach_more_targets_than_fit_in_16_bits(on, joined_stock, tmp_path)
 
 LONG_SILENCE = """
 defaultclock.dt = 1*ms
-lone = SpikeGeneratorGroup(1, [0, 0], [1, 1500]*ms)
+lone = SpikeGeneratorGroup(6, np.arange(12) % 6, np.repeat([1, 1500], 6)*ms)
 model = PAIRS.replace("-x/tau", "(z - x)/(2*tau)") + "\\ndz/dt = -z/tau : 1 (event-driven)"
 S = Synapses(lone, B, model, on_pre="z += 1", on_post="y += 1; w += x", name="S")
 S.connect("j % 10 != 0")
-tau, also = 2*ms, ()
+tau, also = 0.5*ms, ()
 run(1.6*second)
 """
 
