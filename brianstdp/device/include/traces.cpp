@@ -1,6 +1,8 @@
 #include <algorithm>
+#include <atomic>
 #include <cstring>
 
+#include "threads.h"
 #include "traces.h"
 
 namespace brianstdp {
@@ -10,6 +12,14 @@ namespace {
 // Equal traces differ by rounding if they were decayed in other stages, and near an underflow.
 const double SAME_TRACE = 1e-12, VANISHED = 1e-290;
 const double LONG_SILENCE = 1e12;  // seconds
+
+bool all_equal(const double* x, size_t count) {
+    std::atomic<bool> equal(true);
+    in_parts(count - 1, 1, [&](int begin, int end, int) {
+        if (std::memcmp(x + begin, x + begin + 1, (end - begin) * sizeof *x)) equal = false;
+    });
+    return equal;
+}
 
 }  // namespace
 
@@ -49,8 +59,8 @@ bool Traces::survive_silence() {
 bool Traces::read(const double* lastupdate, double now) {
     // As at the start of most simulations.
     const size_t count = neuron_of->size();
-    const auto all_equal = [=](const double* x) { return !std::memcmp(x, x + 1, (count - 1) * sizeof *x); };
-    if (all_equal(lastupdate) && std::all_of(arrays.begin(), arrays.end(), all_equal)) {
+    const auto is_flat = [=](const double* x) { return all_equal(x, count); };
+    if (is_flat(lastupdate) && std::all_of(arrays.begin(), arrays.end(), is_flat)) {
         for (size_t k = 0; k < states.size(); k++) states[k] = k % width ? arrays[k % width - 1][0] : lastupdate[0];
         return true;
     }
