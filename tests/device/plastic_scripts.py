@@ -86,29 +86,37 @@ class PlasticScript:
         return [f"{x} : 1 (event-driven)" for x in equations], f"{raised} {jump}"
 
     def rule(self, x, y, *hidden):
-        """Equations, and the statements of a pre- and of a postsynaptic spike, in any order."""
+        """Equations, the statements of each side in any order, and the names of the traces."""
         of_pre, pre_jump = self.trace(x, hidden[0], "pre")
         of_post, post_jump = self.trace(y, hidden[1], "post")
+        # Some rules have a trace on one side only, or none, and read the neurons instead.
+        lacking = self.pick("", "", "", "", "pre", "post", "pre post")
+        if "pre" in lacking:
+            of_pre, pre_jump = [f"{x} = 0.5*level_pre + 0.1*slow_pre/ms : 1"], ""
+        if "post" in lacking:
+            of_post, post_jump = [f"{y} = tanh(v_post) : 1"], ""
+        traces = [k for k, side in ((x, "pre"), (y, "post")) if side not in lacking]
         model = ["w : 1", "own : 1", "tally : integer", "tag : boolean", *of_pre, *of_post]
         factor = self.pick("1", y, "v_post", "level_pre", "table(t)", "cos(i + 2.0*j)", "own")
-        factor = self.rarely(
-            factor, "v_pre", "exp((lastupdate - t)/tau)", "int(not_refractory_post)"
-        )
+        since = "exp((lastupdate - t)/tau)" if traces else "1"
+        factor = self.rarely(factor, "v_pre", since, "int(not_refractory_post)")
         dependence = self.pick("(1 - w)", "(w + 0.1)**0.4", "exp(-w)")
         pre = [pre_jump, f"w = clip(w - 0.02*w*{y}*{self.pick(1, x, 'level_post')}, 0, 1)"]
         post = [post_jump, f"w = clip(w + 0.02*{dependence}*{x}*{factor}, 0, 1)"]
         if not self.pick(0, 1, 1, 1):
-            model.append(f"dc/dt = ({self.pick(0, 0, x)} - c)/tau : 1 (event-driven)")
+            source = 0 if lacking else self.pick(0, 0, x)
+            model.append(f"dc/dt = ({source} - c)/tau : 1 (event-driven)")
             pre.append(f"c -= 0.1*{y}; own = 0.9*own + 0.01*tanh(c)**2")
             post.append(f"c += 0.1*{x}")
         if not self.pick(0, 1, 1):
             pre.append("tag = tally % 3 == 1")
             post.append("tally += 1 + int(tag)")
-        pre.append(self.rarely("", f"{y} *= 0.9", "g_pre += 0.0001*w"))
-        post.append(self.rarely("", f"{x} = 0", "g_post += 0.0001*w"))
+        some = self.pick(*traces or ["own"])
+        pre.append(self.rarely("", f"{some} *= 0.9", "g_pre += 0.0001*w"))
+        post.append(self.rarely("", f"{some} = 0", "g_post += 0.0001*w"))
         for statements in (pre, post):
             self.rng.shuffle(statements)
-        return model, pre, post
+        return model, pre, post, traces
 
     def part(self, group):
         size = self.sizes[group]
@@ -122,7 +130,7 @@ class PlasticScript:
     def projection(self, name):
         (a, n_a), (b, n_b) = self.part("A"), self.part(self.pick("A", "B", "B"))
         x, y, *hidden = self.rng.sample([x for x in NAMES if x not in ("own", "chance")], 4)
-        model, pre, post = self.rule(x, y, *hidden)
+        model, pre, post, traces = self.rule(x, y, *hidden)
         send = self.pick("v_post += 0.001*w", f"g_post += 0.001*w*{x}")
         on_pre = {"pre": "\n".join(pre)}
         if self.pick(0, 1):
@@ -133,7 +141,7 @@ class PlasticScript:
         paths = [*on_pre, *["post"] * bool(on_post)]
         self.add(f"{name} = Synapses({a}, {b}, {chr(10).join(model)!r}, on_pre={on_pre!r},")
         self.add(f"    on_post={on_post!r}, name={name!r})")
-        self.wired[name] = (x, y), paths
+        self.wired[name] = traces or ["own"], paths
         by_target = f"i='k for k in range({n_a}) if (k + j) % 3 == 0'"
         layout = self.pick("", "'(i*j + i + j) % 7 < 3'", "'i != j and i % 7 != 2'", by_target)
         self.add(f"{name}.connect({self.rarely(layout, f'j={chr(34)}i % {n_b}{chr(34)}', 'n=2')})")
@@ -141,23 +149,25 @@ class PlasticScript:
         for path in paths:
             self.delay(name, path)
             self.add(self.rarely("", f"{name}.{path}.order = 5", f"{name}.{path}.when = 'end'"))
-        self.visitors(name, x, y)
-        self.keep(*(f"{name}.{k}[:]" for k in ("w", "own", "tally", "tag", "lastupdate_", x, y)))
+        state = ["w", "own", "tally", "tag", *traces, *["lastupdate"] * bool(traces)]
+        self.visitors(name, state, traces or ["own"])
+        self.keep(*(f"{name}.{k}[:]" for k in state))
 
     def delay(self, name, path):
         delay = self.rarely(f"{self.pick(0, 0, 0.31, 1.22)}*ms", "'((i + 3*j) % 7)*0.212*ms'")
         self.add(f"{name}.{path}.delay = {delay}")
 
-    def visitors(self, name, x, y):
+    def visitors(self, name, state, traces):
         """Other code that reads or writes the synapses during a run."""
+        x, y = traces[0], traces[-1]
         for k in range(self.pick(0, 1, 1, 2)):
-            recorded = self.pick(["w"], [x], ["w", x, y, "lastupdate", "tally"])
+            recorded = self.pick(["w"], [x], state)
             chosen = self.pick("[0, 7, 40, 7]", "np.arange(40), dt=0.7*ms", "np.arange(40)")
             when = self.pick("start", "synapses", "end")
             self.add(f"{name}_{k} = StateMonitor({name}, {recorded}, {chosen}, when={when!r})")
             self.keep(*(f"{name}_{k}.{variable}_" for variable in recorded))
         code = self.pick("w *= 0.97", f"own = 0.5*own + 0.1*w*{y}**2", f"{x} *= 0.5", "own *= 0.9")
-        regular = f"{name}.run_regularly({self.rarely(code, f'{y} += own')!r}, dt=3.1*ms)"
+        regular = f"{name}.run_regularly({self.rarely(code, f'{y} += 0.1*own')!r}, dt=3.1*ms)"
         scaling = f"{name}_scaling = brianstdp.Homeostasis({name}, 0.5, 4*ms)"
         self.add(self.pick("", "", regular, regular, scaling))
 
