@@ -12,6 +12,7 @@ namespace brianstdp {
 namespace {
 
 const int STRETCH = 1024;       // synapses whose lists fit the first cache
+const int SLACK = 16;           // entries that may be written beyond the end of a list
 const int WORTH_SHARING = 2048;  // synaptic events in a step
 
 const struct Counting {
@@ -122,20 +123,24 @@ void Rows::walk(int32_t row, int part, const Code* code, int32_t next_row) {
 // and no branch depends on how many it has missed.
 void Rows::catch_up_on(const Stretch& stretch, Scratch& lists) {
     const int32_t known = seen[stretch.source - first_source];
-    int32_t *const places = lists.places.data(), *const records = lists.records.data();
-    int32_t* const ends = lists.ends.data();
-    const int32_t *const newest = latest.data() - first_target, *const older = previous.data();
-    int depth = 0;
-    ends[0] = 0;
-    ends[1] = list_newer(known, newest, stretch.targets, counting.from_0, stretch.size, places, records);
-    for (; ends[depth + 1] > ends[depth]; depth++) {
-        const int begin = ends[depth], end = ends[depth + 1];
-        ends[depth + 2] = end + list_newer(known, older, records + begin, places + begin, end - begin,
-                                           places + end, records + end);
+    std::vector<int32_t>&places = lists.places, &records = lists.records, &begins = lists.begins;
+    const auto make_room = [&](size_t used) {
+        if (places.size() >= used + STRETCH + SLACK) return;
+        places.resize(2 * used + STRETCH + SLACK), records.resize(places.size());
+    };
+    make_room(0);
+    int begin = 0, end = list_newer(known, latest.data() - first_target, stretch.targets, counting.from_0,
+                                    stretch.size, &places[0], &records[0]);
+    for (begins.clear(); end > begin;) {
+        begins.push_back(begin);
+        make_room(end);
+        const int found = list_newer(known, previous.data(), &records[begin], &places[begin], end - begin,
+                                     &places[end], &records[end]);
+        begin = end, end += found;
     }
-    while (depth--) {
-        const int begin = ends[depth];
-        catch_up({stretch.source, stretch.first, ends[depth + 1] - begin, places + begin, records + begin});
+    for (; !begins.empty(); end = begin, begins.pop_back()) {
+        begin = begins.back();
+        catch_up({stretch.source, stretch.first, end - begin, &places[begin], &records[begin]});
     }
 }
 

@@ -65,9 +65,9 @@ private:
         std::vector<char> copy;
     };
     // For each part: the lists of `catch_up_on`.
-    static const int SLACK = 16;  // entries that may be written beyond the end of a list
     struct Scratch {
-        std::vector<std::int32_t> places, records, ends;
+        std::vector<std::int32_t> places, records, begins;
+        char apart[128];  // so that two threads never write to one cache line
     };
 
     bool deliver(const Pathway& pathway) override;

@@ -55,10 +55,8 @@ bool Rows::take_over(const std::vector<Pathway*>& before, Pathway* after, int wi
     n_records = 0;
     history.resize((room + 1) * record_width);
     previous.assign(room + 1, 0), latest.assign(n_targets, 0), seen.assign(n_sources, 0);
-    // The targets of a row differ, so it cannot have missed more records than there are.
     scratch.resize(parts);
-    for (Scratch& lists : scratch)
-        lists.places.resize(room + SLACK), lists.records.resize(room + SLACK), lists.ends.resize(room + 3);
+    for (Scratch& lists : scratch) lists.begins.reserve(RECORDS_EACH * 8);  // on cache lines of its own
     at_end_of_run([](void* rows) { static_cast<Rows*>(rows)->finish(); }, this);
     return true;
 }
