@@ -20,6 +20,7 @@ from brian2_examples import examples_in
 FOLDERS = "synapses", "frompapers"
 PATIENCE = 600  # seconds, after which a script counts as hanging
 REFUSED = 2  # the command's exit status
+SHOWN = 4000  # characters of a traceback
 FAULTS = "TRACEBACK", "HANG", "FAILED"
 
 
@@ -34,8 +35,8 @@ def outcome_of(script: Path) -> tuple[str, str]:
             os.killpg(child.pid, signal.SIGKILL)  # with the workers that a script has started
             return "HANG", ""
     said = errors.rpartition("brianstdp: ")[2].strip()
-    if "Traceback" in errors:
-        return "TRACEBACK", errors[-2000:]
+    if (start := errors.find("Traceback")) >= 0:
+        return "TRACEBACK", errors[start : start + SHOWN]
     if child.returncode == REFUSED:
         return "not run" if said.startswith(script.name) else "refused", said
     if child.returncode:

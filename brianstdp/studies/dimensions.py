@@ -1,6 +1,8 @@
-"""Refuse units that a run would refuse. The theory reads numbers in SI units, and sees none."""
+"""Refuse code and units that a run would refuse. The theory reads numbers, and sees no units."""
 
+import ast
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 
 from brian2 import BrianObject, DimensionMismatchError, NeuronGroup, PoissonGroup, Synapses
 
@@ -17,14 +19,24 @@ def check_dimensions(objects: Iterable[BrianObject], namespace: Mapping[str, obj
         if is_ours or not member.active:
             continue
         try:
-            _check(member, namespace)
+            _check_syntax(member)
+            with suppress(KeyError, NotImplementedError, TypeError):  # the reading says more
+                _check_as_a_run(member, namespace)
         except DimensionMismatchError as error:
             raise ParameterError(f"The units of {member.name} do not match. {error}") from None
-        except (KeyError, NotImplementedError, SyntaxError, TypeError):
-            continue  # such as an unknown name, of which the reading has more to say
+        except (AssertionError, SyntaxError, ValueError) as error:
+            said = " ".join(str(error).split())
+            raise ParameterError(f"Brian2 cannot read the code of {member.name}: {said}") from None
 
 
-def _check(member: BrianObject, namespace: Mapping[str, object]) -> None:
+def _check_syntax(member: BrianObject) -> None:
+    codes = [member.abstract_code] if _brian.is_scripted(member) else _statements(member)
+    for code in codes:
+        for _, _, value in _brian.statements_in(code):
+            ast.parse(value, filename=value, mode="eval")
+
+
+def _check_as_a_run(member: BrianObject, namespace: Mapping[str, object]) -> None:
     if isinstance(member, NeuronGroup | Synapses):
         for equations in filter(None, [member.equations, getattr(member, "event_driven", None)]):
             _brian.check_equations(member, equations, namespace)
@@ -34,10 +46,14 @@ def _check(member: BrianObject, namespace: Mapping[str, object]) -> None:
 
 def _statements(member: BrianObject) -> Iterator[str]:
     if isinstance(member, NeuronGroup):
-        yield from (f"_condition = {condition}" for condition in member.events.values())
+        yield from (f"_condition = {_one_line(text)}" for text in member.events.values())
         yield from member.event_codes.values()
     elif isinstance(member, Synapses):
         yield from (pathway.code for pathway in _brian.pathways_of(member) if pathway.active)
     elif isinstance(member, PoissonGroup):
-        rates = member.variables["rates"]
-        yield f"_rates = ({getattr(rates, 'expr', 'rates')}) + 0*Hz"
+        rates = getattr(member.variables["rates"], "expr", "rates")
+        yield f"_rates = ({_one_line(rates)}) + 0*Hz"
+
+
+def _one_line(expression: str) -> str:
+    return " ".join(line.partition("#")[0] for line in expression.splitlines())

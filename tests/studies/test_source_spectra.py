@@ -107,6 +107,19 @@ def test_measured_neurons_are_told_apart_by_what_their_code_gives_them():
     assert source_parts(group, {}).tolist() == [1] * 3 + [0] * 17
 
 
+@pytest.mark.parametrize(("drive", "is_noted"), [(0, True), (2, False)])
+def test_a_start_that_the_long_run_hides_is_noted(drive, is_noted):
+    model = f"dv/dt = ({drive} - v)/(10*ms) : 1"
+    group = NeuronGroup(20, model, threshold="v > 1", reset="v = 0", method="euler")
+    group.v = np.linspace(0, 1, 20) if drive else 1.5
+
+    def briefly(groups, namespace, start, duration):
+        return on_numpy(groups, namespace, start, 0.3)
+
+    notes = read_sources([(group, np.arange(20))], [], {}, 0.0, 0.02, briefly).notes
+    assert any("misses the start" in note for note in notes) == is_noted
+
+
 def test_a_signal_on_another_clock_is_refused_by_name():
     signal = NeuronGroup(1, "dz/dt = -z**3/ms + xi/sqrt(ms) : 1", dt=1 * ms, name="coarse")
     group = NeuronGroup(5, "z : 1 (linked)", threshold="rand() < z*dt*Hz")
@@ -123,7 +136,10 @@ def test_a_function_that_only_python_knows_is_refused_by_name():
 
 def test_a_copy_that_breaks_down_is_not_taken_for_a_silent_source():
     group = NeuronGroup(1, "dv/dt = sqrt(v - 1)/ms : 1", threshold="v > 1", reset="v = 0")
-    with np.errstate(invalid="ignore"), pytest.raises(SimulationError, match="v of the copies of .* is no longer finite"):
+    with (
+        np.errstate(invalid="ignore"),
+        pytest.raises(SimulationError, match=r"v of the copies of .* is no longer finite"),
+    ):
         on_numpy([group], {}, 0, 0.001)
 
 

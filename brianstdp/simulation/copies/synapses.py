@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-import sympy
-from brian2 import Expression, Synapses, second
+from brian2 import Equations, StateUpdateMethod, Synapses, second
 
 from ... import _brian
 from ..._errors import NotCovered
@@ -115,36 +114,24 @@ class SynapsesBlueprint(WiringBlueprint):
                 yield unshared(self.synapses, line._replace(expression=text))
 
     def _holding(self, weight: Definition) -> list[Definition]:
-        """In the place of the weight's line: it becomes a parameter, and the sum moves for it."""
+        """In the place of the weight's line. `_holding_step` deals with a clock-driven one."""
         held = Definition(weight.name, "parameter", None, weight.dimension)
         summed = held._replace(name=self.summed)
-        if "event-driven" in weight.flags:
-            # Brian2 could not solve an equation whose right side is a held weight.
-            slope = self._scope.written_out(weight.expression or "0")
-            slope = _brian.word_substitute(slope, {weight.name: f"({weight.name} + {_GAINED})"})
-            return [held, summed, weight._replace(name=_GAINED, expression=slope)]
-        if weight.expression is not None:
-            summed = weight._replace(name=self.summed, expression=self._at_fixed_weight(weight))
-        return [held, summed]
+        if "event-driven" not in weight.flags:
+            return [weight, summed]
+        # Brian2's update comes before all our statements, so it must move another variable.
+        slope = self._scope.written_out(weight.expression or "0")
+        slope = _brian.word_substitute(slope, {weight.name: f"({weight.name} + {_GAINED})"})
+        return [held, summed, weight._replace(name=_GAINED, expression=slope)]
 
-    def _at_fixed_weight(self, line: Definition) -> str:
-        """The right side of ``dw/dt = f + g xi``, with the drift ``g g'/2`` that noise induces.
+    def _holding_step(self, equations: Equations, variables: object, options: object = None) -> str:
+        """The script's own method, after which the weight is put back.
 
-        Brian2 reads noise in Stratonovich's sense, in which a weight that moves has this drift.
+        So noise that depends on the weight has the drift that it has in the script.
         """
-        text = f"({line.expression})"
-        noises = Expression(self._scope.written_out(text)).split_stochastic()[1] or {}
-        for factor in noises.values():
-            g = _brian.str_to_sympy(factor.code)
-            induced = g * sympy.diff(g, _brian.str_to_sympy(line.name)) / 2
-            if induced.has(sympy.Derivative):
-                raise NotCovered(
-                    f"The noise of {line.name} in {self.synapses.name} has no derivative by "
-                    f"{line.name}, which a weight that is held needs for its drift."
-                )
-            if induced != 0:
-                text += f" + {Expression(sympy_expression=induced).code}"
-        return text
+        method, w = self.synapses.state_updater.method_choice, self.held
+        step = StateUpdateMethod.apply_stateupdater(equations, variables, method, options)
+        return f"{_BEFORE} = {w}\n{step}\n{self.summed} += {w} - {_BEFORE}\n{w} = {_BEFORE}"
 
     def _code(self, code: str) -> str:
         """Statements for the copy. A held weight moves within them, and is then put back."""
@@ -173,13 +160,15 @@ class SynapsesBlueprint(WiringBlueprint):
         ]
 
     def _unconnected(self, source: Group, target: Group, name: str) -> Synapses:
-        codes = {pathway: self._code(code) for pathway, code in self._codes.items()}
+        first = ""
         if any(line.name == _GAINED for line in self._lines):
-            collected = f"{self.summed} += {_GAINED}\n{_GAINED} = 0*{_GAINED}\n"
-            codes = {pathway: collected + code for pathway, code in codes.items()}
+            first = f"{self.held} += {_GAINED}\n{_GAINED} = 0*{_GAINED}\n"
+        codes = {pathway: self._code(first + code) for pathway, code in self._codes.items()}
         methods = {}
         if updater := self.synapses.state_updater:
-            methods = {"method": updater.method_choice, "method_options": updater.method_options}
+            is_stepped = self.held in self.synapses.equations.diff_eq_names
+            method = self._holding_step if is_stepped else updater.method_choice
+            methods = {"method": method, "method_options": updater.method_options}
         return Synapses(
             source,
             target,

@@ -88,10 +88,11 @@ def test_a_reward_that_reaches_synapses(alike, pacers, cells, wired):
     assert copies.plan.weights[synapses].variable == "strength"
 
 
-def test_an_event_driven_weight(alike, pacers, cells, wired):
+@pytest.mark.parametrize("flag", ["event-driven", "clock-driven"])
+def test_a_weight_whose_equation_is_solved_exactly(alike, pacers, cells, wired, flag):
     inputs, neurons = pacers(), cells()
-    model = f"dw/dt = x/(50*ms) - w/(3*second) : 1 (event-driven)\n{TRACES}"
-    synapses = wired(inputs, neurons, model, "x += 1; g_post += 0.2", on_post="y += 1; w += y/9")
+    model = f"dw/dt = x/(50*ms) - w/(3*second) : 1 ({flag})\ndx/dt = -x/(8*ms) : 1 ({flag})"
+    synapses = wired(inputs, neurons, model, "x += 1; g_post += w", method="exact")
     alike(Network(inputs, neurons, synapses))
 
 

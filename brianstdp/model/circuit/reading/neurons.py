@@ -46,7 +46,9 @@ class Membranes:
 
     def __init__(self, group: NeuronGroup, inventory: Inventory) -> None:
         if not isinstance(group, NeuronGroup):
-            raise NotCovered(f"{group.name} receives synapses, but is no NeuronGroup.")
+            raise NotCovered(
+                f"{group.name} receives synapses, and has no voltage that they could move."
+            )
         account = inventory.accounts.get(group)
         if not isinstance(account, NeuronAccount):
             account = neuron_account(group)

@@ -272,7 +272,12 @@ def read_sources(
     has_given_trains = any(isinstance(group, SpikeGeneratorGroup) for group, _ in sources.groups)
     if len(edges) == 2 and recorded > ahead and not has_given_trains:
         longer = find_stages(sources.courses, first, first + round(recorded / sources.dt)).edges
-        edges = longer if len(longer) == 2 else edges
+        if len(longer) == 2:
+            for place in sources.unknown if duration else ():
+                group, neurons = sources.groups[place]
+                soon, lasting = (sources.rates(place, x).mean() for x in (edges, longer))
+                notes += sources_notes.on_start(group.name, soon, lasting, duration * len(neurons))
+            edges = longer
     stages = list(_stages(sources, constant, edges if duration else edges[:2], notes))
     stages[-1] = stages[-1]._replace(end=duration)
     return SourceReading(stages, list(dict.fromkeys(notes)))

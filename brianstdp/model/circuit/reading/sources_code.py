@@ -108,7 +108,13 @@ def meaning_of(group: Group, name: str, namespace: Namespace) -> Any:  # noqa: A
     try:
         return group.resolve_all([name], namespace, user_identifiers=set())[name]
     except KeyError:
-        raise ParameterError(f"{group.name} uses the name {name}, which is not defined.") from None
+        if name == "delay" and isinstance(group, Synapses):
+            raise NotCovered(f"{group.name} reads its delay; store that in a parameter.") from None
+        is_offered = name in namespace or name in (group.namespace or ())
+        fault = (
+            "is neither one number nor a function with units" if is_offered else "is not defined"
+        )
+        raise ParameterError(f"{group.name} uses the name {name}, which {fault}.") from None
 
 
 def places_of(group: Group, name: str, neurons: Array) -> Array:

@@ -23,6 +23,7 @@ _BY_CHANCE = 2  # times the variance that independent Poisson neurons give their
 _MANY_REPEATS = 3
 _TELLING = 10.0  # in seconds; a stationary source shows that it is one within this time
 _EARLY_END = 0.02  # of the duration
+_UNLIKE, _BEYOND_CHANCE = 0.25, 5.0  # of a rate, and in standard errors
 _LONG_SILENCE = 10  # mean intervals between the group's spikes
 
 
@@ -86,6 +87,19 @@ def on_measuring(
         yield (
             f"The course of {names} was measured on a copy with its own random numbers. If its "
             "slow changes are random, a run will have others."
+        )
+
+
+def on_start(name: str, soon: float, lasting: float, exposure: float) -> Iterator[str]:
+    """For a copy that fires at the rate ``soon`` in the run's time, and at ``lasting`` in all.
+
+    ``exposure`` is the run's duration times the number of neurons.
+    """
+    by_chance = _BEYOND_CHANCE * np.sqrt(lasting * exposure + 1) / exposure
+    if abs(soon - lasting) > max(_UNLIKE * lasting, by_chance):
+        yield (
+            f"A copy of {name} fired at {soon:.3g} Hz for the duration, and at {lasting:.3g} Hz in "
+            "the long run. The prediction is that of the long run, and misses the start."
         )
 
 

@@ -28,13 +28,18 @@ class SlowVariable(NamedTuple):
     seconds: float
 
 
-def decay_time(slope: Change, parts: ScriptParts) -> float:
-    """``1/|df/dx|`` of ``dx/dt = f``, for the median element in its present state."""
+def decay_time(slope: Change, parts: ScriptParts, at_rest: bool = False) -> float:
+    """``1/|df/dx|`` of ``dx/dt = f``, for the median element in its present state.
+
+    ``at_rest``, all other variables that change are taken as 0.
+    """
     scope = parts.scope(slope.group)
-    names = scope.names(slope.expression)
+    names = scope.names(slope.expression) - {slope.name}
     given: dict[str, Numbers] = {name: 0.0 for name in names if is_noise(name) or name in CLOCKS}
     for name in names.intersection(("lastspike", "not_refractory")):
         given[name] = scope.stored(name) * 1.0
+    if at_rest:
+        given |= {name: 0.0 for name in names if parts.changes_to(slope.group, name)}
 
     def slope_at(x: np.ndarray) -> np.ndarray:
         return np.asarray(scope.evaluated("", slope.expression, **given, **{slope.name: x}))

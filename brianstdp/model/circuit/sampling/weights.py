@@ -75,16 +75,15 @@ def _weight_name(synapses: Synapses, parts: ScriptParts) -> str | None:
 
 
 def _is_short_term(changes: list[Change], parts: ScriptParts) -> bool:
-    """Whether a variable is overwritten, or its equation alone pulls it back quickly."""
+    """Whether a variable is overwritten, or its equation pulls it back quickly even at rest."""
     if not changes:
         return False
     if not any(_keeps_old_value(change, parts) for change in changes):
         return True
-    slope = changes[0]
-    if slope.operator != SLOPE:
-        return False
-    is_alone = not any(parts.changes_to(slope.group, x) for x in parts.causes(slope) - {slope.name})
-    return is_alone and decay_time(slope, parts) < _SHORT_TERM
+    slopes = [change for change in changes if change.operator == SLOPE]
+    # A time of 0 is one that is unknown.
+    times = [decay_time(x, parts, at_rest) for x in slopes for at_rest in (False, True)]
+    return bool(times) and all(0 < seconds < _SHORT_TERM for seconds in times)
 
 
 def _keeps_old_value(change: Change, parts: ScriptParts) -> bool:
@@ -151,14 +150,14 @@ def _bounds(
 
 
 def _limit(synapses: Synapses, text: str, parts: ScriptParts) -> Numbers:
-    scope = parts.scope(synapses)
+    scope, what = parts.scope(synapses), f"The bound {text} of {synapses.name}"
     for name in sorted(scope.names(text)):
         if parts.changes_to(synapses, name):
-            raise NotCovered(f"The bound {text} of {synapses.name} reads {name}, which changes.")
+            raise NotCovered(f"{what} reads {name}, which changes.")
     # The arc tangent keeps an infinite bound from counting as a mistake.
-    if np.all(abs(angle := scope.evaluated(synapses.name, f"arctan({text})")) == np.pi / 2):
+    if np.all(abs(angle := scope.evaluated(what, f"arctan({text})")) == np.pi / 2):
         return np.inf * np.sign(angle)
-    return scope.evaluated(synapses.name, text)
+    return scope.evaluated(what, text)
 
 
 def varying_parameters(synapses: Synapses, parts: ScriptParts) -> list[Array]:

@@ -42,6 +42,9 @@ def driven(model="w : 1", on_pre="g_post += w", lines="", **options):
 
 # Weights
 
+ALPHA = """ds/dt = (h - s)/(5*ms) : 1 (clock-driven)
+           dh/dt = -h/(5*ms) : 1 (clock-driven)
+           total_post = s : 1 (summed)"""
 RESOURCES = "dx/dt = (1 - x)/(200*ms) : 1 (event-driven)\ndu/dt = -u/second : 1 (event-driven)"
 
 
@@ -57,11 +60,14 @@ RESOURCES = "dx/dt = (1 - x)/(200*ms) : 1 (event-driven)\ndu/dt = -u/second : 1 
         ("w : 1\nrho : 1", "rho += 0.1; w = 2*rho; g_post += w", ("rho", True)),
         ("", "g_post -= 0.3", (None, False)),
         (RESOURCES, "g_post += u*x; u += 0.1; x -= u*x", None),
+        (ALPHA, "h += 1", None),
+        ("dw/dt = -w*g_post/ms : 1 (clock-driven)", "", ("w", True)),
         ("dw/dt = -w/(50*ms) : 1 (event-driven)", "g_post += w", None),
     ],
 )
 def test_which_variable_is_the_weight_and_whether_it_learns(model, on_pre, expected):
-    *_, synapses = objects = driven(model, on_pre, "total : 1")
+    _, neurons, synapses = objects = driven(model, on_pre, "total : 1")
+    neurons.g = 1
     plan = planned(*objects)
     weights = plan.weights.get(synapses)
     assert (weights and (weights.variable, weights.learn)) == expected
