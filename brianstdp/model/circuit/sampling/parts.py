@@ -13,7 +13,7 @@ from ..reading.accounts import Background, RuleAccount
 from ..reading.inventory import Inventory, spikes
 from ..reading.links import check_not_presynaptic
 from ..reading.scope import RuleScope, Scope
-from ..reading.sources_code import links_of, whole_group, with_linked
+from ..reading.sources_code import keeper_of, links_of, whole_group, with_linked
 from .code import Change, changes_of, expressions_of, names_read, owner_of
 from .replay import Replay
 
@@ -169,6 +169,14 @@ class ScriptParts:
         """The synapses that start at a group."""
         return [each for each in self.synapses if whole_group(each.source) is group]
 
+    def modulators_of(self, synapses: Synapses) -> list[Group]:
+        """The groups whose spikes reach these synapses, or a group whose variable they read."""
+        read = set().union(*map(self.scope(synapses).names, self.expressions(synapses)))
+        keepers = {keeper_of(synapses, name) for name in read.intersection(synapses.variables)}
+        keepers -= {whole_group(synapses.source), whole_group(synapses.target)}
+        feeding = [x for x in self.synapses if whole_group(x.target) in keepers and self.acts(x)]
+        return list(dict.fromkeys(whole_group(each.source) for each in feeding))
+
     def lenders(self) -> list[Group]:
         """The groups of which others need more than the spikes, so that no sample will do."""
         linked = [x for owner in self.owners for x in links_of(owner).values()]
@@ -176,17 +184,17 @@ class ScriptParts:
 
     def in_loops(self) -> list[Group]:
         """The groups whose spikes act back on themselves."""
-        places = {group.name: place for place, group in enumerate(self.owners)}
+        places = {group.name: place for place, group in enumerate(self.groups)}
         reaches = np.zeros((len(places), len(places)), bool)
         for synapses in self.synapses:
-            source, target = whole_group(synapses.source), whole_group(synapses.target)
-            reaches[places[source.name], places[synapses.name]] = True
-            reaches[places[synapses.name], places[target.name]] = self.acts(synapses)
+            if self.acts(synapses) and not isinstance(synapses.target, Synapses):
+                source, target = whole_group(synapses.source), whole_group(synapses.target)
+                reaches[places[source.name], places[target.name]] = True
         for group in self.groups:
             for lender in links_of(group).values():
-                reaches[places[lender.name], places[group.name]] = True
+                reaches[places[lender.name], places[group.name]] |= lender is not group
         loops = connected_components(reaches, connection="strong")[1]
-        is_looped = np.bincount(loops)[loops] > 1
+        is_looped = (np.bincount(loops)[loops] > 1) | reaches.diagonal()
         return [group for group in self.firing if is_looped[places[group.name]]]
 
     def traces_of(self, group: Group) -> list[str]:

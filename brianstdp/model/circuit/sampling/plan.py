@@ -81,6 +81,7 @@ class CopyPlan:
         for synapses in parts.synapses:
             targets = self.picks[whole_group(synapses.target)]
             self.picks[synapses] = targets.onto(*self.ends(synapses))
+        parts.notes += self._replayed_modulators()
 
         sizes = [len(self.picks[group]) for group in parts.groups]
         sizes += [len(own.picks) for own in self.stand_ins.values()]
@@ -105,6 +106,14 @@ class CopyPlan:
 
     def _onto(self, group: Group) -> list[Synapses]:
         return [each for each in self.parts.synapses if whole_group(each.target) is group]
+
+    def _replayed_modulators(self) -> Iterator[str]:
+        for synapses in self.plastic:
+            for group in filter(self.stand_ins.__contains__, self.parts.modulators_of(synapses)):
+                yield (
+                    f"The spikes of {group.name} modulate the learning of {synapses.name}, and are "
+                    "replayed at random times. A reward for particular spikes loses its effect."
+                )
 
     # Neurons that are alike
 

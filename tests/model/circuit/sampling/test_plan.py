@@ -160,6 +160,21 @@ def test_a_loop_is_cut_at_its_spikes_and_not_at_a_modulator():
     assert not planned(neurons, pool, back).stand_ins
 
 
+@pytest.mark.parametrize("is_linked", [False, True])
+def test_a_reward_keeps_its_timing_unless_its_source_lies_in_a_loop(is_linked):
+    model = "w : 1\nnearest : integer (constant)\nd : 1" + " (linked)" * is_linked
+    inputs, neurons, synapses = driven(model, "g_post += w; w += d")
+    pool = b2.NeuronGroup(3, "d : 1")
+    if is_linked:
+        synapses.d = linked_var(pool, "d", index="nearest")
+    reward = joined(neurons, pool if is_linked else synapses, "", "d_post += 1", "reward")
+    objects = inputs, neurons, synapses, pool, reward
+    forward = planned(*objects)
+    assert not forward.stand_ins and not forward.parts.notes
+    (note,) = planned(*objects, joined(neurons, neurons, name="loop")).parts.notes
+    assert "spikes of cells modulate the learning of wires" in note
+
+
 def test_neurons_whose_voltage_is_read_are_copied_whole_or_refused_in_a_loop():
     inputs, readout = b2.PoissonGroup(3, 1 * Hz), cells("total : 1", name="readout")
     many = b2.NeuronGroup(9000, "dv/dt = -v/ms : 1\ng : 1", threshold="v > 1", reset="v = 0")
