@@ -55,6 +55,7 @@ def measured(scene: Scene, times: Array, step: bool, seed: int, progress: bool) 
 
         session.seed(of_copies)
         bursts = Bursts(session, layout, work, only, report)
+        bar.reset()  # the build says nothing about the time that is left
         course = follow_copies(layout, bursts, times, np.random.default_rng(of_course))
 
     snapshots = course.snapshots

@@ -1,7 +1,7 @@
 """The drift and the diffusion of a bundle's weights, fitted to the changes of held ones.
 
 Both are polynomials in the weight ``w``, the source's rate ``nu`` and the target's rate ``r``, and
-linear in each parameter that differs between the synapses.
+in each parameter that differs between the synapses, such as a delay.
 """
 
 from collections.abc import Sequence
@@ -20,12 +20,14 @@ _POWERS = (
     *((2, 0, 0), (0, 2, 0), (0, 0, 2), (1, 1, 0), (1, 0, 1), (0, 1, 1)),
     *((3, 0, 0), (1, 1, 1)),
 )
+# The same three, and the power of one parameter.
+_WITH_PARAMETER = (0, 0, 0, 1), (1, 0, 0, 1), (0, 0, 1, 1), (0, 0, 0, 2), (0, 0, 0, 3), (0, 0, 0, 4)
 _W, _NU, _R = range(3)
 # A variable that spreads by less than this share of its size has no terms. Up to the second share
 # it is measured in that, so that the ridge keeps noise out of a slope over a short range.
 _CONSTANT, _NARROW = 5e-3, 0.05
 # By a term's degree. Where the trials cannot tell two terms apart, the lower one takes the effect.
-_RIDGE = np.array([0, 1e-4, 1e-2, 1e-2])
+_RIDGE = np.array([0, 1e-4, 1e-2, 1e-2, 1e-2])
 _OUTLIER = 3.0  # standard deviations
 
 
@@ -161,7 +163,7 @@ def _terms_of(varies: Array) -> list[tuple[int, ...]]:
     parameters = len(varies) - len(_POWERS[0])
     terms = [(*powers, *[0] * parameters) for powers in _POWERS]
     for own in np.eye(parameters, dtype=int).tolist():
-        terms += [(0, 0, 0, *own), (1, 0, 0, *own)]
+        terms += [(*powers, *(last * x for x in own)) for *powers, last in _WITH_PARAMETER]
     return [powers for powers in terms if not np.any(np.array(powers)[~varies])]
 
 

@@ -3,11 +3,12 @@
 import numpy as np
 
 from ..._types import Array
-from ...model.circuit.sampling.layout import BATCHES, Layout
+from ...model.circuit.sampling.layout import BATCHES, CopiedBundle, Layout
 from .leap import Leap, Position
 
 #: The shares of the weights below each of a snapshot's quantiles. They are closer in the tails.
 QUANTILES = (1 - np.cos(np.linspace(0, np.pi, 65))) / 2
+_FEW_SYNAPSES = 10  # in a replica; so few have the spread of many runs, and not of one
 
 
 class CopiesSnapshot:
@@ -45,7 +46,12 @@ class CopiesSnapshot:
             return np.reshape([layout.by_batch(x.post, own)[0] for x, own in pairs], (-1, BATCHES))
 
         self.weights = summed(position.weights)
-        self.squares = summed([w * w for w in position.weights])
+        self.squares = summed(
+            [
+                _as_one_run(layout, x, w) ** 2
+                for x, w in zip(layout.bundles, position.weights, strict=True)
+            ]
+        )
         self.drifts = summed([motion.drift for motion in position.motions])
         #: [bundle]
         self.causal = leap.between(t, first.causal, second.causal)
@@ -55,6 +61,17 @@ class CopiesSnapshot:
         self.diffusions = np.array([motion.diffusion.mean() for motion in position.motions])
         #: [bundle, quantile]
         self.quantiles = np.array([np.quantile(w, QUANTILES) for w in position.weights])
+
+
+def _as_one_run(layout: Layout, bundle: CopiedBundle, w: Array) -> Array:
+    """The weights without the differences between the replicas of a batch."""
+    if layout.repeats <= BATCHES or len(w) < _FEW_SYNAPSES * layout.repeats:
+        return w
+    of_replica, of_batch = (
+        (np.bincount(labels, w) / np.bincount(labels))[labels]
+        for labels in (layout.replicas[bundle.post], layout.batches[bundle.post])
+    )
+    return w - of_replica + of_batch
 
 
 def scatter(sums: Array, counts: Array) -> float:

@@ -16,7 +16,7 @@ SYNAPSES = TARGETS * INPUTS
 TIMES = 11
 
 
-def layout_of(w, low=-np.inf, high=np.inf, slow=()):
+def layout_of(w, low=-np.inf, high=np.inf, slow=(), parameters=()):
     """Each target has sources of its own, and its synapses learn."""
     none, sources = np.arange(0), TARGETS + np.arange(SYNAPSES)
     members = (
@@ -27,7 +27,7 @@ def layout_of(w, low=-np.inf, high=np.inf, slow=()):
     ends = {"trains": sources, "pre": sources, "post": synapses // INPUTS}
     values = {"weights": np.full(SYNAPSES, w), "low": low, "high": high, "delays": 0.0}
     bundle = CopiedBundle(
-        "plastic", SYNAPSES, 1, 0, True, synapses, **ends, **values, parameters=()
+        "plastic", SYNAPSES, 1, 0, True, synapses, **ends, **values, parameters=parameters
     )
     trains = np.arange(TARGETS + SYNAPSES)
     return Layout(members, (bundle,), 0 * trains, trains % BATCHES, DT, slow, 0.0)
@@ -115,6 +115,14 @@ def test_a_rate_that_its_synapses_regulate_follows_its_equation(duration):
     assert not course.reason
     assert np.all(abs(rates - rate(right)) < ERRORS * np.hypot(errors, errors[-1]))
     assert moments(course)[0] == pytest.approx(right, rel=0.01)
+
+
+def test_a_drift_that_is_a_wave_in_a_parameter_spreads_the_weights():
+    delays, speed, D, duration = np.random.default_rng(0).random(SYNAPSES), 2e-3, 1e-6, 100
+    drifts = speed * np.cos(2 * np.pi * delays)
+    course = follow(layout_of(0.5, parameters=(delays,)), duration, lambda w, r: drifts, D)
+    right = drifts.var() * duration**2 + 2 * D * duration
+    assert moments(course)[2][-1] == pytest.approx(right, rel=OF_VARIANCE)
 
 
 def test_weights_that_run_away_end_the_course_with_a_reason():
