@@ -47,9 +47,15 @@ class Definition(NamedTuple):
         """The same as text for Brian2."""
         left = f"d{self.name}/dt" if self.kind == "differential" else self.name
         right = "" if self.expression is None else f" = {self.expression}"
-        unit = expressions.base_unit(self.unit) if self.type == "float" else self.type
+        unit = _declared_unit(self.dimension) if self.type == "float" else self.type
         flags = f" ({', '.join(self.flags)})" if self.flags else ""
         return f"{left}{right} : {unit}{flags}"
+
+
+def _declared_unit(dimension: Dimension) -> str:
+    """By its name if it has a plain one. Brian2 refuses ``volt2`` here, and any brackets."""
+    name = expressions.base_unit(Quantity(1.0, dim=dimension))
+    return name if name.isalpha() or name == "1" else repr(dimension)
 
 
 class Statement(NamedTuple):

@@ -32,16 +32,7 @@ def model(neuron: Neuron, held: bool) -> str:
         "v_input": text.lines[text.voltage].dimension,
     }
     declared = [Definition(name, "parameter", None, dim) for name, dim in added.items()]
-    return "\n".join(
-        [*(declaration(x) for x in (*lines.values(), *declared)), "spike_count : integer"]
-    )
-
-
-def declaration(line: Definition) -> str:
-    """A line with its unit in base units. Brian2 refuses ``volt2``, and any unit in brackets."""
-    if line.type != "float" or line.dimension.is_dimensionless:
-        return line.line
-    return line._replace(type=repr(line.dimension)).line
+    return "\n".join([*(x.line for x in (*lines.values(), *declared)), "spike_count : integer"])
 
 
 def _tau_m(neuron: Neuron) -> str:

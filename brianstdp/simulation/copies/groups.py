@@ -13,7 +13,6 @@ from ...model.circuit.reading.sources_code import Namespace, borrowed_names, wit
 from ...model.circuit.sampling.code import definitions_of, owner_of, refractory_of
 from ...model.circuit.sampling.picks import Picks
 from ...model.statements import Definition
-from ..blocks.plain import declaration
 from .links import CopyFinder, Links
 from .schedule import Namer, add_operation, take_schedule
 from .state import add_own_index, as_in_script, constants_of, put_state, state_of, types_in
@@ -34,7 +33,7 @@ def unshared(group: Group, line: Definition) -> Definition:
 def model_for_copies(group: Group, lines: Iterable[Definition]) -> str:
     """Lines of a group's model, as text for its copies."""
     own = (x._replace(expression=x.expression and as_in_script(x.expression, group)) for x in lines)
-    return "\n".join(declaration(unshared(group, line)) for line in own)
+    return "\n".join(unshared(group, line).line for line in own)
 
 
 class GroupBlueprint:

@@ -15,7 +15,6 @@ from ...model.circuit.sampling.plan import CopyPlan
 from ...model.expressions import without_clip
 from ...model.statements import Definition
 from ..blocks.inputs import StaticSynapses
-from ..blocks.plain import declaration
 from .groups import unshared
 from .links import CopyFinder, Links
 from .schedule import Namer, add_operation, take_schedule
@@ -172,7 +171,7 @@ class SynapsesBlueprint(WiringBlueprint):
         return Synapses(
             source,
             target,
-            "\n".join(map(declaration, self._lines)),
+            "\n".join(line.line for line in self._lines),
             on_pre={x.objname: code for x, code in codes.items() if x.prepost == "pre"},
             on_post={x.objname: code for x, code in codes.items() if x.prepost == "post"},
             delay={x: delay * second for x, delay in self._delays.items() if not np.ndim(delay)},

@@ -190,3 +190,14 @@ def test_a_rule_in_siemens_drives_a_conductance_without_further_units(on):
     synapses.w = "gmax/2"
     b2.Network(source, cell, synapses).run(4 * ms)
     assert cell.g[0] / nS == pytest.approx(gmax / nS + 1)
+
+
+@pytest.mark.parametrize("unit", ["siemens/meter**2", "volt**2", "amp/second"])
+def test_a_weight_may_have_a_unit_without_a_plain_name(unit, on):
+    on("runtime")
+    cell = b2.NeuronGroup(1, f"g : {unit}", threshold="True", reset="")
+    rule = bs.Rule(f"w : {unit}", f"g += w; w += {unit}")
+    synapses = bs.STDPSynapses(cell, cell, rule)
+    synapses.connect()
+    b2.Network(cell, synapses).run(4 * b2.defaultclock.dt, namespace={})
+    assert (synapses.w_[0], cell.g_[0]) == (4, 0 + 1 + 2 + 3)
