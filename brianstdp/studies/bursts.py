@@ -12,8 +12,9 @@ from ..device.session import Session
 from ..model.circuit.sampling.layout import MEAN_SHIFT, Layout
 from ..model.circuit.sampling.work import Work
 from ..simulation.copies.ensembles import NetworkCopies
+from ..simulation.copies.stand_ins import mute
 from ..simulation.ensemble import Spikes
-from ..theory.measured.burst import WINDOWS, Burst, HalfBurst, Weights
+from ..theory.measured.burst import OUTSET, WINDOWS, Burst, HalfBurst, Weights
 
 # The work of a burst if weights are followed, and of the only one if not; see `Work`.
 _WORK_OF_MANY, _WORK_OF_ONE = 6e8, 3e9
@@ -49,9 +50,11 @@ class Bursts:
         self._budget = _WORK_OF_ONE if only else _WORK_OF_MANY
         self._effort, self._is_first = 1.0, True
         self._weights = {name: own.now(session) for name, own in self._copies.held.items()}
-        # A first look at the rates, under the present weights.
-        seconds = _FIRST_SHIFTS * MEAN_SHIFT if layout.replayed else _SHORTEST_SETTLING
-        self._rates = self._count(seconds, []) / seconds
+        #: [train]: the spikes in the `OUTSET`, from the script's present state on.
+        self.first_counts = self._count(OUTSET, [])
+        self._rates = self.first_counts / OUTSET
+        if layout.replayed:
+            self._rates = self._count(_FIRST_SHIFTS * MEAN_SHIFT, []) / (_FIRST_SHIFTS * MEAN_SHIFT)
 
     def __call__(self, up: Weights, down: Weights) -> Burst:
         """Run on, first under the weights ``up`` and then under ``down``."""
@@ -64,6 +67,13 @@ class Bursts:
             return self(up, down)
         self._is_first = False
         return burst
+
+    def counts_without_loops(self) -> np.ndarray:
+        """[train]: the spikes in a window after the stand-ins have fallen silent for good."""
+        for stand_ins in self._copies.stand_ins:
+            mute(self._session, stand_ins)
+        self._count(self._times()[0], [])
+        return self._count(_SHORTEST_WINDOW, [])
 
     def _times(self) -> tuple[float, float]:
         """For how long the copies settle before a half, and the length of a window."""

@@ -5,6 +5,7 @@ from brian2 import (
     EventMonitor,
     Network,
     NeuronGroup,
+    PoissonInput,
     PopulationRateMonitor,
     StateMonitor,
     Synapses,
@@ -101,7 +102,9 @@ def _simulated(scene: Scene, contents: Contents, duration: float) -> Observation
     every = max(round(duration / (TIMES - 1) / dt), 1) * dt
     noise = int(np.random.randint(_SEEDS))  # so that it follows the script's seed
 
-    with moved_to_device(objects.values()):
+    # An input may be the only one to hold its subgroup.
+    reached = [member.group for member in objects.values() if isinstance(member, PoissonInput)]
+    with moved_to_device([*objects.values(), *reached]):
         seed(noise)
         counters = {group.id: _Counter(group, every) for group in firing}
         watchers = {name: _WeightWatcher(*each, every) for name, each in plastic.items()}

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 from brian2 import Quantity, Synapses, second
+from scipy.interpolate import PchipInterpolator
 
 from .._types import Array
 from ..model.circuit.reading.projections import binned
@@ -48,7 +49,14 @@ class _LeapingWeights(StaticWeights):
 
     def below(self, w: Array) -> Array:
         """As for static weights."""
-        return np.array([np.interp(w, quantiles, QUANTILES) for quantiles in self._quantiles])
+        return np.array([_share_below(w, quantiles) for quantiles in self._quantiles])
+
+
+def _share_below(w: Array, quantiles: Array) -> Array:
+    """Smooth between the quantiles, unless many weights are equal, as they are at a start."""
+    if not np.diff(quantiles).all():
+        return np.interp(w, quantiles, QUANTILES)
+    return PchipInterpolator(quantiles, QUANTILES)(w.clip(quantiles[0], quantiles[-1]))
 
 
 def measured_weights(

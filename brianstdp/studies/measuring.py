@@ -15,7 +15,7 @@ from ..results.prediction_parts import Alike, Findings, MemberActivity
 from ..simulation.copies.ensembles import NetworkBlueprint, NetworkCopies
 from ..theory.measured.burst import WINDOWS
 from ..theory.measured.course import LEAST_LEAPS, follow_copies
-from ..theory.measured.doubts import doubts_about
+from ..theory.measured.doubts import doubts_about, doubts_about_silence, doubts_about_start
 from ..theory.measured.snapshot import CopiesSnapshot
 from ..workers.progress import progress_bar
 from ..workers.signals import stoppable
@@ -57,8 +57,11 @@ def measured(scene: Scene, times: Array, step: bool, seed: int, progress: bool) 
         bursts = Bursts(session, layout, work, only, report)
         bar.reset()  # the build says nothing about the time that is left
         course = follow_copies(layout, bursts, times, np.random.default_rng(of_course))
+        snapshots, doubts = course.snapshots, doubts_about(layout, course, duration)
+        doubts += doubts_about_start(layout, snapshots[0], bursts.first_counts, duration)
+        if layout.replayed and not course.reason:
+            doubts += doubts_about_silence(layout, snapshots[-1], bursts.counts_without_loops())
 
-    snapshots = course.snapshots
     synapses = measured_weights(plan, snapshots)
     derived = [
         member.group.name
@@ -70,7 +73,7 @@ def measured(scene: Scene, times: Array, step: bool, seed: int, progress: bool) 
         dt=dt,
         stable=np.array([each.state.loops.stable for each in snapshots]),
         frequency=np.array([each.state.loops.frequency for each in snapshots]),
-        doubts=[*doubts_about(layout, course, duration), *parts.notes],
+        doubts=[*doubts, *parts.notes],
         complete=not course.reason,
         activity=_activity(plan, snapshots),
         synapses=synapses,

@@ -148,3 +148,40 @@ def test_a_rule_as_fast_as_its_own_variables_is_warned_of():
     synapses.w = 1 * mV
     with pytest.warns(bs.ValidityWarning, match=r"change within .* c of .* takes 0.2 s"):
         bs.predict(10 * second, progress=False)
+
+
+def test_activity_that_only_sustains_itself_is_warned_of():
+    b2.seed(1)
+    equations = "dv/dt = (g - v)/(10*ms) : 1\ndg/dt = -g/(20*ms) : 1"
+    options = {"threshold": "v > 1", "reset": "v = 0", "refractory": 10 * ms}
+    cells = b2.NeuronGroup(200, equations, "euler", **options)
+    cells.v, cells.g = "rand()", "6*rand()"
+    excitation = b2.Synapses(cells, cells, on_pre="g += 0.1")
+    excitation.connect(p=0.2)
+    with pytest.warns(bs.ValidityWarning) as caught:
+        prediction = bs.predict(progress=False)
+    assert prediction[cells].rate[0] > 20 * Hz
+    assert any("may die out" in str(each.message) for each in caught)
+
+
+def test_a_volley_at_the_start_of_a_short_run_is_warned_of_and_its_subgroup_input_compared(
+    tmp_path,
+):
+    (script := tmp_path / "volley.py").write_text(
+        """from brian2 import *
+cells = NeuronGroup(100, "dv/dt = (g - v)/(10*ms) : 1\\ndg/dt = -g/(5*ms) : 1", "euler",
+                    threshold="v > 1", reset="v = 0", name="cells")
+cells.v = 2
+weak = PoissonInput(cells[50:], "g", 10, 1*Hz, 0.01)
+run(0.5*second)"""
+    )
+
+    def both(call):
+        scene = Scene.of(call.network, call.namespace, call.scope)
+        with pytest.warns(bs.ValidityWarning, match="5 Hz in the first 0.2 s"):
+            contents = contents_of(predicting.predicted(scene, 0.5, progress=False))
+        return contents, simulated(scene, contents, 0.5)
+
+    contents, seen = at_first_run(script, [], both)
+    assert not contents.groups["cells"].rate.any()
+    assert seen.rates["cells"].between(0, 0.5) == pytest.approx(2)

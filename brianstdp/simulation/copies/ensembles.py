@@ -136,6 +136,7 @@ class NetworkCopies(GroupCopies):
         self.schedule = list(schedule)
         self.first_trains: list[int] = []
         self.held: dict[str, EnsembleWeights] = {}
+        self.stand_ins: list[Group] = []
         senders = {group: self.copy_of(group)[0] for group in plan.parts.groups}
         for group in plan.parts.firing:
             self._record_trains(senders[group], plan.first_copy[group])
@@ -144,6 +145,7 @@ class NetworkCopies(GroupCopies):
             with self._failure_explained(group.name):
                 senders[group], relay = stand_ins.built(copy, self.t_, f"{copy.name}_replayed")
             self.add(senders[group], relay)
+            self.stand_ins.append(senders[group])
             self._record_trains(senders[group], plan.first_stand_in[group])
         for background in blueprint.backgrounds:
             with self._failure_explained(background.block.name):

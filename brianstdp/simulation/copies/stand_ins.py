@@ -1,14 +1,21 @@
 """Neurons that replay the spikes of copies, each after a shift of its own."""
 
+import numpy as np
 from brian2 import NeuronGroup, Quantity, Synapses, second
 
 from ... import _brian
 from ..._types import Group
+from ...device.session import Session
 from ...model.circuit.reading.accounts import account_of
 from ...model.circuit.sampling.code import definitions_of, event_codes_of, refractory_of
 from ...model.circuit.sampling.plan import StandIns
 from .groups import REFRACTORY_STATE, GroupBlueprint, model_for_copies
 from .state import add_own_index, as_in_script, put_state, state_of, types_in
+
+
+def mute(session: Session, stand_ins: NeuronGroup) -> None:
+    """Keep them from ever firing again."""
+    session.set(stand_ins, "spikes_heard", -np.inf)
 
 
 class StandInBlueprint:

@@ -9,6 +9,8 @@ from ...model.circuit.sampling.layout import CopiedBundle, Layout
 
 #: Each half of a burst has so many windows of equal length.
 WINDOWS = 4
+#: The first seconds of the copies, in which they may still differ from their steady state.
+OUTSET = 0.2
 #: The weights [synapse] of each bundle.
 Weights = list[Array]
 # Single weights are spread by at least this share of their size, so that their effect shows.

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._types import Array
 from ...model.circuit.reading.randomness import few_neurons
 from ...model.circuit.sampling.layout import Layout
-from .burst import WINDOWS
+from .burst import OUTSET, WINDOWS
 from .course import MeasuredCourse
 from .snapshot import CopiesSnapshot
 
@@ -16,6 +17,7 @@ _REGULAR = 0.03  # a Fano factor
 _SETTLED = 3.0  # decay times of the slowest variable, for which the copies should settle
 _SLOW = 5.0  # times a rule's own variables; a weight that changes faster is not slow
 _TRANSIENT = 0.2  # of the duration
+_HEAD_START = 0.2  # of a member's spikes in the duration
 _TREND, _BEYOND_CHANCE = 0.15, 5.0  # of a rate, and in standard errors
 _UNEXPLAINED = 0.75  # of the spread of the weights, which this would widen by a quarter
 _UNSEEN = 100  # times the length of a burst
@@ -32,6 +34,40 @@ def doubts_about(layout: Layout, course: MeasuredCourse, duration: float) -> lis
     if course.reason:
         notes.append(f"The prediction ends early. {course.reason}")
     return list(dict.fromkeys(notes))
+
+
+def doubts_about_start(
+    layout: Layout, first: CopiesSnapshot, counts: Array, duration: float
+) -> Iterator[str]:
+    """Where the ``counts`` [train] of the `OUTSET` are far from those of the steady state."""
+    for member, rate in zip(layout.members, first.rates, strict=True):
+        own = counts[member.copies]
+        excess = abs(own.mean() - rate * OUTSET)
+        by_chance = _BEYOND_CHANCE * math.sqrt(max(own.mean(), rate * OUTSET) / len(own))
+        # A regular neuron may be a spike ahead or behind, whatever its start.
+        is_real = excess > max(by_chance, rate * OUTSET > 1)
+        if (
+            duration
+            and is_real
+            and excess > _HEAD_START * max(rate, _QUIET) * max(duration, OUTSET)
+        ):
+            yield (
+                f"The neurons of {member.name} fire at {own.mean() / OUTSET:.3g} Hz in the first "
+                f"{OUTSET:g} s, which counts for much of the duration. The prediction is that of "
+                "the steady state which follows."
+            )
+
+
+def doubts_about_silence(layout: Layout, last: CopiesSnapshot, counts: Array) -> Iterator[str]:
+    """From the ``counts`` [train] of copies that hear nothing from their loops."""
+    looped = [layout.members[place] for place in layout.replayed]
+    is_active = any(last.rates[place] > _QUIET for place in layout.replayed)
+    if is_active and not any(counts[member.copies].any() for member in looped):
+        yield (
+            f"The neurons of {', '.join(member.name for member in looped)} are silent without "
+            "each other's spikes. The prediction is that of their active state, which in a "
+            "simulation may die out or never begin."
+        )
 
 
 def _when(snapshot: CopiesSnapshot) -> str:
@@ -137,5 +173,6 @@ class _BundleCourse:
         if math.sqrt(variances.mean()) * lasting > _UNEXPLAINED * spread:
             yield (
                 f"The synapses of {self._name} drift apart for a reason other than their weights, "
-                "rates and parameters, so their spread is larger than predicted."
+                "rates and parameters. Their spread is larger than predicted, and their mean and "
+                "the rates may be off."
             )
