@@ -61,6 +61,7 @@ brian2-examples: $(READY)
 
 predict-examples: $(READY)
 	$(BIN)/python benchmarks/predicted_examples.py $(SDIST)
+	$(BIN)/python benchmarks/compared_examples.py $(SDIST)
 
 differential: $(READY)
 	$(BIN)/pytest -q -n 2 -m long tests/device
