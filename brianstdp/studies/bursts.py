@@ -28,6 +28,7 @@ _SHORTEST_SETTLING, _SHORTEST_WINDOW, _LONGEST_WINDOW = 0.2, 0.3, 50.0  # second
 # With stand-ins, in their mean shifts: before the first burst, before a half, and for a window.
 _FIRST_SHIFTS, _SHIFTS, _WINDOW_SHIFTS = 10, 3, 2
 _FIRST_BURST = 2.5  # times longer than the shortest, since no other averages out its noise
+_MOST_SPIKES = 2e6  # that a window adds to the memory, unless it must be longer
 _WHOLE_PERIODS = 20  # a window that holds fewer periods of the drive holds a whole number
 
 
@@ -89,6 +90,7 @@ class Bursts:
         shortest = max(_SHORTEST_WINDOW, _WINDOW_SHIFTS * shift)
         shortest *= _FIRST_BURST if self._is_first else 1
         affordable = min((self._effort * half - settling) / WINDOWS, _LONGEST_WINDOW)
+        affordable = min(affordable, _MOST_SPIKES / max(self._rates.sum(), 1))
         window = max(affordable, _WINDOW * slowest, shortest)
         if window < _WHOLE_PERIODS * period:
             window = math.ceil(window / period) * period

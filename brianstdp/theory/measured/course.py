@@ -35,7 +35,7 @@ _ROUNDING = 1e-9
 _FADED = 0.2  # weights that fade keep this share of their largest size as their scale
 _STEPS, _SCOUTING_STEPS = 300, 60  # in the whole course, as far as single weights ask for them
 _MOST_STEPS = 6000
-_RUNAWAY = 1e4  # weights without a bound that have grown by this factor have run away
+_RUNAWAY = 1e3  # times the size that their first speed would give; such weights have run away
 
 
 class MeasuredCourse(NamedTuple):
@@ -58,6 +58,7 @@ class _Leaper:
         weights = [np.clip(x.weights, x.low, x.high) for x in layout.bundles]
         self._state = self._measure(weights, None)
         self._largest = self._first_sizes = self._sizes(weights)
+        self._first_speeds = self._state.strides / self._state.window
         still = self._leap(self._state, weights, 0.0, 0.0)
         self._position = still.position(0.0, weights)
         self.snapshots.append(CopiesSnapshot(layout, still, self._position))
@@ -138,10 +139,9 @@ class _Leaper:
 
     def _check_progress(self) -> None:
         t = self._position.t
-        for bundle, size, first in zip(
-            self._layout.bundles, self._largest, self._first_sizes, strict=True
-        ):
-            if size > _RUNAWAY * first > 0 and np.isinf(bundle.high - bundle.low).any():
+        steadily = self._first_sizes + self._first_speeds * t
+        for bundle, size, steady in zip(self._layout.bundles, self._largest, steadily, strict=True):
+            if size > _RUNAWAY * steady > 0 and np.isinf(bundle.high - bundle.low).any():
                 raise ConvergenceError(
                     f"After {t:.3g} s the weights of {bundle.name} have run away."
                 )

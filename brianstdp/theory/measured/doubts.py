@@ -117,6 +117,11 @@ def _of_settling(layout: Layout, snapshots: list[CopiesSnapshot], duration: floa
                 f"{name} of {owner} takes {seconds:.3g} s to forget its present value, which is "
                 "much of the duration. The prediction holds once it has."
             )
+    if layout.period > state.window + layout.dt:
+        yield (
+            f"The drive repeats every {layout.period:.3g} s, and the copies are measured in windows "
+            f"of {state.window:.3g} s. These miss parts of it, so all values may be off."
+        )
     for member, rates in zip(layout.members, state.population_rates.T, strict=True):
         early, late = rates.mean(axis=0)
         error = np.sqrt(rates.var(axis=0, ddof=1).sum() / len(rates))

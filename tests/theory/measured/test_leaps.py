@@ -1,5 +1,7 @@
 """Courses from made-up bursts, whose drift, diffusion and rates are known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -123,6 +125,18 @@ def test_a_drift_that_is_a_wave_in_a_parameter_spreads_the_weights():
     course = follow(layout_of(0.5, parameters=(delays,)), duration, lambda w, r: drifts, D)
     right = drifts.var() * duration**2 + 2 * D * duration
     assert moments(course)[2][-1] == pytest.approx(right, rel=OF_VARIANCE)
+
+
+def test_slow_growth_from_nothing_is_no_runaway():
+    course = follow(layout_of(0.0, low=0.0), 1e7, lambda w, r: 1e-6 * (1 - w), 1e-16)
+    assert not course.reason
+    assert moments(course)[0][-1] == pytest.approx(1, abs=1e-3)
+
+
+def test_a_period_that_no_window_holds_is_doubted():
+    layout = replace(layout_of(0.5), period=3 * WINDOW)
+    (note,) = doubts_about(layout, follow(layout, 10, lambda w, r: 0 * w, 0.0), 10)
+    assert "repeats every 6 s" in note
 
 
 def test_weights_that_run_away_end_the_course_with_a_reason():

@@ -1,5 +1,6 @@
 """Sorts a network's objects by their part in a circuit, and refuses those that have none."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from brian2 import (
@@ -35,6 +36,18 @@ def cells_of(group: Group) -> slice:
 def spikes(group: Group) -> bool:
     """Whether a group can fire."""
     return isinstance(group, SpikeSource) and "spike" in getattr(group, "events", ())
+
+
+def step_of(stepped: Iterable[Group]) -> float:
+    """The time step that all these must have, in seconds."""
+    first, *others = stepped
+    for other in others:
+        if not math.isclose(other.clock.dt_, first.clock.dt_):
+            raise NotCovered(
+                f"{first.name} has a time step of {first.clock.dt}, and {other.name} one of "
+                f"{other.clock.dt}. A prediction does not cover several clocks."
+            )
+    return float(first.clock.dt_)
 
 
 def check_schedule(schedule: Sequence[str]) -> None:

@@ -1,6 +1,5 @@
 """Which groups are populations, which are sources, and which have no part in the circuit."""
 
-import math
 from contextlib import suppress
 from itertools import chain
 
@@ -11,7 +10,7 @@ from ...._types import Group
 from . import rules
 from .accounts import Background, RuleAccount
 from .backgrounds import read_background
-from .inventory import Inventory, spikes
+from .inventory import Inventory, spikes, step_of
 from .links import Link, check_not_presynaptic, read_link
 from .neurons import Membranes
 from .scope import assignments
@@ -106,14 +105,7 @@ class Roles:
     def common_step(self) -> float:
         """The time step of all that take part."""
         stepped = [link.synapses for link in self.links if link.synapses.state_updater is not None]
-        first, *others = chain(self.populations, self.sources, stepped)
-        for other in others:
-            if not math.isclose(other.clock.dt_, first.clock.dt_):
-                raise NotCovered(
-                    f"{first.name} has a time step of {first.clock.dt}, and {other.name} one of "
-                    f"{other.clock.dt}. The theory does not cover several clocks."
-                )
-        return float(first.clock.dt_)
+        return step_of(chain(self.populations, self.sources, stepped))
 
 
 def _check_acts_by_spikes(synapses: Synapses) -> None:

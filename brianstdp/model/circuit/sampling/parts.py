@@ -1,6 +1,5 @@
 """The objects of a network that are to be copied, and the loops among them that must be cut."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from ...._errors import NotCovered
 from ...._types import Group
 from ..reading.accounts import Background, RuleAccount
-from ..reading.inventory import Inventory, spikes
+from ..reading.inventory import Inventory, spikes, step_of
 from ..reading.links import check_not_presynaptic
 from ..reading.scope import RuleScope, Scope
 from ..reading.sources_code import keeper_of, links_of, whole_group, with_linked
@@ -100,14 +99,7 @@ class ScriptParts:
                 yield operation
 
     def _common_step(self) -> float:
-        first, *others = dict.fromkeys([*self.firing, *filter(self._needs_step, self.owners)])
-        for other in others:
-            if not math.isclose(other.clock.dt_, first.clock.dt_):
-                raise NotCovered(
-                    f"{first.name} has a time step of {first.clock.dt}, and {other.name} one of "
-                    f"{other.clock.dt}. Copies cannot run on several clocks."
-                )
-        return float(first.clock.dt_)
+        return step_of([*self.firing, *filter(self._needs_step, self.owners)])
 
     def _needs_step(self, owner: Group) -> bool:
         """Whether its own clock decides what it does. Operations bring theirs."""
