@@ -119,7 +119,7 @@ def _of_settling(layout: Layout, snapshots: list[CopiesSnapshot], duration: floa
             )
     if layout.period > state.window + layout.dt:
         yield (
-            f"The drive repeats every {layout.period:.3g} s, and the copies are measured in windows "
+            f"The drive repeats every {layout.period:.3g} s, and copies are measured in windows "
             f"of {state.window:.3g} s. These miss parts of it, so all values may be off."
         )
     for member, rates in zip(layout.members, state.population_rates.T, strict=True):
