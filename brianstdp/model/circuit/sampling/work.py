@@ -16,6 +16,7 @@ from .plan import CopyPlan
 
 # For one element in one step: an equation or a test, a function, a random number.
 _EQUATION, _FUNCTION, _RANDOM = 0.3, 0.8, 1.5
+_CHEAP = "int", "abs", "sign", "clip", "sqrt"  # functions that cost no more than arithmetic
 _OBJECT = 40.0  # for a group or its synapses in one step, whatever their size
 _SPIKE = 60.0  # to make, record and analyse one
 _STATEMENT = 2.0  # for a synapse that a spike reaches
@@ -65,6 +66,7 @@ def _of_element(owner: Group, plan: CopyPlan) -> float:
     for change in parts.changes:
         if change.group is owner and change.operator == SLOPE and change.name in (stepped or ()):
             slope = tree(parts.scope(owner).written_out(change.expression))
-            calls = sum(isinstance(node, ast.Call) for node in ast.walk(slope))
+            called = (node.func for node in ast.walk(slope) if isinstance(node, ast.Call))
+            calls = sum(ast.unparse(function) not in _CHEAP for function in called)
             work += _EQUATION + _FUNCTION * calls + _RANDOM * sum(map(is_noise, names_in(slope)))
     return work
