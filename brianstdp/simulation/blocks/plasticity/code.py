@@ -11,6 +11,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
+from ....model.expressions import tree_of, without_clip
 from ....model.rule.parsed import Assignment, names_of
 from ....model.rule.roots import guarded_for_brian, reads_outside_roots
 from .reading import Reading, steps_behind
@@ -87,7 +88,9 @@ class Code:
             if names_of(step.result) & weights and not step.transmits:
                 weights.add(step.name)
             if step.name == rule.weight:
-                text = _unclipped(step) if self._held and number == changes[-1] else step.result
+                text = step.result
+                if self._held and number == changes[-1]:
+                    text, _ = without_clip(tree_of(text))
                 soft = weights if reads_outside_roots(text, weights) else set()
                 value = self._translated(self._drawn(text, trial), values, w, soft)
                 w = self.let(self._typed(self._stored(value)))
@@ -181,11 +184,3 @@ class Code:
 
     def _typed(self, weight: str) -> str:
         return _AS_TYPE[self.rule.weight_type].format(weight)
-
-
-def _unclipped(step: Assignment) -> str:
-    """What a statement assigns, without a clip around all of it."""
-    match ast.parse(step.result, mode="eval").body:
-        case ast.Call(ast.Name("clip"), [inner, _, _]):
-            return ast.unparse(inner)
-    return step.result
