@@ -80,6 +80,7 @@ def episode_seconds(model: bs.Model, episodes: int, **options: Any) -> float:
     """Of one episode of `train`, timed from its first report of progress, so without start-up."""
     reports: list[tuple[float, int]] = []
     bar = mock.MagicMock(update=lambda n: reports.append((time.perf_counter(), n)))
+    bar.__enter__.return_value = bar
     with mock.patch("brianstdp.memory.studies.training.progress_bar", return_value=bar):
         bs.train(model, episodes, seed=1, **options)
     return (time.perf_counter() - reports[0][0]) / sum(n for _, n in reports[1:])
