@@ -130,7 +130,9 @@ class Script:
         if name in self.linked:
             self.link(name, size)
         if self.pick(0, 1, 1):
-            self.add(f"{name}.run_regularly('level = 0.2 + sin(3*level)**2', dt=1*ms, when='end')")
+            self.add(
+                f"{name}.run_regularly('level = 0.2 + cos(1.1*level)**2', dt=1*ms, when='end')"
+            )
         if options.startswith("dt") or self.pick(0, 1):
             code = f"{v} += 0.11 + 0.1*{self.smooth(x, 'i', 't/ms')}"
             self.add(f"{self.part(name)[0]}.run_regularly({code!r}, dt={self.pick(0.5, 1)}*ms)")
